@@ -1,0 +1,1 @@
+"""Rebuilds the dictionaries that ship with rtsep. See presets/README.md."""

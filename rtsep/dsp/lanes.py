@@ -1,0 +1,108 @@
+"""Sixteen floats as one value, for the loops that the compiler cannot vectorise unaided.
+
+These are LLVM's portable vectors: one register with AVX-512, two with AVX2, four with NEON.
+Nothing here checks a bound, so every array that is read in lanes is padded to whole lanes.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+Lanes = Any
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+_lanes = _LanesType()
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+
+
+def _pick(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), LANES), order))
+
+
+def _load(_context: Any, array: Any, _index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args), align=4, typ=_VECTOR)
+
+    return _lanes(array, types.intp), emit
+
+
+def _store(_context: Any, array: Any, _index: Any, _value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
+
+    return types.void(array, types.intp, _lanes), emit
+
+
+def _splat(_context: Any, _value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, None), args[0], ir.IntType(32)(0))
+        return _pick(builder, first, first, [0] * LANES)
+
+    return _lanes(types.float32), emit
+
+
+def _total(_context: Any, _value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        sums = args[0]
+        for distance in (8, 4, 2, 1):
+            sums = builder.fadd(sums, _pick(builder, sums, sums, [n ^ distance for n in range(16)]))
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return types.float32(_lanes), emit
+
+
+load: Any = intrinsic(_load)
+"""`load(array, i)` is `array[i : i + LANES]`, counted in floats from the array's start."""
+store: Any = intrinsic(_store)
+"""`store(array, i, lanes)` writes them back."""
+splat: Any = intrinsic(_splat)
+"""`splat(x)` has `x` in every lane."""
+total: Any = intrinsic(_total)
+"""`total(lanes)` is their sum."""
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    def typer(_context: Any, _a: Any, _b: Any) -> Any:
+        return _lanes(_lanes, _lanes), lambda _c, builder, _s, args: emit(builder, *args)
+
+    return intrinsic(typer)
+
+
+def shuffle(order: list[int]) -> Any:
+    """Make the kernel `f(a, b)` that picks these lanes, those of `b` counted from `LANES`."""
+    return _binary(lambda builder, a, b: _pick(builder, a, b, order))
+
+
+backwards = shuffle([*reversed(range(LANES))])
+
+
+def _define(operation: Any, instruction: str) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

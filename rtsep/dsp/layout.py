@@ -1,0 +1,201 @@
+"""The engine's whole state as one flat record, with no pointer inside it.
+
+Python, the audio callback and the VST3 all reach it through its address. Arrays are sized for the
+highest rate and the most channels, so that every offset is a constant to the compiler.
+
+Time is counted in steps of 2.9 ms. The music is analysed once a step, at every latency and rate.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from rtsep.dsp.knobs import KNOBS
+
+MIN_RATE, MAX_RATE, MAX_CHANNELS = 8000, 192000, 8
+STEP_S = 128 / 44100
+MAX_STEP = 512
+HISTORY_STEPS = 24
+MAX_FFT = 16 * MAX_STEP
+MAX_BINS = 1536
+MAX_REACH = 32
+
+CHUNK = 512
+"""The most frames that a host hands over at once."""
+MIX, DRUMS, REST = range(3)
+"""The tracks of a chunk. The first holds the input, then the delayed input, then the remix."""
+
+BANDS, TOP_HZ = 48, 16000.0
+PERCUSSIVE, HARMONIC, SURPRISE, ATTACK, SHORT, RISE = range(6)
+VIEWS = 6
+"""Each step is seen in six ways, as band magnitudes. NMF explains the first four."""
+ROWS = 4 * BANDS
+LEVEL_STEPS = 256
+
+PIECES = 4
+"""Kick, snare, cymbals and the others. Each owns a quarter of the drum templates, in that order."""
+DRUM_TEMPLATES = HARMONIC_TEMPLATES = 32
+TEMPLATES = DRUM_TEMPLATES + HARMONIC_TEMPLATES
+MAX_BANKS = 8
+REFRESH_STEPS = 64
+
+LOCAL = (VIEWS + 1) * BANDS
+PROFILE = 2 * BANDS
+INPUTS = LOCAL + TEMPLATES + PROFILE
+WIDTH, LAYERS = 128, 2
+
+LATENCIES = ("monitor", "live", "studio")
+MONITOR, LIVE, STUDIO = range(3)
+# In half steps: the hop, the masked frame, its window's fall, and how far it lags the input.
+GEOMETRY = ((1, 16, 1, 0), (2, 16, 2, 0), (4, 32, 16, 14))
+# A latency's mask reads taps FIRST_TAP[latency] to FIRST_TAP[latency + 1], each so many steps old.
+# It starts from NMF's own mask at the first of them.
+TAP_AGES = (0, 0, 12, 0, 4, 8, 10, 14)
+FIRST_TAP = (0, 1, 2, 8)
+MAX_AGE = 16
+
+WEIGHT_SHAPES = {
+    "row_weights": (ROWS,),
+    "drum_templates": (MAX_BANKS, DRUM_TEMPLATES, ROWS),
+    "harmonic_templates": (HARMONIC_TEMPLATES, ROWS),
+    "harmonic_prior": (HARMONIC_TEMPLATES,),
+    "sparsity": (TEMPLATES,),
+    "decay_ms": (TEMPLATES,),
+    "spectra": (TEMPLATES, BANDS),
+    "bank_weights": (MAX_BANKS, PROFILE),
+    "bank_bias": (MAX_BANKS,),
+    "input_weights": (INPUTS, WIDTH),
+    "input_bias": (WIDTH,),
+    "gate_weights": (LAYERS, WIDTH, 2 * WIDTH),
+    "gate_bias": (LAYERS, 2 * WIDTH),
+    "mix_weights": (LAYERS, WIDTH, WIDTH),
+    "mix_bias": (LAYERS, WIDTH),
+    "tap_weights": (len(TAP_AGES), WIDTH, BANDS),
+    "tap_local": (len(TAP_AGES), VIEWS + 1, BANDS),
+    "tap_bias": (len(LATENCIES), BANDS),
+    "piece_weights": (WIDTH, PIECES * BANDS),
+    "piece_bias": (PIECES * BANDS,),
+}
+"""What a dictionary holds. docs/dictionaries.md says what each array means."""
+POSITIVE_WEIGHTS = tuple(WEIGHT_SHAPES)[:7]
+BANKED_WEIGHTS = ("drum_templates", "bank_weights", "bank_bias")
+
+
+def record(**fields: Any) -> np.dtype:
+    """A dtype whose arrays start on cache lines. A field is a dtype, or a shape of floats."""
+    formats = [np.dtype((np.float32, f) if isinstance(f, tuple) else f) for f in fields.values()]
+    offsets, end = [], 0
+    for field in formats:
+        end += -end % min(64, 1 << (field.itemsize - 1).bit_length())
+        offsets.append(end)
+        end += field.itemsize
+    size = end + -end % 64
+    return np.dtype({"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": size})
+
+
+WEIGHTS = record(banks=np.int64, **WEIGHT_SHAPES)
+
+# One size of STFT frame. Band b weighs bins from first[b] by weights[offset[b] : offset[b + 1]].
+FRAME = record(
+    length=np.int64,
+    size=np.int64,
+    bins=np.int64,
+    first=np.dtype((np.int64, BANDS)),
+    offset=np.dtype((np.int64, BANDS + 1)),
+    weights=(2 * MAX_BINS + 48 * BANDS + MAX_FFT // 2,),
+    window=(MAX_FFT,),
+    twiddles=(6, MAX_FFT // 4 + 16),
+)
+
+# Fixed once the rate, the channels and the latency are chosen.
+SETUP = record(
+    rate=np.float64,
+    channels=np.int64,
+    latency=np.int64,
+    step=np.int64,
+    hop=np.int64,
+    lag=np.int64,
+    delay=np.int64,
+    synthesis_start=np.int64,
+    synthesis=(4 * MAX_STEP,),
+    reach=np.int64,
+    triangle=(2 * MAX_REACH + 1,),
+    long=FRAME,
+    short=FRAME,
+    attack=FRAME,
+    masked=FRAME,
+)
+
+# The knobs that shape the mask, on their way to where they are set. Gains are linear.
+SHAPING = record(
+    pieces=(PIECES,), sharpness=np.float32, decay=np.float32, refine=np.float32
+)
+
+# Everything that the music leaves behind. A reset is all zeros.
+MEMORY = record(
+    frames=np.int64,
+    position=np.int64,
+    steps=np.int64,
+    history=(MAX_CHANNELS, 2 * HISTORY_STEPS * MAX_STEP + 16),
+    work=(2, 2, MAX_FFT + 80),
+    spectrum=(MAX_CHANNELS, 2, MAX_BINS),
+    previous=(MAX_CHANNELS, 2, MAX_BINS),
+    advance=(3, MAX_BINS),
+    power=(MAX_BINS,),
+    bins=(4, MAX_BINS),
+    padded=(MAX_BINS + 2 * MAX_REACH + 16,),
+    sustained=(3, MAX_BINS),
+    levels=(LEVEL_STEPS,),
+    views=(VIEWS * BANDS,),
+    templates=(TEMPLATES, ROWS),
+    transposed=(ROWS, TEMPLATES),
+    target=(ROWS,),
+    ratio=(ROWS,),
+    update=(TEMPLATES,),
+    activations=(TEMPLATES,),
+    held=(TEMPLATES,),
+    decay=(TEMPLATES,),
+    parts=(PIECES + 1, BANDS),
+    evidence=(HARMONIC_TEMPLATES, ROWS),
+    learned=(HARMONIC_TEMPLATES, ROWS),
+    profile_sum=(PROFILE,),
+    profile_count=np.float32,
+    blend=(MAX_BANKS,),
+    inputs=(INPUTS,),
+    gates=(2 * WIDTH,),
+    hidden=(LAYERS, WIDTH),
+    past_local=(MAX_AGE, LOCAL),
+    past_context=(MAX_AGE, WIDTH),
+    past_parts=(MAX_AGE, PIECES * BANDS),
+    logits=(BANDS,),
+    plain=(BANDS,),
+    peaks=(BANDS,),
+    shares=(PIECES * BANDS,),
+    masks=(2, BANDS),
+    handover=np.float32,
+    gains=(MAX_FFT + 32,),
+    ready=(2, MAX_CHANNELS, 2 * MAX_STEP),
+    overlap=(2, MAX_CHANNELS, 2 * MAX_STEP),
+    trimming=np.int64,
+    shaping=SHAPING,
+    faders=np.dtype((np.float64, (3, 2))),
+    curves=(3, CHUNK),
+)
+
+STATE = record(
+    knobs=record(**dict.fromkeys(KNOBS, np.float32)),
+    wants_reset=np.int64,
+    wanted_slot=np.int64,
+    slot=np.int64,
+    tracks=(3, MAX_CHANNELS, CHUNK),
+    setup=SETUP,
+    memory=MEMORY,
+    # Two, so that a new dictionary can be written while the old one plays.
+    weights=np.dtype((WEIGHTS, 2)),
+)
+
+
+def allocate(dtype: np.dtype) -> np.ndarray:
+    """One zeroed record on a cache line, as an array of no dimensions."""
+    raw = np.zeros(dtype.itemsize + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][: dtype.itemsize].view(dtype).reshape(())

@@ -1,0 +1,96 @@
+"""From activations to masks: NMF's Wiener mask, its refinement, and each kit piece's share of it.
+
+Masks are worked on as logits. The Wiener mask d² / (d² + h²) is the sigmoid of 2 log(d / h).
+"""
+
+import numpy as np
+from numpy import float32
+
+from rtsep.dsp.jit import Floats, Record, kernel, stage
+from rtsep.dsp.layout import (
+    BANDS,
+    DRUM_TEMPLATES,
+    FIRST_TAP,
+    MAX_AGE,
+    PIECES,
+    SHORT,
+    STEP_S,
+    TAP_AGES,
+    VIEWS,
+)
+from rtsep.dsp.maths import HALF, ONE, TINY, ZERO, add_product, copy, exp, fill, log, sigmoid
+from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE
+
+_TAIL_FALL_DB_PER_S, _TAIL_DB, _TAIL_LOGITS = 40, 9, 6
+
+
+@stage
+def wiener(weights: Record, memory: Record) -> None:
+    """NMF's own mask for this step: as `memory.logits`, and as gains in `memory.plain`."""
+    parts, each = memory.parts, DRUM_TEMPLATES // PIECES
+    for part in range(PIECES + 1):
+        first, last = part * each, (part + 1) * each if part < PIECES else memory.held.size
+        fill(parts[part], float32(1e-9))
+        add_product(memory.held[first:last], weights.spectra[first:last], parts[part])
+    for b in range(BANDS):
+        drums = parts[0, b] + parts[1, b] + parts[2, b] + parts[3, b]
+        memory.logits[b] = float32(2) * log(drums / parts[PIECES, b])
+        memory.plain[b] = sigmoid(memory.logits[b])
+    for piece in range(PIECES):
+        copy(parts[piece], memory.past_parts[memory.steps % MAX_AGE, piece * BANDS :])
+
+
+@kernel
+def _slot(memory: Record, tap: int) -> int:
+    return int(memory.steps - 1 - TAP_AGES[tap]) % MAX_AGE
+
+
+@stage
+def drums(setup: Record, weights: Record, memory: Record) -> None:
+    """The drum mask of the next hop. `studio` hears 40 ms past it, and reads taps across them."""
+    logits, first = memory.logits, FIRST_TAP[setup.latency]
+    copy(weights.tap_bias[setup.latency], logits)
+    for tap in range(first, FIRST_TAP[setup.latency + 1]):
+        add_product(memory.past_context[_slot(memory, tap)], weights.tap_weights[tap], logits)
+        for view in range(VIEWS + 1):
+            local = memory.past_local[_slot(memory, tap), view * BANDS :]
+            for b in range(BANDS):
+                logits[b] += weights.tap_local[tap, view, b] * local[b]
+    local, shaping = memory.past_local[_slot(memory, first)], memory.shaping
+    for b in range(BANDS):
+        logits[b] = local[VIEWS * BANDS + b] / LOGIT_SCALE + shaping.refine * logits[b]
+    _weigh_tails(setup, memory, local)
+    for b in range(BANDS):
+        wanted = sigmoid(shaping.sharpness * logits[b])
+        memory.masks[0, b] = wanted + memory.handover * (memory.masks[0, b] - wanted)
+    memory.handover = max(memory.handover - float32(0.02), ZERO)
+
+
+@kernel
+def _weigh_tails(setup: Record, memory: Record, local: Floats) -> None:
+    """The `decay` knob: push the mask up or down where a band's drums are past their peak."""
+    neper = float32(20 / np.log(10))
+    fall = float32(_TAIL_FALL_DB_PER_S * STEP_S * setup.hop / setup.step) / neper
+    push = float32(_TAIL_LOGITS) * (memory.shaping.decay - HALF)
+    for b in range(BANDS):
+        level = local[SHORT * BANDS + b] / LEVEL_SCALE + log(sigmoid(memory.logits[b]))
+        memory.peaks[b] = max(level, memory.peaks[b] - fall)
+        under_db = (memory.peaks[b] - level) * neper
+        memory.logits[b] += push * min(under_db / float32(_TAIL_DB), ONE)
+
+
+@stage
+def trim(setup: Record, weights: Record, memory: Record) -> None:
+    """The mask of what the kit-piece knobs add to the drums, or take from them."""
+    shares, now = memory.shares, _slot(memory, FIRST_TAP[setup.latency])
+    copy(weights.piece_bias, shares)
+    add_product(memory.past_context[now], weights.piece_weights, shares)
+    for n in range(shares.size):
+        part = memory.past_parts[now, n]
+        shares[n] = part * part * exp(memory.shaping.refine * shares[n]) + TINY * float32(1e-10)
+    for b in range(BANDS):
+        added, whole = ZERO, ZERO
+        for piece in range(PIECES):
+            added += (memory.shaping.pieces[piece] - ONE) * shares[piece * BANDS + b]
+            whole += shares[piece * BANDS + b]
+        memory.masks[1, b] = memory.masks[0, b] * added / whole

@@ -1,0 +1,96 @@
+"""The signal path: one function for each step of analysis, each hop of output and each chunk."""
+
+from rtsep.dsp import constraints, mask, nmf, profile, ramps, refiner, stft, views
+from rtsep.dsp.jit import Record, clear, exact, stage
+from rtsep.dsp.layout import DRUMS, HISTORY_STEPS, MIX, REFRESH_STEPS, REST
+from rtsep.dsp.maths import ONE, ZERO, fill
+
+
+@stage
+def analyse(state: Record) -> None:
+    """Listen to the newest 2.9 ms."""
+    setup, memory = state.setup, state.memory
+    swapped = state.slot != state.wanted_slot
+    if swapped:
+        state.slot = 1 - state.slot
+        fill(memory.blend, ZERO)
+        memory.blend[0] = memory.handover = ONE
+    weights = state.weights[state.slot]
+    if swapped or memory.steps % REFRESH_STEPS == 0:
+        profile.refresh(weights, memory)
+        nmf.refresh(weights, memory, state.knobs.adapt)
+
+    views.observe(setup, memory)  # The sliding STFT and KAM.
+    nmf.activate(weights, memory)
+    constraints.constrain(weights, memory)
+    mask.wiener(weights, memory)
+    nmf.gather(memory, profile.gather(memory, memory.plain))
+    refiner.listen(weights, memory, memory.logits)
+    memory.steps += 1
+
+
+@stage
+def hop(state: Record) -> None:
+    """Make the next hop of drums, and of the kit-piece knobs' trim while any is in use."""
+    setup, memory = state.setup, state.memory
+    weights = state.weights[state.slot]
+    # Two more hops after the last knob comes home empty the overlap, and then the output.
+    trimmed = ramps.shape(state.knobs, memory.shaping, setup.hop / setup.rate)
+    memory.trimming = 3 if trimmed else max(memory.trimming - 1, 0)
+    if memory.steps:
+        mask.drums(setup, weights, memory)
+    if memory.trimming:
+        mask.trim(setup, weights, memory)
+    for stem in range(2 if memory.trimming else 1):
+        stft.resynthesise(setup, memory, stem)
+
+
+@exact
+def separate(state: Record, frames: int, trimmed: bool) -> None:
+    """Turn a chunk of input into the delayed input and its two stems, which add up to it.
+
+    With `trimmed`, the drums then follow the kit-piece knobs.
+    """
+    setup, memory = state.setup, state.memory
+    if state.wants_reset:
+        state.wants_reset = 0
+        state.slot = state.wanted_slot
+        clear(memory)
+        ramps.jump(state.knobs, memory)
+    done = 0
+    while done < frames:
+        filled = memory.position % setup.hop
+        count = min(frames - done, setup.hop - filled, setup.step - memory.position % setup.step)
+        for channel in range(setup.channels):
+            stft.remember(setup, memory, channel, state.tracks[MIX, channel, done : done + count])
+        stft.slide(setup, memory, count)
+        if memory.position % setup.step == 0:
+            analyse(state)
+        # A hop's first sample goes out with the input sample that completes it.
+        if filled + count == setup.hop:
+            _emit(state, done, filled + 1, count - 1, 1, trimmed)
+            hop(state)
+            _emit(state, done + count - 1, 0, 1, 0, trimmed)
+        else:
+            _emit(state, done, filled + 1, count, 0, trimmed)
+        done += count
+
+
+@exact
+def _emit(state: Record, at: int, first: int, count: int, later: int, trimmed: bool) -> None:
+    """Write `count` frames from the ready hop, which end `later` frames before the newest."""
+    setup, memory = state.setup, state.memory
+    start = memory.position + HISTORY_STEPS * setup.step - setup.delay - later - count
+    # Masking rings a little before the first sample. That is cut, so both stems start silent.
+    age = memory.frames - later - count
+    early = min(max(setup.delay - age, 0), count)
+    for channel in range(setup.channels):
+        delayed = memory.history[channel, start:]
+        found, trim = memory.ready[0, channel, first:], memory.ready[1, channel, first:]
+        fill(found[:early], ZERO)
+        fill(trim[:early], ZERO)
+        tracks = state.tracks
+        dry, drums, rest = tracks[MIX, channel, at:], tracks[DRUMS, channel, at:], tracks[REST, channel, at:]
+        for n in range(count):
+            dry[n], rest[n] = delayed[n], delayed[n] - found[n]
+            drums[n] = found[n] + trim[n] if trimmed else found[n]

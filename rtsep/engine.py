@@ -1,0 +1,160 @@
+"""The streaming engine: owns the state, checks what comes in, and calls the kernels."""
+
+import os
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsep import dictionaries, presets
+from rtsep.dsp import layout
+from rtsep.dsp.layout import LATENCIES, MAX_CHANNELS, MAX_RATE, MIN_RATE
+from rtsep.errors import InputError, unknown
+from rtsep.knobs import HasKnobs
+
+
+class Stems(NamedTuple):
+    """The two parts of some audio. Each has its shape, and they add up to it."""
+
+    drums: np.ndarray
+    harmonic: np.ndarray
+
+
+class Engine(HasKnobs):
+    """Turns the drums up or down in real time: any block in, the same size out, a fixed delay.
+
+    Every knob is an attribute. It may be set from any thread, and ramps to its new value. Blocks
+    must come from one thread at a time. A preset's effects and MIDI map belong to the hosts, so an
+    Engine takes only its knobs, dictionary and latency.
+
+    Args:
+        sample_rate: In Hz, from 8000 to 192000.
+        channels: From 1 to 8. All share one mask, so the stereo image holds.
+        preset: A preset's name, or the path of its TOML file.
+        latency: "monitor" (3 ms), "live" (6 ms) or "studio" (50 ms). Left out, it is the
+            preset's, or else "live".
+        dictionary: A dictionary's name or path, in place of the preset's.
+        **knobs: Values in place of the preset's. They apply from the first sample.
+
+    Example:
+        >>> engine = Engine(48000, channels=2, drums_db=6)
+        >>> engine.process(np.zeros((2, 128), np.float32)).shape
+        (2, 128)
+        >>> engine.latency_samples
+        255
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        channels: int = 2,
+        *,
+        preset: str | os.PathLike[str] | presets.Preset = "default",
+        latency: str | None = None,
+        dictionary: str | os.PathLike[str] | None = None,
+        **knobs: float,
+    ) -> None:
+        check_format(sample_rate, channels)
+        chosen = presets.load(preset)
+        self._latency = checked_latency(latency or chosen.latency or "live")
+        self._sample_rate, self._channels = sample_rate, int(channels)
+        self._state = layout.allocate(layout.STATE)
+        self._address = self._state.ctypes.data
+        self._knobs = self._state["knobs"]
+        self._set_knobs(chosen.knobs | knobs)
+        self._use(dictionaries.load(dictionary or chosen.dictionary))
+
+        from rtsep.dsp import entries  # Loading the kernels waits until they are needed.
+
+        self._entries = entries
+        entries.configure(self._address, float(sample_rate), channels, LATENCIES.index(self._latency))
+
+    @property
+    def sample_rate(self) -> float:
+        return self._sample_rate
+
+    @property
+    def channels(self) -> int:
+        return self._channels
+
+    @property
+    def latency(self) -> str:
+        return self._latency
+
+    @property
+    def latency_samples(self) -> int:
+        """How far the output lags the input."""
+        return int(self._state["setup"]["delay"])
+
+    def process(self, block: np.ndarray) -> np.ndarray:
+        """The remix of the next `(channels, frames)` of float32 or float64, in the same form."""
+        return self._run(self._checked(block), 1, self._entries.REMIX)[0].astype(block.dtype, copy=False)
+
+    def split(self, block: np.ndarray) -> Stems:
+        """In place of `process`: the stems of the next block, before any gain."""
+        stems = self._run(self._checked(block), 2, self._entries.STEMS)
+        return Stems(*stems.astype(block.dtype, copy=False))
+
+    def reset(self) -> None:
+        """Forget all audio so far. The knobs stay, and apply at once to the next block."""
+        self._state["wants_reset"] = 1
+
+    def _use(self, dictionary: dictionaries.Dictionary) -> None:
+        """Write the slot that is not playing, and ask the kernels to cross over to it."""
+        self._state["wanted_slot"] = self._state["slot"]
+        slot = 1 - int(self._state["slot"])
+        weights = self._state["weights"][slot]
+        weights["banks"] = len(dictionary.banks)
+        for name, array in dictionary.weights.items():
+            weights[name][: len(array)] = array
+        self._state["wanted_slot"] = slot
+
+    def _checked(self, block: np.ndarray) -> np.ndarray:
+        block = as_float32(block)
+        if block.ndim != 2 or len(block) != self._channels:
+            raise InputError(
+                f"a block must have shape (channels, frames) with {self._channels} channels, "
+                f"not {block.shape}."
+            )
+        return block[None]
+
+    def _run(self, tracks: np.ndarray, count: int, job: int) -> np.ndarray:
+        out = np.empty((count, self._channels, tracks.shape[2]), np.float32)
+        self._entries.run(self._address, tracks, out, job)
+        return out
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: self.__dict__[key] for key in ("_sample_rate", "_channels", "_latency", "_state")}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        """A copy gets memory of its own: the kernels must never follow the original's address."""
+        Engine.__init__(self, saved["_sample_rate"], saved["_channels"], latency=saved["_latency"])
+        self._state[()] = saved["_state"]
+
+    def __repr__(self) -> str:
+        form = [f"{self._sample_rate:g}", f"channels={self._channels}", f"latency={self._latency!r}"]
+        return f"Engine({', '.join(form + self._moved_knobs())})"
+
+
+def check_format(sample_rate: Any, channels: Any) -> None:
+    if not isinstance(sample_rate, Real) or not MIN_RATE <= float(sample_rate) <= MAX_RATE:
+        raise InputError(f"the sample rate must be from {MIN_RATE} to {MAX_RATE} Hz, not {sample_rate!r}.")
+    if type(channels) is bool or not isinstance(channels, Integral) or not 1 <= int(channels) <= MAX_CHANNELS:
+        raise InputError(f"there must be from 1 to {MAX_CHANNELS} channels, not {channels!r}.")
+
+
+def checked_latency(latency: str) -> str:
+    if latency not in LATENCIES:
+        raise InputError(unknown("latency", latency, LATENCIES))
+    return latency
+
+
+def as_float32(audio: np.ndarray) -> np.ndarray:
+    """Audio as the kernels take it: contiguous, aligned, native float32."""
+    if not isinstance(audio, np.ndarray) or audio.dtype.char not in "fd":
+        kind = audio.dtype if isinstance(audio, np.ndarray) else type(audio).__name__
+        raise TypeError(f"audio must be a NumPy array of float32 or float64, not {kind}.")
+    if type(audio) is np.ndarray and audio.dtype == np.float32 and audio.flags.carray:
+        return audio
+    with np.errstate(over="ignore"):  # What overflows is screened out, like any infinity.
+        return np.array(audio, np.float32, order="C")

@@ -1,0 +1,1 @@
+"""Private. Fits dictionaries to the separation error. Needs the `learn` extra."""

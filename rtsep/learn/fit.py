@@ -1,0 +1,169 @@
+"""Fits a dictionary by gradient descent on the separation error, at all three latencies at once."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rtsep.dsp import layout
+from rtsep.dsp.layout import BANDS, LIVE, MONITOR, PIECES, POSITIVE_WEIGHTS, STUDIO, VIEWS
+from rtsep.learn import model
+from rtsep.learn.examples import STEP, Examples
+from rtsep.learn.model import Weights
+from rtsep.learn.optimiser import Optimiser
+
+
+class Batch(NamedTuple):
+    clips: Examples
+    tilt: np.ndarray
+    """A random gain for each band of the views."""
+    adapt: np.ndarray
+    bank: np.ndarray
+
+
+def draw(rng: np.random.Generator, examples: Examples, clips: int, steps: int, banks: int) -> Batch:
+    """Random crops, with random settings of `adapt` and of the bank, so that all of them work."""
+    crops = []
+    for index in rng.integers(len(examples.bank), size=clips):
+        pair = int(rng.integers((examples.views.shape[1] - steps) // 2 + 1))
+        crops.append(
+            (
+                examples.views[index, 2 * pair :][:steps],
+                examples.audio[index, :, 2 * pair * STEP :][:, : steps * STEP],
+                examples.pieces[index, pair:][: steps // 2],
+                examples.bank[index] if banks > 1 else 0,
+            )
+        )
+    stacked = Examples(*map(np.stack, zip(*crops, strict=True)))
+    knots = rng.normal(0, 0.2, (clips, 8))
+    tilt = np.exp([np.interp(np.linspace(0, 7, BANDS), range(8), row) for row in knots])
+    adapt = rng.choice([0, 0.5, 1], clips, p=[0.12, 0.8, 0.08])
+    bank = np.choose(rng.choice(3, clips, p=[0.5, 0.3, 0.2]), [0, stacked.bank, -1])
+    return Batch(stacked, np.tile(tilt, VIEWS).astype(np.float32), adapt.astype(np.float32), bank)
+
+
+def descend(
+    weights: Weights, next_batch: Callable[[], Batch], steps: int, rate: float
+) -> Iterator[tuple[float, Callable[[], Weights]]]:
+    """Take `steps` steps. After each, yield the loss and a way to get the weights so far."""
+    free = _freed(weights)
+    dense = [name for name in free if name.endswith("_weights") and name not in POSITIVE_WEIGHTS]
+    optimisers = {name: Optimiser(free[name].shape, rotate=name in dense) for name in free}
+    usual_norm = np.inf
+    for step in range(steps):
+        loss, gradients = jax.device_get(_loss_and_gradients(free, next_batch()))
+        norm = np.sqrt(sum(np.square(gradient).sum() for gradient in gradients.values()))
+        if np.isfinite(norm) and norm > 0:
+            clipped = min(norm, 2 * usual_norm)
+            usual_norm = clipped if step == 0 else 0.9 * min(usual_norm, 1e9) + 0.1 * clipped
+            pace = rate * min(1, (step + 1) / min(40, steps / 8), 1.5 * (1 - step / steps))
+            for name, optimiser in optimisers.items():
+                direction = optimiser.direction(gradients[name] * np.float32(clipped / norm))
+                if name in dense:
+                    direction = direction + 0.03 * free[name]
+                # Templates move in logarithms, where a step goes much less far.
+                free[name] -= np.float32(pace * (12 if name in POSITIVE_WEIGHTS else 1)) * direction
+        yield float(loss), lambda: jax.device_get(_bound(free))
+
+
+def _freed(weights: Weights) -> Weights:
+    """Positive arrays as logarithms, and later drum banks as differences from the first."""
+    free = {
+        name: np.log(array) if name in POSITIVE_WEIGHTS else array.copy()
+        for name, array in weights.items()
+    }
+    free["drum_templates"][1:] = (free["drum_templates"][1:] - free["drum_templates"][0]) / 0.3
+    return free
+
+
+def _bound(free: Weights) -> Weights:
+    weights = dict(free)
+    banks = jnp.asarray(free["drum_templates"])
+    weights["drum_templates"] = banks.at[1:].multiply(0.3).at[1:].add(banks[0])
+    for name in POSITIVE_WEIGHTS:
+        logs = jnp.clip(weights[name], -14, 7)
+        weights[name] = jax.nn.softmax(logs) if name.endswith("_templates") else jnp.exp(logs)
+    # The engine must be back to normal within a second of any sound.
+    weights["decay_ms"] = jnp.minimum(weights["decay_ms"], 300)
+    return weights
+
+
+def _error_db(audio: Array, masks: Array, latency: int) -> Array:
+    """The drum stem's error, and a little of its slope's, so that cymbals count beside the kick."""
+    estimate = model.resynthesise(audio[:, 0], masks, latency)
+    mixture, drums = audio[..., : estimate.shape[1]].swapaxes(0, 1)
+
+    def decibels(error: Array, mixture: Array) -> Array:
+        # The floor stops a clip that is already clean from outweighing the others.
+        return 10 * jnp.log10((error**2).sum(axis=1) / ((mixture**2).sum(axis=1) + 1e-6) + 0.004)
+
+    error = estimate - drums
+    return decibels(error, mixture) + 0.25 * decibels(jnp.diff(error), jnp.diff(mixture))
+
+
+def _loss(free: Weights, batch: Batch) -> Array:
+    weights, clips = _bound(free), batch.clips
+    views = clips.views.astype(jnp.float32) * batch.tilt[:, None]
+    audio = jnp.asarray(clips.audio, jnp.float32)
+    analysis = model.analyse(weights, views, jnp.asarray(batch.adapt), jnp.asarray(batch.bank))
+
+    # Resynthesis is dear, so each clip tries one latency, and half of them try NMF alone too.
+    count = len(audio)
+    studio, monitor = max(1, count // 3), max(1, count // 4)
+    loss = jnp.zeros(())
+    for latency, refine, chosen in (
+        (STUDIO, True, slice(studio)),
+        (MONITOR, True, slice(studio, studio + monitor)),
+        (LIVE, True, slice(studio + monitor, None)),
+        (LIVE, False, slice(count // 2, None)),
+    ):
+        own = model.Analysis(*(array[chosen] for array in analysis))
+        masks = model.mask(weights, own, latency, refine=refine)
+        loss += _error_db(audio[chosen], masks, latency).sum() / count
+
+    # Cross-entropy over the kit pieces, each weighed by where its own energy lies.
+    power = clips.pieces[:, :, :PIECES].astype(jnp.float32) ** 2
+    energy = power.sum(axis=(1, 3), keepdims=True)
+    spread = power / (energy + 0.003 * energy.sum(axis=2, keepdims=True) + 1e-3)
+    for shares in model.log_shares(weights, analysis.parts[:, ::2], analysis.context[:, ::2]):
+        loss -= 0.12 * (spread * shares).sum() / count
+
+    # `auto` leans on the first, universal bank even when it is sure of the genre.
+    banks = analysis.bank_scores.shape[-1]
+    wanted = 0.6 * jax.nn.one_hot(clips.bank, banks) + 0.4 * (jnp.arange(banks) == 0)
+    scores = jax.nn.log_softmax(analysis.bank_scores[:, 1:])
+    return loss - (wanted[:, None] * scores).sum(axis=-1).mean()
+
+
+_loss_and_gradients = jax.jit(jax.value_and_grad(_loss))
+
+
+def untrained(rng: np.random.Generator, banks: int) -> Weights:
+    """A start for a new dictionary: broad bumps for templates, and a refiner that does nothing."""
+    shapes = {
+        name: (banks, *shape[1:]) if name in layout.BANKED_WEIGHTS else shape
+        for name, shape in layout.WEIGHT_SHAPES.items()
+    }
+    weights = {
+        name: np.full(shape, float(name in POSITIVE_WEIGHTS)) for name, shape in shapes.items()
+    }
+    piece_bands = np.repeat([[0, 9], [6, 34], [30, 48], [3, 24]], layout.DRUM_TEMPLATES // PIECES, 0)
+    centres = np.append(rng.uniform(*piece_bands.T), np.linspace(0, 44, layout.HARMONIC_TEMPLATES))
+    is_drum = np.arange(layout.TEMPLATES)[:, None] < layout.DRUM_TEMPLATES
+    distance = (np.arange(BANDS) - centres[:, None]) / np.where(is_drum, 6, 3)
+    bumps = np.exp(-(distance**2) / 2) + 0.02
+    views = np.where(is_drum, [1, 0.3, 1, 1], [0.3, 1, 0.3, 0.7])
+    templates = (views[:, :, None] * bumps[:, None]).reshape(layout.TEMPLATES, -1)
+    templates *= np.exp(rng.normal(0, 0.3, templates.shape))
+    weights["drum_templates"][:], weights["harmonic_templates"] = np.split(templates, 2)
+    weights["spectra"] = bumps / bumps.sum(axis=1, keepdims=True)
+    weights["row_weights"] *= np.tile(np.linspace(1, 3, BANDS), 4)
+    weights["harmonic_prior"] *= 10
+    weights["decay_ms"] = np.exp(rng.uniform(np.log(5), np.log(60), layout.TEMPLATES))
+    for name in ("input_weights", "gate_weights", "mix_weights"):
+        weights[name] = rng.normal(0, 0.7 / np.sqrt(shapes[name][-2]), shapes[name])
+    weights["gate_bias"][:, : layout.WIDTH] = np.linspace(-6, 2, layout.WIDTH)
+    return {name: array.astype(np.float32) for name, array in weights.items()}

@@ -1,0 +1,96 @@
+"""Finds and reads presets. A preset is versioned TOML, and only ever data."""
+
+import os
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rtsep import knobs, storage, tables
+from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.layout import LATENCIES
+from rtsep.errors import InputError, unknown
+
+VERSION = 1
+_LIMIT_MB = 1
+_KEYS = ("version", "description", "dictionary", "latency", "knobs")
+
+
+@dataclass(frozen=True)
+class Preset:
+    path: Path
+    description: str
+    dictionary: str | Path
+    latency: str | None
+    knobs: dict[str, float]
+    """Every knob, at its default unless the file sets it."""
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+
+def available() -> dict[str, Path]:
+    """Presets by name. One of the user's own hides a shipped one of the same name."""
+    folders = (storage.SHIPPED, storage.user_folder())
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+
+
+def find(name: str | os.PathLike[str]) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise TypeError(f"a preset must be a name or a path, not {type(name).__name__}.")
+    if storage.is_path(name, ".toml"):
+        return Path(name)
+    if name not in available():
+        raise InputError(unknown("preset", name, available()))
+    return available()[str(name)]
+
+
+def load(name: str | os.PathLike[str] | Preset) -> Preset:
+    if isinstance(name, Preset):
+        return name
+    path = find(name)
+    return parse(read_text(path)[0], path)
+
+
+def read_text(path: Path) -> tuple[str, str]:
+    """The text of a preset, and its encoding."""
+    return storage.decode(storage.read_bytes(path, _LIMIT_MB))
+
+
+def parse(text: str, path: Path) -> Preset:
+    try:
+        return _interpret(tomllib.loads(text), path.absolute())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply to be a preset.") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}.") from None
+
+
+def _interpret(table: dict[str, Any], path: Path) -> Preset:
+    if not table:
+        raise InputError(f"holds no settings. A preset starts with: version = {VERSION}")
+    version = tables.value(table, "version", int, VERSION)
+    if version != VERSION:
+        advice = " Upgrade rtsep to open it." if version > VERSION else ""
+        raise InputError(f"format version {version}, but this rtsep reads {VERSION}.{advice}")
+    for key in table.keys() & KNOBS.keys():
+        raise InputError(f"{key} is a knob. Put it under a line that says [knobs].")
+    tables.only_keys(table, _KEYS)
+
+    dictionary = tables.value(table, "dictionary", str, "universal")
+    own = {name: knobs.checked(name, value) for name, value in tables.value(table, "knobs", dict, {}).items()}
+    return Preset(
+        path=path,
+        description=tables.value(table, "description", str, ""),
+        dictionary=beside(path, dictionary, ".npz"),
+        latency=tables.choice(table, "latency", LATENCIES) if "latency" in table else None,
+        knobs={name: knob.default for name, knob in KNOBS.items()} | own,
+    )
+
+
+def beside(preset: Path, name: str, suffix: str) -> str | Path:
+    """A name stays a name. A file is looked for from the preset's own folder."""
+    return preset.parent / os.path.expanduser(name) if storage.is_path(name, suffix) else name
