@@ -6,6 +6,19 @@ module and subpackage is private.
 
 from rtsep.engine import Engine, Stems
 from rtsep.errors import InputError
+from rtsep.offline.batch import render_files, split_files
+from rtsep.offline.jobs import Outcome
+from rtsep.pedal.chain import Chain
+from rtsep.pedal.separator import Separator
 
 __version__ = "0.1.0"
-__all__ = ["Engine", "InputError", "Stems"]
+__all__ = [
+    "Chain",
+    "Engine",
+    "InputError",
+    "Outcome",
+    "Separator",
+    "Stems",
+    "render_files",
+    "split_files",
+]

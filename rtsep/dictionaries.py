@@ -27,6 +27,12 @@ class Dictionary:
     banks: tuple[str, ...]
     weights: dict[str, np.ndarray]
 
+    def copy_to(self, record: np.ndarray) -> None:
+        """Fill a `layout.WEIGHTS` record."""
+        record["banks"] = len(self.banks)
+        for name, array in self.weights.items():
+            record[name][: len(array)] = array
+
     def only(self, bank: str) -> "Dictionary":
         index = self.banks.index(bank)
         chosen = {name: self.weights[name][index : index + 1] for name in BANKED_WEIGHTS}
@@ -43,8 +49,10 @@ def names() -> list[str]:
     return list(dict.fromkeys([*_shipped().banks, "auto", *own]))
 
 
-def load(name: str | os.PathLike[str]) -> Dictionary:
+def load(name: str | os.PathLike[str] | Dictionary) -> Dictionary:
     """A dictionary from its file, from the user's folder, or from those that ship."""
+    if isinstance(name, Dictionary):
+        return name
     if storage.is_path(name, ".npz"):
         return read(Path(name))
     if name not in names():
@@ -61,7 +69,16 @@ def read(path: Path) -> Dictionary:
             return _parse(archive)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (zipfile.BadZipFile, zlib.error, TokenError, ValueError, EOFError, OSError, RuntimeError, SyntaxError):
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        TokenError,
+        ValueError,
+        EOFError,
+        OSError,
+        RuntimeError,
+        SyntaxError,
+    ):
         raise InputError(f"{path}: not an rtsep dictionary, or a damaged one.") from None
 
 
@@ -105,6 +122,10 @@ def _array(
         if dtype.kind not in kinds or dtype.itemsize > 256:
             raise InputError(f'"{name}" holds {dtype}, which a dictionary does not use there.')
         if shape not in shapes:
-            raise InputError(f'"{name}" has shape {shape}, where {shapes[-1]} is the most it can be.' if len(shapes) > 1 else f'"{name}" has shape {shape}, not {shapes[0]}.')
+            raise InputError(
+                f'"{name}" has shape {shape}, where {shapes[-1]} is the most it can be.'
+                if len(shapes) > 1
+                else f'"{name}" has shape {shape}, not {shapes[0]}.'
+            )
         file.seek(0)
         return np.asarray(np.lib.format.read_array(file, allow_pickle=False))

@@ -51,11 +51,11 @@ class Engine(HasKnobs):
         *,
         preset: str | os.PathLike[str] | presets.Preset = "default",
         latency: str | None = None,
-        dictionary: str | os.PathLike[str] | None = None,
+        dictionary: str | os.PathLike[str] | dictionaries.Dictionary | None = None,
         **knobs: float,
     ) -> None:
         check_format(sample_rate, channels)
-        chosen = presets.load(preset)
+        chosen = self._preset = presets.load(preset)
         self._latency = checked_latency(latency or chosen.latency or "live")
         self._sample_rate, self._channels = sample_rate, int(channels)
         self._state = layout.allocate(layout.STATE)
@@ -67,7 +67,9 @@ class Engine(HasKnobs):
         from rtsep.dsp import entries  # Loading the kernels waits until they are needed.
 
         self._entries = entries
-        entries.configure(self._address, float(sample_rate), channels, LATENCIES.index(self._latency))
+        entries.configure(
+            self._address, float(sample_rate), channels, LATENCIES.index(self._latency)
+        )
 
     @property
     def sample_rate(self) -> float:
@@ -88,7 +90,9 @@ class Engine(HasKnobs):
 
     def process(self, block: np.ndarray) -> np.ndarray:
         """The remix of the next `(channels, frames)` of float32 or float64, in the same form."""
-        return self._run(self._checked(block), 1, self._entries.REMIX)[0].astype(block.dtype, copy=False)
+        return self._run(self._checked(block), 1, self._entries.REMIX)[0].astype(
+            block.dtype, copy=False
+        )
 
     def split(self, block: np.ndarray) -> Stems:
         """In place of `process`: the stems of the next block, before any gain."""
@@ -99,14 +103,19 @@ class Engine(HasKnobs):
         """Forget all audio so far. The knobs stay, and apply at once to the next block."""
         self._state["wants_reset"] = 1
 
+    def _separate(self, block: np.ndarray) -> np.ndarray:
+        """The first half of `process`: the delayed input, the drums and the rest, stacked."""
+        return self._run(self._checked(block), 3, self._entries.BEFORE_FADERS)
+
+    def _fade(self, tracks: np.ndarray) -> np.ndarray:
+        """The second half: the remix, and both stems after their faders."""
+        return self._run(as_float32(tracks), 3, self._entries.FADERS_ONLY)
+
     def _use(self, dictionary: dictionaries.Dictionary) -> None:
         """Write the slot that is not playing, and ask the kernels to cross over to it."""
         self._state["wanted_slot"] = self._state["slot"]
         slot = 1 - int(self._state["slot"])
-        weights = self._state["weights"][slot]
-        weights["banks"] = len(dictionary.banks)
-        for name, array in dictionary.weights.items():
-            weights[name][: len(array)] = array
+        dictionary.copy_to(self._state["weights"][slot])
         self._state["wanted_slot"] = slot
 
     def _checked(self, block: np.ndarray) -> np.ndarray:
@@ -124,7 +133,9 @@ class Engine(HasKnobs):
         return out
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: self.__dict__[key] for key in ("_sample_rate", "_channels", "_latency", "_state")}
+        return {
+            key: self.__dict__[key] for key in ("_sample_rate", "_channels", "_latency", "_state")
+        }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         """A copy gets memory of its own: the kernels must never follow the original's address."""
@@ -132,14 +143,24 @@ class Engine(HasKnobs):
         self._state[()] = saved["_state"]
 
     def __repr__(self) -> str:
-        form = [f"{self._sample_rate:g}", f"channels={self._channels}", f"latency={self._latency!r}"]
+        form = [
+            f"{self._sample_rate:g}",
+            f"channels={self._channels}",
+            f"latency={self._latency!r}",
+        ]
         return f"Engine({', '.join(form + self._moved_knobs())})"
 
 
 def check_format(sample_rate: Any, channels: Any) -> None:
     if not isinstance(sample_rate, Real) or not MIN_RATE <= float(sample_rate) <= MAX_RATE:
-        raise InputError(f"the sample rate must be from {MIN_RATE} to {MAX_RATE} Hz, not {sample_rate!r}.")
-    if type(channels) is bool or not isinstance(channels, Integral) or not 1 <= int(channels) <= MAX_CHANNELS:
+        raise InputError(
+            f"the sample rate must be from {MIN_RATE} to {MAX_RATE} Hz, not {sample_rate!r}."
+        )
+    if (
+        type(channels) is bool
+        or not isinstance(channels, Integral)
+        or not 1 <= int(channels) <= MAX_CHANNELS
+    ):
         raise InputError(f"there must be from 1 to {MAX_CHANNELS} channels, not {channels!r}.")
 
 

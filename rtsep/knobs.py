@@ -24,7 +24,9 @@ def checked(name: str, value: object) -> float:
         if knob.low <= number <= knob.high:
             return float(number)
     unit = f" dB ({knob.low:g} is silence)" if knob.unit else ""
-    raise InputError(f"{name} must be a number from {knob.low:g} to {knob.high:g}{unit}, not {value!r}.")
+    raise InputError(
+        f"{name} must be a number from {knob.low:g} to {knob.high:g}{unit}, not {value!r}."
+    )
 
 
 class HasKnobs:

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,12 @@ from rtsep import knobs, storage, tables
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.layout import LATENCIES
 from rtsep.errors import InputError, unknown
+from rtsep.midi import bindings
 
 VERSION = 1
+PLACES = ("drums", "harmonic", "output")
 _LIMIT_MB = 1
-_KEYS = ("version", "description", "dictionary", "latency", "knobs")
+_KEYS = ("version", "description", "dictionary", "latency", "knobs", "midi", "effects")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,9 @@ class Preset:
     latency: str | None
     knobs: dict[str, float]
     """Every knob, at its default unless the file sets it."""
+    midi: bindings.MidiSettings
+    effects: dict[str, list[dict[str, Any]]]
+    """The chain for each place that has one, as written. `pedal.effects` builds them."""
 
     @property
     def name(self) -> str:
@@ -81,14 +87,48 @@ def _interpret(table: dict[str, Any], path: Path) -> Preset:
     tables.only_keys(table, _KEYS)
 
     dictionary = tables.value(table, "dictionary", str, "universal")
-    own = {name: knobs.checked(name, value) for name, value in tables.value(table, "knobs", dict, {}).items()}
+    own = {
+        name: knobs.checked(name, value)
+        for name, value in tables.value(table, "knobs", dict, {}).items()
+    }
+    effects = tables.value(table, "effects", dict, {})
+    tables.only_keys(effects, PLACES)
+    chains = {place: tables.values(effects, place, dict) for place in effects}
     return Preset(
         path=path,
         description=tables.value(table, "description", str, ""),
         dictionary=beside(path, dictionary, ".npz"),
         latency=tables.choice(table, "latency", LATENCIES) if "latency" in table else None,
         knobs={name: knob.default for name, knob in KNOBS.items()} | own,
+        midi=bindings.parse(_midi_table(table)),
+        effects={place: chain for place, chain in chains.items() if chain},
     )
+
+
+def _midi_table(table: dict[str, Any]) -> dict[str, Any]:
+    """A preset that maps no knob keeps the default's map, so that the faders work in all."""
+    midi: dict[str, Any] = tables.value(table, "midi", dict, {})
+    if not inherits_map(midi):
+        return midi
+    inherited = default_midi()
+    return inherited | midi | {"map": midi.get("map", []) + inherited.get("map", [])}
+
+
+def inherits_map(midi: dict[str, Any]) -> bool:
+    """Whether a [midi] table maps only effects' parameters, if anything. `map = []` maps nothing."""
+    entries = tables.values(midi, "map", dict)
+    return midi.get("map") != [] and all("." in str(entry.get("knob")) for entry in entries)
+
+
+def default_midi() -> dict[str, Any]:
+    """The [midi] table of the user's own default preset, or else of the shipped one."""
+    for path in (storage.user_folder() / "default.toml", storage.SHIPPED / "default.toml"):
+        # A broken default is reported when it is used itself, and must not break the others.
+        with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            midi: dict[str, Any] = tomllib.loads(read_text(path)[0])["midi"]
+            if bindings.parse(midi) and not inherits_map(midi):
+                return midi | {"map": [entry for entry in midi["map"] if entry["knob"] in KNOBS]}
+    return {}
 
 
 def beside(preset: Path, name: str, suffix: str) -> str | Path:

@@ -1,15 +1,20 @@
 """Where rtsep's files are, and how any file is read as text or written whole."""
 
 import codecs
+import errno
+import hashlib
+import io
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
 
 from rtsep.errors import InputError, reason
+
+PathLike = str | os.PathLike[str]
 
 _PACKAGE = Path(__file__).parent
 SHIPPED = _PACKAGE / "_presets" if (_PACKAGE / "_presets").is_dir() else _PACKAGE.parent / "presets"
@@ -27,6 +32,15 @@ _MARKS = (
 def user_folder() -> Path:
     """The user's own presets and dictionaries."""
     return Path(os.environ.get("RTSEP_HOME") or platformdirs.user_config_dir("rtsep", False))
+
+
+def cache_folder() -> Path:
+    return platformdirs.user_cache_path("rtsep", False)
+
+
+def paths(given: PathLike | Iterable[PathLike]) -> list[Path]:
+    """One path or several, as several."""
+    return [Path(given)] if isinstance(given, str | os.PathLike) else [*map(Path, given)]
 
 
 def is_path(name: str | os.PathLike[str], suffix: str) -> bool:
@@ -62,18 +76,54 @@ def decode(data: bytes) -> tuple[str, str]:
 
 
 @contextmanager
-def whole(path: Path) -> Iterator[Path]:
-    """Yield a hidden file to write, which becomes `path` only if all goes well."""
+def whole(path: Path, *, sweep: bool = True) -> Iterator[Path]:
+    """Yield a hidden file to write, which becomes `path` only if all goes well.
+
+    `sweep` clears away the drafts of killed runs, and so does not suit a file that several
+    processes may be making at once.
+    """
     path = Path(os.path.realpath(path))
-    draft = path.with_name(f".rtsep-{secrets.token_hex(6)}.part")
+    stem = ".rtsep-" + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
+    draft = path.with_name(f"{stem}-{secrets.token_hex(4)}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        for abandoned in path.parent.glob(f"{stem}-*.part") if sweep else ():
+            abandoned.unlink(missing_ok=True)
         yield draft
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {reason(error)}.") from None
+        cause = (
+            "a file is in the way of its folder" if error.errno == errno.EEXIST else reason(error)
+        )
+        raise InputError(f"cannot write {path}: {cause}.") from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def write_at(file: io.FileIO, offset: int, data: bytes) -> None:
+    """Write all of `data`, unbuffered, so that it outlives the process."""
+    file.seek(offset)
+    while data:
+        data = data[file.write(data) :]
+
+
+def identity(path: Path) -> object:
+    """The same for every name of one file, links included."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def check_output(path: Path, inputs: Container[object], *, overwrite: bool) -> None:
+    """Refuse to write over an input, whose `identity` is in `inputs`, or unasked over anything."""
+    if identity(path) in inputs:
+        raise InputError(f"{path} is an input, which is never overwritten. Choose another output.")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"{path} is a folder or a device. Name a file to write.")
+    if os.path.exists(path) and not overwrite:
+        raise InputError(f"{path} already exists. Add --overwrite to replace it.")

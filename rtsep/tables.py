@@ -6,7 +6,13 @@ from typing import Any
 
 from rtsep.errors import InputError, unknown
 
-_KINDS = {str: "text in quotes", bool: "true or false", dict: "a table", list: "a list", int: "a whole number"}
+_KINDS = {
+    str: "text in quotes",
+    bool: "true or false",
+    dict: "a table",
+    list: "a list",
+    int: "a whole number",
+}
 
 
 def only_keys(table: dict[str, Any], keys: Iterable[str]) -> None:

@@ -27,7 +27,9 @@ def render(folder: Path, material: Material, seeds: range, *, solos: bool, jobs:
 
     folder.mkdir(parents=True, exist_ok=True)
     arrays = [
-        np.lib.format.open_memmap(folder / f"{name}.npy", "w+", part.dtype, (len(seeds), *part.shape))
+        np.lib.format.open_memmap(
+            folder / f"{name}.npy", "w+", part.dtype, (len(seeds), *part.shape)
+        )
         for name, part in clip(seeds[0])._asdict().items()
     ]
     # Forked workers share the material and the mapped files without copying either.

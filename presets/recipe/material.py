@@ -17,7 +17,7 @@ import soxr
 
 from presets.recipe import soundfonts
 from rtsep.synth import voices
-from rtsep.synth.sampler import Instrument, Kit
+from rtsep.synth.sampler import Instrument, Kit, drum_named, trimmed
 from rtsep.synth.score import Hit, Note, Part, Score
 from rtsep.synth.studio import RATE
 
@@ -33,17 +33,9 @@ _PROGRAMS = {
     "lead": [22, 26, 29, 40, 42, 56, 57, 61, 65, 66, 71, 73],
     "folk": [12, 15, 45, 46, 75, 104, 105, 107, 108, 110],
 }
-_DRUM_NAMES = {  # The first match wins.
-    "percussion": r"perc|tabla|cowbell|conga|agogo|tambourine",
-    "open_hat": r"hihatopen|hihat/(ho|hl|hh)-|(hat|hh).*op(en|\b)|open.*(hat|hh)|hihat/.*\boh|l_open",
-    "ride": r"ride",
-    "crash": r"china|crash|splash|^cymbal|cymbal_(hard|soft)",
-    "hat": r"hat|\bhh|cymbal_",
-    "kick": r"kick|bassdrum|^bd_|drum_bass",
-    "snare": r"snare(?! roll)|^sn_|clap",
-    "tom": r"tom",
-}
-_HELD_OUT_STEMS = r"lithium-(bg)?vox|librispeech-5703|rubidium|guitar-fs|sorohanro|Feelings|-(67|90)bpm"
+_HELD_OUT_STEMS = (
+    r"lithium-(bg)?vox|librispeech-5703|rubidium|guitar-fs|sorohanro|Feelings|-(67|90)bpm"
+)
 _HELD_OUT_ACOUSTIC = (
     "BJA_Pacific",
     "ColomboAcousticDrumkit",
@@ -87,7 +79,10 @@ def _add_training_sounds(material: Material, corpus: Path) -> None:
         else:
             acoustic = folder.name in ("karoryfer", "freesound")
             kits["acoustic" if acoustic else "electronic"] += _kits(named, layered=False)
-    for kind, names in (("acoustic", "drum_|tabla_"), ("electronic", "bd_|sn_|elec_.*(snare|kick)")):
+    for kind, names in (
+        ("acoustic", "drum_|tabla_"),
+        ("electronic", "bd_|sn_|elec_.*(snare|kick)"),
+    ):
         paths = [path for path in _SHARE.glob("sonic-pi/samples/*") if re.match(names, path.name)]
         kits[kind] += _kits([(path.stem, path) for path in paths], layered=False)
     kits["electronic"] += _hydrogen_kits("Audiophob")
@@ -106,7 +101,7 @@ def _add_training_sounds(material: Material, corpus: Path) -> None:
         ("sax", 12, ["lead"] * 3),
     ):
         paths = sorted((corpus / "notes" / folder).iterdir())
-        notes = [(_pitch(path.stem) + shift, soundfonts.trimmed(_read(path))) for path in paths]
+        notes = [(_pitch(path.stem) + shift, trimmed(_read(path))) for path in paths]
         for role in roles:
             material.instruments[role].append(notes)
 
@@ -131,11 +126,11 @@ def _hydrogen_kits(name: str) -> list[Kit]:
     folder = _SHARE / "hydrogen/data/drumkits" / name
     kits: list[Kit] = []
     for instrument in ElementTree.parse(folder / "drumkit.xml").iterfind(".//{*}instrument"):
-        drum = _drum(instrument.findtext("{*}name") or "")
+        drum = drum_named(instrument.findtext("{*}name") or "")
         paths = [folder / file.text for file in instrument.iterfind(".//{*}filename") if file.text]
         paths = [path for path in paths if path.is_file()]
         if drum and paths:
-            kits.append({drum: [soundfonts.trimmed(_read(path)[: 3 * RATE]) for path in paths]})
+            kits.append({drum: [trimmed(_read(path)[: 3 * RATE]) for path in paths]})
     return kits
 
 
@@ -143,18 +138,14 @@ def _kits(named: list[tuple[str, Path]], *, layered: bool) -> list[Kit]:
     """One-drum kits. With `layered`, files that differ only in their numbers are one drum."""
     takes: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
     for name, path in sorted(named, key=lambda item: re.sub(r"\d+", _padded, item[0])):
-        if drum := _drum(name):
+        if drum := drum_named(name):
             group = re.sub(r"\d+", "", name) if layered else name
-            takes[drum, group].append(soundfonts.trimmed(_read(path)))
+            takes[drum, group].append(trimmed(_read(path)))
     return [{drum: waves} for (drum, _), waves in takes.items()]
 
 
 def _padded(number: re.Match[str]) -> str:
     return number[0].zfill(4)
-
-
-def _drum(name: str) -> str | None:
-    return next((drum for drum, form in _DRUM_NAMES.items() if re.search(form, name, re.I)), None)
 
 
 def _pitch(name: str) -> int:

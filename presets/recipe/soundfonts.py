@@ -8,7 +8,7 @@ import mido
 import numpy as np
 import soundfile
 
-from rtsep.synth.sampler import Instrument, Kit
+from rtsep.synth.sampler import Instrument, Kit, trimmed
 from rtsep.synth.studio import RATE
 
 DRUM_KEYS = {
@@ -84,10 +84,3 @@ def _sample(
         if np.abs(wave).max() > 1e-3:
             waves[sampled] = trimmed(wave)
     return waves
-
-
-def trimmed(wave: np.ndarray) -> np.ndarray:
-    """Peak-normalise, and cut the silence from both ends."""
-    wave = wave / np.abs(wave).max()
-    start = max(0, int(np.argmax(np.abs(wave) > 0.01)) - 32)
-    return wave[start : np.flatnonzero(np.abs(wave) > 3e-4)[-1] + 1].astype(np.float32)

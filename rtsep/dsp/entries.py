@@ -33,6 +33,7 @@ def run(address: int, tracks_in: Floats, tracks_out: Floats, job: int) -> None:
     state, frames = state_at(address), tracks_in.shape[2]
     first_out = DRUMS if job == STEMS else MIX
     for start in range(0, frames, CHUNK):
+        path.reset_if_asked(state)
         count = min(CHUNK, frames - start)
         for track in range(tracks_in.shape[0]):
             for channel in range(state.setup.channels):

@@ -58,10 +58,10 @@ def versioned(function: F, *more: Path) -> F:
     return function
 
 
-def entry(signature: Any) -> Callable[[F], F]:
+def entry(signature: Any, *more: Path) -> Callable[[F], F]:
     """Compile a function that Python calls, now, or load it from the cache."""
     compiler = numba.njit(signature, cache=True, nogil=True, **OPTIONS)
-    return lambda function: cast(F, compiler(versioned(function)))
+    return lambda function: cast(F, compiler(versioned(function, *more)))
 
 
 def record_at(dtype: np.dtype) -> Callable[[int], Record]:
@@ -86,3 +86,38 @@ def _clear(_context: Any, record: Any) -> Any:
 
 clear: Any = intrinsic(_clear)
 """`clear(record)` zeroes it."""
+
+
+def _floats_at(_context: Any, _address: Any, shape: Any) -> Any:
+    array_type = types.Array(types.float32, len(shape), "C")
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        array, sizes = (
+            context.make_array(array_type)(context, builder),
+            cgutils.unpack_tuple(builder, args[1]),
+        )
+        strides = [context.get_constant(types.intp, 4)]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        data = builder.inttoptr(args[0], array.data.type)
+        context.populate_array(
+            array, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return array_type(types.intp, types.UniTuple(types.intp, len(shape))), emit
+
+
+floats_at: Any = intrinsic(_floats_at)
+"""`floats_at(address, shape)` is `numba.carray` for kernels, which lack the runtime that needs."""
+
+
+def _fence(_context: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, _args: Any) -> None:
+        builder.fence("seq_cst")
+
+    return types.void(), emit
+
+
+fence: Any = intrinsic(_fence)
+"""`fence()` makes other threads see what came before it first. It takes no lock."""

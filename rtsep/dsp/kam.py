@@ -59,5 +59,7 @@ def rise(mixture: Floats, ceiling: Floats, power: Floats) -> None:
     """The power that stands above each bin's recent peaks: a slower time kernel beside KAM's."""
     for k in range(mixture.size):
         excess = max(mixture[k] - ceiling[k], ZERO)
-        ceiling[k] = max(ceiling[k] * _RELEASE, ceiling[k] + float32(3) * _FOLLOW * (mixture[k] - ceiling[k]))
+        ceiling[k] = max(
+            ceiling[k] * _RELEASE, ceiling[k] + float32(3) * _FOLLOW * (mixture[k] - ceiling[k])
+        )
         power[k] = excess * excess

@@ -46,12 +46,13 @@ WIDTH, LAYERS = 128, 2
 
 LATENCIES = ("monitor", "live", "studio")
 MONITOR, LIVE, STUDIO = range(3)
+# These tables are arrays, as indexing a tuple can raise, and no kernel may.
 # In half steps: the hop, the masked frame, its window's fall, and how far it lags the input.
-GEOMETRY = ((1, 16, 1, 0), (2, 16, 2, 0), (4, 32, 16, 14))
+HOPS, FRAMES, FALLS, LAGS = np.array([[1, 2, 4], [16, 16, 32], [1, 2, 16], [0, 0, 14]])
 # A latency's mask reads taps FIRST_TAP[latency] to FIRST_TAP[latency + 1], each so many steps old.
 # It starts from NMF's own mask at the first of them.
-TAP_AGES = (0, 0, 12, 0, 4, 8, 10, 14)
-FIRST_TAP = (0, 1, 2, 8)
+TAP_AGES = np.array([0, 0, 12, 0, 4, 8, 10, 14])
+FIRST_TAP = np.array([0, 1, 2, 8])
 MAX_AGE = 16
 
 WEIGHT_SHAPES = {
@@ -127,9 +128,7 @@ SETUP = record(
 )
 
 # The knobs that shape the mask, on their way to where they are set. Gains are linear.
-SHAPING = record(
-    pieces=(PIECES,), sharpness=np.float32, decay=np.float32, refine=np.float32
-)
+SHAPING = record(pieces=(PIECES,), sharpness=np.float32, decay=np.float32, refine=np.float32)
 
 # Everything that the music leaves behind. A reset is all zeros.
 MEMORY = record(
@@ -193,6 +192,12 @@ STATE = record(
     # Two, so that a new dictionary can be written while the old one plays.
     weights=np.dtype((WEIGHTS, 2)),
 )
+
+
+def offset(dtype: Any, *names: str) -> int:
+    """Where a field lies in a record, in bytes. More names go into nested records."""
+    field, at = dtype.fields[names[0]][:2]
+    return int(at) + (offset(field, *names[1:]) if names[1:] else 0)
 
 
 def allocate(dtype: np.dtype) -> np.ndarray:

@@ -46,17 +46,23 @@ def hop(state: Record) -> None:
 
 
 @exact
+def reset_if_asked(state: Record) -> None:
+    """Other threads only ask for a reset, so that it never falls in the middle of a hop."""
+    if state.wants_reset:
+        state.wants_reset = 0
+        state.slot = state.wanted_slot
+        clear(state.memory)
+        ramps.jump(state.knobs, state.memory)
+
+
+@exact
 def separate(state: Record, frames: int, trimmed: bool) -> None:
     """Turn a chunk of input into the delayed input and its two stems, which add up to it.
 
     With `trimmed`, the drums then follow the kit-piece knobs.
     """
     setup, memory = state.setup, state.memory
-    if state.wants_reset:
-        state.wants_reset = 0
-        state.slot = state.wanted_slot
-        clear(memory)
-        ramps.jump(state.knobs, memory)
+    reset_if_asked(state)
     done = 0
     while done < frames:
         filled = memory.position % setup.hop
@@ -90,7 +96,11 @@ def _emit(state: Record, at: int, first: int, count: int, later: int, trimmed: b
         fill(found[:early], ZERO)
         fill(trim[:early], ZERO)
         tracks = state.tracks
-        dry, drums, rest = tracks[MIX, channel, at:], tracks[DRUMS, channel, at:], tracks[REST, channel, at:]
+        dry, drums, rest = (
+            tracks[MIX, channel, at:],
+            tracks[DRUMS, channel, at:],
+            tracks[REST, channel, at:],
+        )
         for n in range(count):
             dry[n], rest[n] = delayed[n], delayed[n] - found[n]
             drums[n] = found[n] + trim[n] if trimmed else found[n]

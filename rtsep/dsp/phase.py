@@ -22,7 +22,12 @@ def surprise(setup: Record, memory: Record, power: Floats) -> None:
         missed, cross_re, cross_im, energy = splat(ZERO), splat(TINY), splat(TINY), splat(4 * TINY)
         for channel in range(setup.channels):
             now, last = memory.spectrum[channel], memory.previous[channel]
-            x_re, x_im, y_re, y_im = load(now[0], k), load(now[1], k), load(last[0], k), load(last[1], k)
+            x_re, x_im, y_re, y_im = (
+                load(now[0], k),
+                load(now[1], k),
+                load(last[0], k),
+                load(last[1], k),
+            )
             e_re, e_im = x_re - (a_re * y_re - a_im * y_im), x_im - (a_re * y_im + a_im * y_re)
             missed = missed + e_re * e_re + e_im * e_im
             cross_re = cross_re + x_re * y_re + x_im * y_im

@@ -5,7 +5,7 @@ from numpy import float32
 
 from rtsep.dsp.jit import Floats, Record, exact, kernel, stage
 from rtsep.dsp.knobs import SILENCE_DB
-from rtsep.dsp.layout import DRUMS, MIX, PIECES, REST
+from rtsep.dsp.layout import DRUMS, MIX, REST
 from rtsep.dsp.maths import ONE, ZERO, fill
 
 _FADER_S = 0.003
@@ -41,9 +41,8 @@ def shape(knobs: Record, shaping: Record, elapsed_s: float) -> bool:
     shaping.sharpness = _toward(shaping.sharpness, knobs.sharpness, rate)
     shaping.decay = _toward(shaping.decay, knobs.decay, rate)
     shaping.refine = _toward(shaping.refine, knobs.refine, rate)
-    pieces_db = (knobs.kick_db, knobs.snare_db, knobs.cymbals_db, ZERO)
-    for piece in range(PIECES):
-        gain = 1.0 if knobs.bypass >= 0.5 else linear(pieces_db[piece])
+    for piece, db in enumerate((knobs.kick_db, knobs.snare_db, knobs.cymbals_db, ZERO)):
+        gain = 1.0 if knobs.bypass >= 0.5 else linear(db)
         shaping.pieces[piece] = _toward(shaping.pieces[piece], gain, rate)
         trimmed |= shaping.pieces[piece] != ONE
     return trimmed
@@ -78,7 +77,11 @@ def fade(state: Record, frames: int) -> None:
     for fader, target in enumerate(_fader_targets(state.knobs)):
         _glide(state.memory.faders[fader], target, state.setup.rate, curves[fader, :frames])
     for channel in range(state.setup.channels):
-        dry, drums, rest = state.tracks[MIX, channel], state.tracks[DRUMS, channel], state.tracks[REST, channel]
+        dry, drums, rest = (
+            state.tracks[MIX, channel],
+            state.tracks[DRUMS, channel],
+            state.tracks[REST, channel],
+        )
         for n in range(frames):
             drums[n] *= curves[DRUMS, n]
             rest[n] *= curves[REST, n]

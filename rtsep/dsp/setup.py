@@ -1,8 +1,8 @@
 """Works out every size and table for a rate, a channel count and a latency."""
 
 from rtsep.dsp import kam, stft
-from rtsep.dsp.jit import Record, kernel, stage
-from rtsep.dsp.layout import GEOMETRY, STEP_S
+from rtsep.dsp.jit import Record, stage
+from rtsep.dsp.layout import FALLS, FRAMES, HOPS, LAGS, STEP_S
 
 
 @stage
@@ -13,7 +13,7 @@ def plan(setup: Record, rate: float, channels: int, latency: int) -> None:
         power *= 2
     if step < 1.1 * power:
         step = power
-    hop, length, fall, lag = GEOMETRY[latency]
+    hop, length, fall, lag = HOPS[latency], FRAMES[latency], FALLS[latency], LAGS[latency]
     half = step // 2
     setup.rate, setup.channels, setup.latency, setup.step = rate, channels, latency, step
     setup.hop, setup.lag, setup.delay = hop * half, lag * half, (lag + fall + hop) * half - 1

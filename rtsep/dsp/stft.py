@@ -112,7 +112,10 @@ def resynthesise(setup: Record, memory: Record, stem: int) -> None:
         side = fft.transform(memory.work, side, frame.size, frame.twiddles)
         for part in range(2):
             filtered = memory.work[side, 1 - part, setup.synthesis_start :]
-            ready, overlap = memory.ready[stem, channel + part], memory.overlap[stem, channel + part]
+            ready, overlap = (
+                memory.ready[stem, channel + part],
+                memory.overlap[stem, channel + part],
+            )
             for n in range(hop):
                 ready[n] = overlap[n] + filtered[n] * setup.synthesis[n]
             filtered, falling = filtered[hop:], setup.synthesis[hop:]

@@ -46,15 +46,22 @@ def draw(rng: np.random.Generator, examples: Examples, clips: int, steps: int, b
 
 
 def descend(
-    weights: Weights, next_batch: Callable[[], Batch], steps: int, rate: float
+    weights: Weights, next_batch: Callable[[], Batch], steps: int, rate: float, *, nmf: bool = True
 ) -> Iterator[tuple[float, Callable[[], Weights]]]:
-    """Take `steps` steps. After each, yield the loss and a way to get the weights so far."""
+    """Take `steps` steps. After each, yield the loss and a way to get the weights so far.
+
+    Without `nmf` only the refiner moves, and a step takes little over half the time.
+    """
     free = _freed(weights)
     dense = [name for name in free if name.endswith("_weights") and name not in POSITIVE_WEIGHTS]
-    optimisers = {name: Optimiser(free[name].shape, rotate=name in dense) for name in free}
+    optimisers = {
+        name: Optimiser(free[name].shape, rotate=name in dense)
+        for name in free
+        if nmf or name not in POSITIVE_WEIGHTS
+    }
     usual_norm = np.inf
     for step in range(steps):
-        loss, gradients = jax.device_get(_loss_and_gradients(free, next_batch()))
+        loss, gradients = jax.device_get(_loss_and_gradients(free, next_batch(), nmf))
         norm = np.sqrt(sum(np.square(gradient).sum() for gradient in gradients.values()))
         if np.isfinite(norm) and norm > 0:
             clipped = min(norm, 2 * usual_norm)
@@ -104,8 +111,10 @@ def _error_db(audio: Array, masks: Array, latency: int) -> Array:
     return decibels(error, mixture) + 0.25 * decibels(jnp.diff(error), jnp.diff(mixture))
 
 
-def _loss(free: Weights, batch: Batch) -> Array:
+def _loss(free: Weights, batch: Batch, nmf: bool) -> Array:
     weights, clips = _bound(free), batch.clips
+    if not nmf:
+        weights |= {name: jax.lax.stop_gradient(weights[name]) for name in POSITIVE_WEIGHTS}
     views = clips.views.astype(jnp.float32) * batch.tilt[:, None]
     audio = jnp.asarray(clips.audio, jnp.float32)
     analysis = model.analyse(weights, views, jnp.asarray(batch.adapt), jnp.asarray(batch.bank))
@@ -119,7 +128,7 @@ def _loss(free: Weights, batch: Batch) -> Array:
         (MONITOR, True, slice(studio, studio + monitor)),
         (LIVE, True, slice(studio + monitor, None)),
         (LIVE, False, slice(count // 2, None)),
-    ):
+    )[: 3 + nmf]:
         own = model.Analysis(*(array[chosen] for array in analysis))
         masks = model.mask(weights, own, latency, refine=refine)
         loss += _error_db(audio[chosen], masks, latency).sum() / count
@@ -138,7 +147,7 @@ def _loss(free: Weights, batch: Batch) -> Array:
     return loss - (wanted[:, None] * scores).sum(axis=-1).mean()
 
 
-_loss_and_gradients = jax.jit(jax.value_and_grad(_loss))
+_loss_and_gradients = jax.jit(jax.value_and_grad(_loss), static_argnums=2)
 
 
 def untrained(rng: np.random.Generator, banks: int) -> Weights:
@@ -150,7 +159,9 @@ def untrained(rng: np.random.Generator, banks: int) -> Weights:
     weights = {
         name: np.full(shape, float(name in POSITIVE_WEIGHTS)) for name, shape in shapes.items()
     }
-    piece_bands = np.repeat([[0, 9], [6, 34], [30, 48], [3, 24]], layout.DRUM_TEMPLATES // PIECES, 0)
+    piece_bands = np.repeat(
+        [[0, 9], [6, 34], [30, 48], [3, 24]], layout.DRUM_TEMPLATES // PIECES, 0
+    )
     centres = np.append(rng.uniform(*piece_bands.T), np.linspace(0, 44, layout.HARMONIC_TEMPLATES))
     is_drum = np.arange(layout.TEMPLATES)[:, None] < layout.DRUM_TEMPLATES
     distance = (np.arange(BANDS) - centres[:, None]) / np.where(is_drum, 6, 3)

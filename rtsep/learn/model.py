@@ -100,10 +100,23 @@ def _factorise(weights: Weights, views: Array, adapt: Array, bank: Array) -> tup
         return (learned, helds[:, -1], sums, count, latest, blend), (parts, activations, means)
 
     blank, first = jnp.zeros((clips, layout.PROFILE)), jax.nn.one_hot(0 * bank, banks)
-    start = (jnp.zeros((clips, *prior.shape)), jnp.zeros((clips, TEMPLATES)), blank, 0.0, blank, first)
+    start = (
+        jnp.zeros((clips, *prior.shape)),
+        jnp.zeros((clips, TEMPLATES)),
+        blank,
+        0.0,
+        blank,
+        first,
+    )
     spans = views.reshape(clips, -1, REFRESH_STEPS, views.shape[-1]).swapaxes(0, 1)
-    parts, activations, means = (x.swapaxes(0, 1) for x in lax.scan(between_refreshes, start, spans)[1])
-    return parts.reshape(clips, -1, PIECES + 1, BANDS), activations.reshape(clips, -1, TEMPLATES), means
+    parts, activations, means = (
+        x.swapaxes(0, 1) for x in lax.scan(between_refreshes, start, spans)[1]
+    )
+    return (
+        parts.reshape(clips, -1, PIECES + 1, BANDS),
+        activations.reshape(clips, -1, TEMPLATES),
+        means,
+    )
 
 
 def _refine(weights: Weights, inputs: Array) -> Array:
@@ -152,7 +165,9 @@ def resynthesise(audio: Array, masks: Array, latency: int) -> Array:
     """The masked audio, aligned with the input and shorter by the delay."""
     hop, lag, start, window, fade, spread = synthesis(latency)
     clips, hops = len(audio), audio.shape[1] // hop
-    blocks = jnp.pad(audio, [(0, 0), (lag + window.size - hop, 0)])[:, : audio.shape[1] + window.size - hop]
+    blocks = jnp.pad(audio, [(0, 0), (lag + window.size - hop, 0)])[
+        :, : audio.shape[1] + window.size - hop
+    ]
     blocks = blocks.reshape(clips, -1, hop)
     frames = jnp.concatenate([blocks[:, n : n + hops] for n in range(window.size // hop)], axis=-1)
     filtered = jnp.fft.irfft(jnp.fft.rfft(frames * window) * (masks @ spread))

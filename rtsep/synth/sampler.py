@@ -1,5 +1,7 @@
 """Plays a score's hits and notes on sampled kits and instruments."""
 
+import re
+
 import numba
 import numpy as np
 from numpy.random import Generator
@@ -23,6 +25,28 @@ PIECE_OF = {
     "percussion": 3,
 }
 """The row of each drum in a kit's tracks: kick, snare, cymbals and the others."""
+_DRUM_NAMES = {  # The first match wins.
+    "percussion": r"perc|tabla|cowbell|conga|agogo|tambourine",
+    "open_hat": r"hihatopen|hihat/(ho|hl|hh)-|(hat|hh).*op(en|\b)|open.*(hat|hh)|hihat/.*\boh|l_open",
+    "ride": r"ride",
+    "crash": r"china|crash|splash|^cymbal|cymbal_(hard|soft)",
+    "hat": r"hat|\bhh|cymbal_",
+    "kick": r"kick|bassdrum|^bd_|drum_bass",
+    "snare": r"snare(?! roll)|^sn_|clap",
+    "tom": r"tom",
+}
+
+
+def drum_named(name: str) -> str | None:
+    """The drum that a sample's file or instrument name speaks of, if any."""
+    return next((drum for drum, form in _DRUM_NAMES.items() if re.search(form, name, re.I)), None)
+
+
+def trimmed(wave: np.ndarray) -> np.ndarray:
+    """Peak-normalise, and cut the silence from both ends."""
+    wave = wave / np.abs(wave).max()
+    start = max(0, int(np.argmax(np.abs(wave) > 0.01)) - 32)
+    return wave[start : np.flatnonzero(np.abs(wave) > 3e-4)[-1] + 1].astype(np.float32)
 
 
 def play_hits(rng: Generator, hits: list[Hit], kit: Kit, frames: int) -> np.ndarray:

@@ -178,7 +178,9 @@ def _groove(bars: _Bars, style: _Style, kicks: np.ndarray, loose_s: float) -> li
 def _play(bars: _Bars, role: str, kicks: np.ndarray, loose_s: float) -> list[Note]:
     rng = bars.rng
     with_kick = rng.random() < {"bass": 0.45, "driven": 0.2}.get(role, 0)
-    steps = kicks if with_kick else bars.pattern("X" + "." * 15 if role == "pad" else _COMPING, 0.08)
+    steps = (
+        kicks if with_kick else bars.pattern("X" + "." * 15 if role == "pad" else _COMPING, 0.08)
+    )
     legato = 1.0 if role == "pad" or rng.random() < 0.55 else rng.uniform(0.3, 0.95)
     picked = role in ("guitar", "keys") and rng.random() < 0.3
     strum_s = rng.uniform(0.001, 0.012) if role in ("guitar", "driven") else loose_s / 4

@@ -1,0 +1,61 @@
+"""python -m presets.recipe CORPUS WORK: renders the training mixtures, then fits and writes."""
+
+import argparse
+import os
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from presets.recipe import dataset, material
+from rtsep import dictionaries
+from rtsep.dictionaries import Dictionary
+from rtsep.learn import fit
+from rtsep.synth.score import GENRES
+
+BANKS = ("universal", *GENRES)
+_SEEDS = {"training": range(4800), "held-out": range(10**6, 10**6 + 120)}
+# Steps, clips in a step, engine steps in a clip, learning rate, and whether NMF is fitted too.
+_STAGES = ((1100, 12, 512, 0.0025, True), (7000, 9, 1024, 0.0015, False))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("corpus", type=Path, help="the training corpus")
+    parser.add_argument("work", type=Path, help="a folder for 10 GB of mixtures and checkpoints")
+    parser.add_argument("-o", "--output", type=Path, default=Path("presets/dictionaries.npz"))
+    arguments = parser.parse_args()
+
+    for name, seeds in _SEEDS.items():
+        if not (arguments.work / name / "complete").exists():
+            sounds = material.gather(arguments.corpus, held_out=name == "held-out")
+            jobs = os.cpu_count() or 1
+            dataset.render(
+                arguments.work / name, sounds, seeds, solos=name == "training", jobs=jobs
+            )
+
+    examples = dataset.load(arguments.work / "training")
+    weights = fit.untrained(np.random.default_rng(0), len(BANKS))
+    for stage, (steps, clips, length, rate, nmf) in enumerate(_STAGES, 1):
+        finished = arguments.work / f"stage-{stage}.npz"
+        if not finished.exists():
+            batches = partial(
+                fit.draw, np.random.default_rng(stage), examples, clips, length, len(BANKS)
+            )
+            losses = []
+            for step, (loss, so_far) in enumerate(
+                fit.descend(weights, batches, steps, rate, nmf=nmf), 1
+            ):
+                losses.append(loss)
+                if step % 100 == 0:
+                    print(
+                        f"stage {stage}, step {step}: loss {np.mean(losses[-100:]):.2f}", flush=True
+                    )
+                    dictionaries.write(arguments.work / "latest.npz", Dictionary(BANKS, so_far()))
+            dictionaries.write(finished, Dictionary(BANKS, so_far()))
+        weights = dictionaries.read(finished).weights
+    dictionaries.write(arguments.output, Dictionary(BANKS, weights))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""`rtsep devices` and `rtsep presets`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from rtsep import dictionaries, storage
+from rtsep import presets as library
+from rtsep.cli.terminal import say
+from rtsep.errors import InputError
+from rtsep.live import devices as audio
+from rtsep.live import ports
+
+
+def devices() -> None:
+    """List audio devices and MIDI ports.
+
+    \b
+    Give a device's number or a part of its name to rtsep live:
+      rtsep live --device Scarlett --midi nanoKONTROL
+    """
+    say("Audio devices")
+    try:
+        found = audio.listed()
+        for number, name, system, inputs, outputs, rate in found:
+            say(f"{number:4}  {name}  ({system}, {inputs} in, {outputs} out, {rate} Hz)")
+        if not found:
+            say("  none: connect a sound card or start JACK")
+    except InputError as error:
+        say(f"  none: {error}")
+    say("MIDI inputs")
+    inputs_found, trouble = ports.listed()
+    for port, backend in inputs_found:
+        say(f"  {port}  ({backend})")
+    if not inputs_found:
+        say(f"  none: {trouble or 'no controller is plugged in'}")
+
+
+def presets(name: Annotated[str | None, Argument(help="The preset to show.")] = None) -> None:
+    """List the presets and dictionaries, or check and show one preset.
+
+    \b
+    Examples:
+      rtsep presets
+      rtsep presets default > stage.toml
+    """
+    if name:
+        say(library.read_text(library.load(name).path)[0].rstrip("\n"))
+        return
+    available = library.available()
+    for label, path in available.items():
+        try:
+            description = library.load(path).description
+        except InputError as error:
+            description = f"error: {error}"
+        say(f"{label:<{max(map(len, available))}}  {description}")
+    say(f"\nDictionaries: {', '.join(dictionaries.names())}")
+    say(f"Your own presets and dictionaries go in {storage.user_folder()}")

@@ -1,0 +1,167 @@
+"""`rtsep split` and `rtsep render`."""
+
+import json
+from collections import Counter
+from concurrent.futures import CancelledError
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from rtsep import storage
+from rtsep.cli import terminal
+from rtsep.cli.options import Overwrite, with_settings
+from rtsep.midi import files
+from rtsep.offline.batch import Batch
+from rtsep.offline.executors import executor
+from rtsep.offline.jobs import Outcome, Recipe
+from rtsep.pedal.desk import Desk, Settings
+
+Inputs = Annotated[
+    list[Path], Argument(metavar="IN...", help="Audio files, or folders of them.", readable=False)
+]
+Format = Annotated[
+    str, Option("--format", metavar="EXT", help="wav, flac, aiff, caf, ogg, opus or mp3.")
+]
+Bits = Annotated[
+    str | None, Option(metavar="N", help="16, 24, 32 or float. Normally float, and 24 for FLAC.")
+]
+Jobs = Annotated[
+    int, Option("--jobs", "-j", min=1, max=256, metavar="N", help="Files to work on at once.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Resume = Annotated[bool, Option("--resume", help="Skip the files that an earlier run finished.")]
+Summary = Annotated[
+    Path | None, Option(metavar="FILE", help="Write each file's outcome as JSON, or - to print it.")
+]
+
+
+@with_settings("studio", knobs=("sharpness", "decay", "adapt", "refine"), plugins=False)
+def split(
+    settings: Settings,
+    inputs: Inputs,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="DIR", help="The folder for the stems.")
+    ] = Path("stems"),
+    plot: Annotated[bool, Option("--plot", help="Draw the mixture and its stems too.")] = False,
+    extension: Format = "wav",
+    bits: Bits = None,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    summary: Summary = None,
+) -> None:
+    """Split music into its drums and everything else.
+
+    Writes DIR/<name>/drums.wav and harmonic.wav, which add up to the input.
+
+    \b
+    Examples:
+      rtsep split song.mp3 -o stems --plot
+      rtsep split library/ -o stems --format flac --jobs 4 --resume
+    """
+    recipe = Recipe(settings, split=True, bits=bits, plot=plot)
+    run(Batch(recipe, inputs, output, extension, overwrite, resume), jobs, scheduler, summary)
+
+
+@with_settings("studio")
+def render(
+    settings: Settings,
+    inputs: Inputs,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="OUT", help="A file, or a folder for several.")
+    ],
+    automation: Annotated[
+        Path | None, Option(metavar="FILE.mid", help="A MIDI file that moves the knobs.")
+    ] = None,
+    extension: Format = "wav",
+    bits: Bits = None,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    summary: Summary = None,
+) -> None:
+    """Write a remix with the drums turned up or down.
+
+    \b
+    Examples:
+      rtsep render song.flac -o louder.flac --drums-db 6
+      rtsep render album/ -o practice --preset drumless --format mp3
+      rtsep render dry.wav -o again.wav --automation take.mid
+    """
+    events = tuple(files.read(automation)) if automation else ()
+    if (
+        automation
+        and not any(event.setting for event in events)
+        and not _moves_anything(settings, events)
+    ):
+        terminal.warn(
+            f"warning: nothing in {automation} is mapped in the preset {settings.preset.name}."
+        )
+    recipe = Recipe(settings, split=False, bits=bits, automation=events)
+    run(Batch(recipe, inputs, output, extension, overwrite, resume), jobs, scheduler, summary)
+
+
+def _moves_anything(settings: Settings, events: tuple[files.Event, ...]) -> bool:
+    desk = Desk(settings.engine(48000, 1), settings.scene())
+    return any(desk.program(event.message) or desk.mapper.feed(event.message) for event in events)
+
+
+def run(
+    batch: Batch, jobs: int = 1, scheduler: str | None = None, summary: Path | None = None
+) -> None:
+    to_stdout = str(summary) == "-"
+    if summary and not to_stdout:
+        batch.check_extra_output(summary)
+    say = terminal.warn if to_stdout else terminal.say
+    outcomes: dict[Path, Outcome] = {}
+    working: dict[Path, float] = {}
+    total, stopped = len(batch.outputs), False
+    label = next(iter(batch.outputs)).name if total == 1 else f"{total} files"
+    with (
+        terminal.progress(label) as show,
+        executor(jobs, scheduler, plugins=batch.has_plugins) as pool,
+    ):
+
+        def report(path: Path, done: float) -> None:
+            if stopped:
+                raise CancelledError
+            working[path] = done
+            show((len(outcomes) + sum(working.copy().values())) / total)
+
+        try:
+            for outcome in batch.run(pool, report):
+                outcomes[outcome.input] = outcome
+                working.pop(outcome.input, None)
+                show(len(outcomes) / total)
+                for message in outcome.messages:
+                    terminal.warn(
+                        f"{'error' if outcome.status == 'failed' else 'warning'}: {message}"
+                    )
+                if outcome.status == "done":
+                    say(f"{outcome.input} → {', '.join(map(str, outcome.outputs))}")
+        finally:
+            stopped = True
+
+    counts = Counter(outcome.status for outcome in outcomes.values())
+    if total > 1 or counts["skipped"]:
+        say(f"{counts['done']} done, {counts['skipped']} skipped, {counts['failed']} failed")
+    if summary:
+        record = {status: counts[status] for status in ("done", "skipped", "failed")}
+        text = json.dumps(
+            record | {"files": [asdict(outcomes[path]) for path in batch.outputs]},
+            indent=1,
+            default=str,
+        )
+        if to_stdout:
+            terminal.say(text)
+        else:
+            with storage.whole(summary) as draft:
+                draft.write_text(text + "\n")
+    if counts["failed"]:
+        raise Exit(1)

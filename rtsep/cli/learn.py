@@ -1,0 +1,97 @@
+"""`rtsep learn`."""
+
+import importlib.util
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import tomlkit
+from typer import Argument, Option
+
+from rtsep import dictionaries, presets, storage
+from rtsep.cli import terminal
+from rtsep.cli.options import Overwrite
+from rtsep.errors import InputError
+
+
+def learn(
+    drums: Annotated[
+        Path,
+        Argument(help="A recording of the drums alone, or a folder of samples.", readable=False),
+    ],
+    band: Annotated[
+        Path | None, Option(metavar="FILE", help="A recording of the band without the drums.")
+    ] = None,
+    output: Annotated[
+        str,
+        Option(
+            "--output",
+            "-o",
+            metavar="NAME",
+            help="The new preset: a name, or a path to write it at.",
+        ),
+    ] = "soundcheck",
+    dictionary: Annotated[
+        str, Option(metavar="NAME", help="The dictionary to start from.")
+    ] = "universal",
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a dictionary to a soundcheck, and write a preset that uses it.
+
+    About 30 s of playing is best. The last fifth is held out to measure the gain, and nothing is
+    saved unless there is one.
+
+    \b
+    Examples:
+      rtsep learn drums.wav --band band.wav -o tonight
+      rtsep learn samples/ -o kits/808.toml
+    """
+    named = not storage.is_path(output, ".toml") and not output.lower().endswith(".npz")
+    base = storage.user_folder() / output if named else Path(output)
+    if base.is_dir():
+        base /= "soundcheck"
+    stem = base.stem if base.suffix.lower() in (".toml", ".npz") else base.name
+    preset, archive = base.with_name(f"{stem}.toml"), base.with_name(f"{stem}.npz")
+    for path in (preset, archive):
+        storage.check_output(
+            path, [storage.identity(given) for given in (drums, band) if given], overwrite=overwrite
+        )
+    start = dictionaries.load(dictionary)
+    # A preset that is learned again keeps its knobs, its MIDI map and its comments.
+    document = tomlkit.parse(
+        presets.read_text(presets.load(preset).path)[0] if preset.exists() else ""
+    )
+
+    from rtsep.learn import material
+
+    rng = np.random.default_rng(0)
+    heard = material.read(rng, drums, band)
+    if not importlib.util.find_spec("jax"):
+        raise InputError('learning needs JAX. Install rtsep with its extra: pip install ".[learn]"')
+
+    from rtsep.learn import soundcheck
+
+    with terminal.progress("learning") as report:
+        result = soundcheck.learn(rng, heard, start, report)
+    terminal.say(
+        "Drums SDR on the held-out part" + (":" if band else ", against synthesised bands:")
+    )
+    for latency, before in result.before_db.items():
+        after = result.after_db[latency]
+        terminal.say(f"  {latency:<8}{before:5.1f} → {after:4.1f} dB  ({after - before:+.1f} dB)")
+    if not result.is_better:
+        raise InputError(
+            f"learning did not beat {dictionary} at every latency, so nothing was saved. "
+            "Try a longer recording that is like the show throughout."
+        )
+    dictionaries.write(archive, result.dictionary)
+    document.setdefault("version", presets.VERSION)
+    document.setdefault(
+        "description", f"Learned from {drums.name}".encode(errors="replace").decode()
+    )
+    document["dictionary"] = archive.name
+    with storage.whole(preset) as draft:
+        draft.write_text(document.as_string(), encoding="utf-8")
+    terminal.say(f"Saved {preset} and {archive.name}. Use them with:")
+    terminal.say(f"  rtsep live --preset {shlex.quote(stem if named else str(preset))}")

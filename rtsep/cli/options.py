@@ -1,0 +1,87 @@
+"""The options that several commands share, with a flag for each knob in the table."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from rtsep import dictionaries, presets
+from rtsep.dsp.knobs import KNOBS, Knob
+from rtsep.dsp.layout import LATENCIES
+from rtsep.pedal.desk import Settings
+
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
+Command = Callable[..., None]
+
+
+def _starting(choices: Callable[[], Any]) -> Callable[[str], list[str]]:
+    def complete(incomplete: str) -> list[str]:
+        return [name for name in choices() if name.startswith(incomplete)]
+
+    return complete
+
+
+def _flag(knob: Knob) -> Any:
+    name = "--" + knob.name.replace("_", "-")
+    if knob.unit == "switch":
+        return Annotated[bool | None, Option(f"{name}/--no-{name[2:]}", help=f"{knob.help}.")]
+    low = f"{knob.low:g} (silence)" if knob.unit else f"{knob.low:g}"
+    text = f"{knob.help}: {low} to {knob.high:g}, normally {knob.default:g}."
+    return Annotated[float | None, Option(name, metavar=knob.unit.upper() or "X", help=text)]
+
+
+def with_settings(
+    latency: str, *, knobs: tuple[str, ...] = tuple(KNOBS), plugins: bool = True
+) -> Callable[[Command], Command]:
+    """Replace a command's `settings` argument by the flags that make one."""
+    flags = {
+        "preset": Annotated[
+            str | None,
+            Option(
+                metavar="NAME",
+                help="A preset's name or file (see: rtsep presets).",
+                autocompletion=_starting(presets.available),
+            ),
+        ],
+        "latency": Annotated[
+            str | None,
+            Option(
+                metavar="NAME",
+                help=f"monitor (3 ms), live (6 ms) or studio (50 ms). Normally {latency}.",
+                autocompletion=_starting(lambda: LATENCIES),
+            ),
+        ],
+        "dictionary": Annotated[
+            str | None,
+            Option(
+                metavar="NAME",
+                help="A dictionary's name or file, or auto.",
+                autocompletion=_starting(dictionaries.names),
+            ),
+        ],
+    } | {name: _flag(KNOBS[name]) for name in knobs}
+    if plugins:
+        flags["allow_plugins"] = Annotated[
+            list[Path] | None,
+            Option("--allow-plugin", help="A plugin, or a folder of them, that presets may load."),
+        ]
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**given: Any) -> None:
+            chosen = {name: value for name in flags if (value := given.pop(name)) is not None}
+            command(settings=Settings.of(latency, **chosen), **given)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+            for name, flag in flags.items()
+        ]
+        run.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
+        return run
+
+    return decorate

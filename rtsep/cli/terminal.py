@@ -1,0 +1,69 @@
+"""Everything that the commands print. Users' text is never read as markup."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from numba.core import event
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, _event: Any) -> None:
+        if not self.said:
+            self.said = True
+            warn(
+                "Compiling for this machine, which takes up to a minute. Later runs start from the cache."
+            )
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+def set_up() -> None:
+    # Python gets a stderr of its own, so that hushing the C libraries never hushes us.
+    sys.stderr = sys.__stderr__ = open(os.dup(2), "w", 1, sys.stderr.encoding)  # type: ignore[misc]  # noqa: SIM115
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    event.register("numba:compile", _CompileNotice())
+
+
+def _printable(text: str) -> str:
+    """A file name may hold the terminal's own control characters."""
+    return "".join(repr(c)[1:-1] if c < " " and c not in "\n\t" else c for c in text)
+
+
+def say(text: str) -> None:
+    with suppress(OSError):  # A closed pipe or terminal must not end a performance.
+        print(_printable(text), flush=True)
+
+
+def warn(text: str) -> None:
+    with suppress(OSError):
+        print(_printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, and nothing elsewhere. Yields the way to set the share that is done."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn()
+    with bars.Progress(
+        *columns,
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        disable=not console.is_terminal,
+    ) as bar:
+        task = bar.add_task(_printable(label), total=1)
+        yield lambda done: bar.update(task, completed=done)

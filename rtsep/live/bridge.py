@@ -1,0 +1,59 @@
+"""The memory that the audio callback shares with Python. Neither side ever waits for the other.
+
+Audio crosses on tapes: rings whose positions are counted in frames since the start. Each has one
+writer, which never stops for a reader, so a reader that falls behind can tell just what it lost.
+"""
+
+import numpy as np
+
+from rtsep.dsp.layout import CHUNK, MAX_CHANNELS, record
+
+MAX_OUTPUTS = 3 * MAX_CHANNELS
+ALL_CHANNELS = -1
+"""As an output's source: the mean of the track's channels."""
+METERS = ("input", "drums", "harmonic", "output")
+
+# The capacity is a power of two.
+TAPE = record(address=np.int64, rows=np.int64, capacity=np.int64, written=np.int64)
+
+BRIDGE = record(
+    engine=np.int64,
+    clock=np.int64,
+    block=np.int64,
+    tracks=(3 * MAX_CHANNELS * CHUNK,),
+    xruns=np.int64,
+    peaks=(len(METERS),),
+    # Routing. An output is a device channel, a track and one of that track's channels.
+    device_inputs=np.int64,
+    device_outputs=np.int64,
+    inputs=np.dtype((np.int64, MAX_CHANNELS)),
+    output_count=np.int64,
+    outputs=np.dtype((np.int64, (MAX_OUTPUTS, 3))),
+    routed=(MAX_OUTPUTS, CHUNK),
+    # A file in place of the input.
+    played=TAPE,
+    play_position=np.int64,
+    all_read=np.int64,
+    starved_frames=np.int64,
+    # Effects: stems go out to a Python thread, and come back wet `delay` frames later.
+    stems=TAPE,
+    wet=TAPE,
+    wanted_delay=np.int64,
+    delay=np.int64,
+    old_delay=np.int64,
+    old_delay_gain=np.float32,
+    wet_wanted=np.int64,
+    wet_from=np.int64,
+    wet_gain=np.float32,
+    late_frames=np.int64,
+    curve=(CHUNK,),
+    # The ceiling.
+    ceiling=np.float32,
+    reduction=np.float32,
+    hold=np.int64,
+    limited_frames=np.int64,
+    # The input's channels and then the outputs, for the recorders.
+    take=TAPE,
+    closing=np.int64,
+    closed_frames=np.int64,
+)

@@ -1,0 +1,122 @@
+"""The performer's hands: MIDI and keys on the desk, MIDI learn, and the record of every move."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from rtsep import storage
+from rtsep.dsp.knobs import KNOBS
+from rtsep.errors import InputError
+from rtsep.live.ports import Ports
+from rtsep.live.recorder import MidiTake
+from rtsep.midi import learning
+from rtsep.midi.files import Event
+from rtsep.midi.mapper import Mapper
+from rtsep.pedal.desk import Desk, Scene
+
+_SCAN_S, _RETRY_S, _LEARN_S = 0.1, 2.0, 0.8
+
+
+class Controller:
+    def __init__(
+        self,
+        desk: Desk,
+        ports: Ports,
+        now_s: Callable[[], float],
+        switch: Callable[[str | Path], threading.Event],
+        say: Callable[[str], None],
+    ) -> None:
+        self._desk, self.ports, self._now_s, self._switch, self._say = (
+            desk,
+            ports,
+            now_s,
+            switch,
+            say,
+        )
+        self.ports_lock = threading.Lock()
+        """Held to keep this thread off the ports, as while JACK restarts."""
+        self._take: MidiTake | None = None
+        self.learning: str | None = None
+        self._heard: list[Sequence[int]] = []
+        self._first_heard = 0.0
+
+    def record_to(self, take: MidiTake) -> None:
+        self._take = take
+        self._note_preset()
+        for name in KNOBS:
+            self._note(setting=(name, repr(self._desk.get(name))))
+
+    def set(self, name: str, value: float) -> None:
+        self._desk.set(name, value)
+        self._note(setting=(name, repr(value)))
+
+    def switch(self, scene: Scene) -> None:
+        self._desk.switch(scene)
+        self._note_preset()
+
+    def learn(self, knob: str | None) -> None:
+        """Bind the next control that moves to `knob`. None calls it off."""
+        self._heard, self.learning = [], knob
+
+    def run(self, stop: threading.Event) -> None:
+        scanned = retried = time.monotonic()
+        while not stop.is_set():
+            time.sleep(0.001 if self.ports.connected else 0.05)
+            if not self.ports_lock.acquire(blocking=False):
+                continue
+            try:
+                if (now := time.monotonic()) - retried > _RETRY_S:
+                    self.ports.find_backends()
+                    retried = now
+                if now - scanned > _SCAN_S:
+                    self.ports.scan()
+                    scanned = now
+                messages = list(self.ports.messages())
+            finally:
+                self.ports_lock.release()
+            try:
+                self.receive(messages)
+            except InputError as error:
+                self._say(f"error: {error}")
+
+    def receive(self, messages: list[list[int]]) -> None:
+        if knob := self.learning:
+            self._listen(knob, messages)
+            return
+        for message in messages:
+            if preset := self._desk.program(message):
+                self._switch(preset).wait(5)  # What follows is meant for the new preset.
+            elif self._desk.mapper.feed(message):
+                self._note(bytes(message))
+
+    def _listen(self, knob: str, messages: list[list[int]]) -> None:
+        """One message cannot tell a fader from an encoder or a 14-bit pair, so hear a few."""
+        if not self._heard:
+            if not learning.recognise(messages):
+                return
+            self._first_heard = time.monotonic()
+        self._heard += messages
+        if time.monotonic() - self._first_heard > _LEARN_S and (
+            control := learning.recognise(self._heard)
+        ):
+            try:
+                desk = self._desk
+                preset = learning.save(desk.scene.preset, knob, control)
+                desk.scene, desk.mapper = (
+                    desk.scene._replace(preset=preset),
+                    Mapper(preset.midi, desk),
+                )
+                self._say(f"{knob} is learned, and saved in {preset.path}")
+            finally:
+                self.learn(None)
+
+    def _note_preset(self) -> None:
+        """By name where a name finds it, so that the performance opens on another machine."""
+        path = self._desk.scene.preset.path
+        named = path.parent in (storage.SHIPPED, storage.user_folder())
+        self._note(setting=("preset", path.stem if named else str(path)))
+
+    def _note(self, message: bytes = b"", setting: tuple[str, str] | None = None) -> None:
+        if self._take:
+            self._take.add(Event(self._now_s(), message, setting))

@@ -1,0 +1,104 @@
+"""Runs a preset's effects in a Python thread beside the callback, a fixed time ahead of it."""
+
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtsep.engine import Engine
+from rtsep.errors import InputError
+from rtsep.live.tape import Tape
+from rtsep.pedal.contract import BUFFER_SIZE
+from rtsep.pedal.rack import Rack
+
+MAX_DELAY_S = 2.0
+
+
+class Loaded(NamedTuple):
+    rack: Rack | None
+    held: int
+    """The effects' own latency, in frames."""
+    delay: int
+
+
+class Sends:
+    def __init__(
+        self, bridge: np.ndarray, engine: Engine, slack_ms: float, say: Callable[[str], None]
+    ) -> None:
+        self._bridge, self._engine, self._say = bridge, engine, say
+        rate, rows = engine.sample_rate, 3 * engine.channels
+        self._slack = round(slack_ms * rate / 1000)
+        self._stems, self._wet = (
+            Tape(bridge[name], rows, 1.5 * MAX_DELAY_S * rate) for name in ("stems", "wet")
+        )
+        self._playing = self._wanted = Loaded(None, 0, 0)
+        self._position = 0
+        self.failure = ""
+
+    def load(self, boards: dict[str, Any]) -> Loaded:
+        """Prepare effects without touching what plays. Some plugins need the main thread for it."""
+        if not boards:
+            return Loaded(None, 0, 0)
+        engine = self._engine
+        # The callback's faders serve the dry stems, so the wet ones need a second set.
+        faders = Engine(engine.sample_rate, engine.channels, preset=engine._preset)
+        rack, held = Rack(faders, boards, BUFFER_SIZE), 0
+        while held + self._slack <= MAX_DELAY_S * engine.sample_rate:
+            ready = rack(np.zeros((3, engine.channels, 4096), np.float32)).shape[2]
+            held += 4096 - ready
+            if ready:
+                return Loaded(rack, held, held + self._slack)
+        raise InputError(f"these effects would delay the sound by more than {MAX_DELAY_S:g} s.")
+
+    def begin(self, loaded: Loaded) -> None:
+        """Before the stream starts: be wet from the first sample."""
+        self._wanted = loaded
+        self._take_over(0)
+        self._bridge["delay"], self._bridge["wet_from"] = loaded.delay, -loaded.delay
+        self._bridge["wet_gain"] = bool(loaded.rack)
+
+    def switch(self, loaded: Loaded) -> None:
+        self._wanted = loaded
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            if self._wanted is not self._playing:
+                self._bridge["wet_wanted"] = 0
+                if not self._bridge["wet_gain"]:
+                    self._take_over(self._stems.written)
+            rack = self._playing.rack
+            if rack and not self.failure:
+                try:
+                    self._work(rack)
+                except Exception as error:  # Whatever an effect does, the show goes on.
+                    self._bridge["wet_wanted"] = 0
+                    self.failure = str(error) or type(error).__name__
+                    self._say(
+                        f"error: the effects stopped, and the dry stems play on: {self.failure}"
+                    )
+            time.sleep(0.001 if rack else 0.01)
+
+    def _take_over(self, position: int) -> None:
+        self._playing, self._position, self.failure = self._wanted, position, ""
+        if rack := self._playing.rack:
+            rack.faders._knobs[()] = self._engine._knobs
+            rack.faders.reset()
+        self._wet.move_to(position - self._playing.held)
+        self._bridge["wet_from"], self._bridge["wanted_delay"] = position, self._playing.delay
+        self._bridge["wet_wanted"] = bool(rack)
+
+    def _work(self, rack: Rack) -> None:
+        end = self._stems.written
+        # What is already too late to be heard is skipped, or a slow chain would never catch up.
+        if (late := end - self._position - 2 * self._slack) > 0:
+            self._position += late
+            self._wet.move_to(self._wet.written + late)
+        if end > self._position:
+            rack.faders._knobs[()] = self._engine._knobs
+            wet = rack(self._stems.read(self._position, end).reshape(3, self._engine.channels, -1))
+            if not np.isfinite(wet).all():
+                raise InputError("an effect gave NaN or infinity.")
+            self._wet.append(wet.reshape(3 * self._engine.channels, wet.shape[2]))
+            self._position = end

@@ -1,0 +1,1 @@
+"""Private. Audio files: reading, writing, batches and pictures."""

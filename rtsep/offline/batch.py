@@ -1,0 +1,172 @@
+"""Splits or renders many files, here or on any executor."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rtsep import storage
+from rtsep.errors import InputError
+from rtsep.midi import files
+from rtsep.offline import jobs, naming, writing
+from rtsep.offline.jobs import Outcome, Recipe
+from rtsep.pedal.desk import Settings
+from rtsep.storage import PathLike
+
+
+def split_files(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    executor: Executor | None = None,
+    format: str = "wav",
+    bits: int | str | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    **options: Any,
+) -> list[Outcome]:
+    """Write `output/<name>/drums.wav` and `harmonic.wav` for each file, as `rtsep split` does.
+
+    Args:
+        inputs: Audio files, or folders to search for them.
+        executor: Any `concurrent.futures` executor. Its workers must see the same paths.
+        format: The outputs' extension.
+        bits: 16, 24, 32 or "float". Left out, it is float where the format has it.
+        overwrite: Replace outputs that exist.
+        resume: Skip the files whose outputs exist.
+        **options: `preset`, `latency` (here "studio" by default), `dictionary` and knobs.
+
+    Returns:
+        An outcome for each file, in order. One that fails does not stop the others.
+    """
+    recipe = Recipe(Settings.of("studio", **options), True, None if bits is None else str(bits))
+    return Batch(recipe, storage.paths(inputs), Path(output), format, overwrite, resume).finish(
+        executor
+    )
+
+
+def render_files(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    executor: Executor | None = None,
+    format: str = "wav",
+    bits: int | str | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    automation: PathLike | None = None,
+    **options: Any,
+) -> list[Outcome]:
+    """Write a remix of each file, as `rtsep render` does. The arguments are `split_files`'s.
+
+    `output` is a folder or, for one input file, may be a file. `automation` is a MIDI file that
+    moves the knobs, and `allow_plugins` is one more option.
+    """
+    events = tuple(files.read(Path(automation))) if automation else ()
+    recipe = Recipe(
+        Settings.of("studio", **options),
+        False,
+        None if bits is None else str(bits),
+        automation=events,
+    )
+    return Batch(recipe, storage.paths(inputs), Path(output), format, overwrite, resume).finish(
+        executor
+    )
+
+
+class Batch:
+    """Works out every output, and refuses what is wrong for all files, before any work starts."""
+
+    def __init__(
+        self,
+        recipe: Recipe,
+        inputs: list[Path],
+        output: Path,
+        extension: str,
+        overwrite: bool,
+        resume: bool,
+    ) -> None:
+        self._recipe, self._overwrite, self._resume = recipe, overwrite, resume
+        names, extension = naming.find(inputs, output), extension.lower().removeprefix(".")
+        to_file = not recipe.split and not os.path.isdir(output) and bool(output.suffix)
+        if to_file and [*names] != inputs[:1]:
+            if output.suffix[1:].lower() in writing.FORMATS:
+                raise InputError(
+                    f"{output} is one file, for a folder or several inputs. Name a folder."
+                )
+            to_file = False
+        writing.encoding(output.suffix if to_file else extension, recipe.bits)
+        if recipe.split:
+            recipe.settings.engine(48000, 1)
+        else:
+            recipe.settings.scene()
+        leaves = (
+            [f"/drums.{extension}", f"/harmonic.{extension}"] if recipe.split else [f".{extension}"]
+        )
+        leaves += ["/stems.png"] * recipe.plot
+        self.outputs = {
+            path: (output,) if to_file else tuple(output / f"{name}{leaf}" for leaf in leaves)
+            for path, name in names.items()
+        }
+        self._inputs = {storage.identity(path) for path in names}
+        self.has_plugins = bool(recipe.settings.allow_plugins)
+
+    def check_extra_output(self, path: Path) -> None:
+        taken = {
+            storage.identity(output) for outputs in self.outputs.values() for output in outputs
+        }
+        if storage.identity(path) in taken:
+            raise InputError(f"{path} is one of the audio outputs. Choose another name.")
+        storage.check_output(path, self._inputs, overwrite=self._overwrite or self._resume)
+
+    def finish(self, executor: Executor | None) -> list[Outcome]:
+        outcomes = {outcome.input: outcome for outcome in self.run(executor)}
+        return [outcomes[path] for path in self.outputs]
+
+    def run(
+        self, executor: Executor | None, report: Callable[[Path, float], None] | None = None
+    ) -> Iterator[Outcome]:
+        """Yield each outcome as it comes. `report` hears from the jobs that run in this process."""
+        local = executor is None or isinstance(executor, ThreadPoolExecutor)
+        futures = {}
+        try:
+            for path, outputs in self.outputs.items():
+                if settled := self._settled(path, outputs):
+                    yield settled
+                    continue
+                progress = partial(report, path) if report and local else None
+                if executor is None:
+                    yield jobs.run(self._recipe, path, outputs, progress)
+                else:
+                    # Another process may have another working folder.
+                    there = [name if local else name.absolute() for name in (path, *outputs)]
+                    futures[
+                        executor.submit(
+                            jobs.run, self._recipe, there[0], tuple(there[1:]), progress
+                        )
+                    ] = path
+            for future in as_completed(futures):
+                path = futures[future]
+                try:
+                    done = future.result()
+                except Exception as error:  # A worker that is lost takes only its own file with it.
+                    done = Outcome(path, (), "failed", (f"{path}: its worker failed: {error!r}",))
+                yield Outcome(path, self.outputs[path], done.status, done.messages, done.seconds)
+        finally:
+            for future in futures:
+                future.cancel()
+
+    def _settled(self, path: Path, outputs: tuple[Path, ...]) -> Outcome | None:
+        """Outputs only ever appear whole, so being there is proof of being done."""
+        try:
+            for output in outputs:
+                storage.check_output(
+                    output, self._inputs, overwrite=self._overwrite or self._resume
+                )
+        except InputError as error:
+            return Outcome(path, outputs, "failed", (str(error),))
+        if self._resume and all(map(os.path.isfile, outputs)):
+            return Outcome(path, outputs, "skipped")
+        return None

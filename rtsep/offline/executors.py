@@ -1,0 +1,40 @@
+"""The executor behind `--jobs` and `--scheduler`."""
+
+import multiprocessing
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
+
+from rtsep.errors import InputError
+
+
+@contextmanager
+def executor(jobs: int, scheduler: str | None, *, plugins: bool) -> Iterator[Executor | None]:
+    """Threads do, as the kernels hold no GIL. Only plugins insist on a main thread each."""
+    if scheduler:
+        with _dask(scheduler) as remote:
+            yield remote
+    elif jobs == 1:
+        yield None
+    else:
+        spawn = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(jobs, spawn) if plugins else ThreadPoolExecutor(jobs) as pool:
+            yield pool
+
+
+@contextmanager
+def _dask(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. Install rtsep with its extra: pip install ".[dask]"'
+        ) from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f'no Dask scheduler answers at "{address}". It looks like tcp://HOST:8786.'
+        ) from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,107 @@
+"""One input file's work, as data that any executor can run."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtsep.errors import InputError
+from rtsep.midi.files import Event
+from rtsep.offline import streaming, writing
+from rtsep.offline.reading import Source, open_audio
+from rtsep.offline.tags import Tags
+from rtsep.pedal.desk import Settings
+
+Report = Callable[[float], None]
+"""Told the share of some work that is done."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one input file.
+
+    Attributes:
+        status: "done", "skipped" (its outputs were there already) or "failed".
+        messages: Why it failed, or warnings such as clipping.
+        seconds: How long the work took.
+    """
+
+    input: Path
+    outputs: tuple[Path, ...]
+    status: str
+    messages: tuple[str, ...] = ()
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is done to every file of a batch."""
+
+    settings: Settings
+    split: bool
+    bits: str | None = None
+    plot: bool = False
+    automation: tuple[Event, ...] = ()
+
+
+def run(
+    recipe: Recipe, source: Path, outputs: tuple[Path, ...], report: Report | None = None
+) -> Outcome:
+    """Bad input fails its own job, and no other."""
+    started = time.perf_counter()
+    try:
+        status, messages = (
+            "done",
+            _convert(recipe, open_audio(source), outputs, report or (lambda _: None)),
+        )
+    except InputError as error:
+        named = str(source) in str(error)
+        status, messages = "failed", [str(error) if named else f"{source}: {error}"]
+    return Outcome(source, outputs, status, tuple(messages), time.perf_counter() - started)
+
+
+def _convert(
+    recipe: Recipe, source: Source, outputs: tuple[Path, ...], report: Report
+) -> list[str]:
+    unusable = 0
+
+    def blocks() -> Iterator[np.ndarray]:
+        nonlocal unusable
+        done = 0
+        for block in source.blocks():
+            unusable += block.size - int(np.isfinite(block).sum())
+            done += block.shape[1]
+            yield block
+            report(min(done / source.frames, 1))
+
+    audio, form = outputs[: 2 if recipe.split else 1], (source.rate, source.channels)
+    with ExitStack() as stack:
+        tags = None if recipe.split else Tags(source.path)
+        sinks = [
+            stack.enter_context(writing.create(path, *form, source.frames, recipe.bits, tags))
+            for path in audio
+        ]
+        if recipe.split:
+            results = streaming.stems(blocks(), *form, recipe.settings)
+        else:
+            results = streaming.remix(blocks(), *form, recipe.settings, recipe.automation)
+        for tracks in results:
+            for sink, track in zip(sinks, tracks, strict=True):
+                sink.write(track)
+    if recipe.plot:
+        from rtsep.offline import pictures
+
+        pictures.draw(source, *map(open_audio, audio), outputs[-1])
+    messages = [
+        f"{path}: {text}"
+        for path, sink in zip(audio, sinks, strict=True)
+        if (text := sink.warning())
+    ]
+    if unusable:
+        messages.append(
+            f"{source.path}: {unusable} samples were NaN or infinite, and became silence."
+        )
+    return messages

@@ -1,0 +1,127 @@
+"""Streams a file's blocks through the engine, and gives them back aligned and at full length."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rtsep.dsp.layout import MIX
+from rtsep.errors import InputError
+from rtsep.midi.files import Event
+from rtsep.pedal.contract import BUFFER_SIZE, Stream, flush
+from rtsep.pedal.desk import Desk, Settings
+from rtsep.pedal.members import skipping
+from rtsep.pedal.rack import Rack
+
+_CROSSFADE_S = 0.02
+
+
+def stems(
+    blocks: Iterable[np.ndarray], rate: int, channels: int, settings: Settings
+) -> Iterator[np.ndarray]:
+    """Blocks of (drums and harmonic, channels, frames)."""
+    engine = settings.engine(rate, channels)
+    stream = skipping(engine.latency_samples, lambda block: np.stack(engine.split(block)))
+    return _to_the_end(stream, blocks, channels)
+
+
+def remix(
+    blocks: Iterable[np.ndarray],
+    rate: int,
+    channels: int,
+    settings: Settings,
+    events: Sequence[Event],
+) -> Iterator[np.ndarray]:
+    """Blocks of (1, channels, frames)."""
+    player = _Player(rate, channels, settings, events)
+    return _to_the_end(lambda block: player.play(block)[None], blocks, channels)
+
+
+def _to_the_end(
+    stream: Stream, blocks: Iterable[np.ndarray], channels: int
+) -> Iterator[np.ndarray]:
+    missing = 0
+    for block in blocks:
+        out = stream(block)
+        missing += block.shape[-1] - out.shape[-1]
+        yield out
+    yield from flush(stream, channels, missing)
+
+
+class _Player:
+    """Moves the desk at each event's own sample, counted on the input's timeline."""
+
+    def __init__(
+        self, rate: int, channels: int, settings: Settings, events: Sequence[Event]
+    ) -> None:
+        self._settings, self._events = settings, deque(events)
+        self._engine = settings.engine(rate, channels)
+        self._desk = Desk(self._engine, settings.scene())
+        self._tracks = skipping(self._engine.latency_samples, self._engine._separate)
+        self._frame, self._held = -self._engine.latency_samples, 0
+        self._rack = self._new_rack()
+        # What is set at time zero holds from the first sample, and the command's flags go over it.
+        while self._events and self._events[0].time_s == 0:
+            if not self._events[0].setting:
+                self._engine._set_knobs(settings.knobs)
+                settings = replace(settings, knobs={})
+            self._apply(self._events.popleft())
+        self._engine._set_knobs(settings.knobs)
+
+    def play(self, block: np.ndarray) -> np.ndarray:
+        pieces = [block[:, :0]]
+        while due := block.shape[1]:
+            if self._events:
+                due = min(
+                    due, round(self._events[0].time_s * self._engine.sample_rate) - self._frame
+                )
+            if due > 0:
+                tracks = self._tracks(block[:, :due])
+                pieces.append(self._rack(tracks))
+                self._held += tracks.shape[2] - pieces[-1].shape[1]
+                block, self._frame = block[:, due:], self._frame + due
+            else:
+                self._apply(self._events.popleft())
+        return np.concatenate(pieces, axis=1)
+
+    def _new_rack(self) -> Stream:
+        rack = Rack(self._engine, self._desk.scene.effects.boards, BUFFER_SIZE)
+        return lambda tracks: rack(tracks)[MIX]
+
+    def _apply(self, event: Event) -> None:
+        name, value = event.setting or ("", "")
+        if preset := value if name == "preset" else self._desk.program(event.message):
+            self._desk.switch(self._settings.scene(preset))
+            old, self._rack = self._rack, self._new_rack()
+            if self._frame > 0:
+                fade = int(_CROSSFADE_S * self._engine.sample_rate)
+                self._rack = _Crossfade(old, self._held, self._rack, fade)
+        elif name:
+            try:
+                self._desk.set(name, float(value))
+            except ValueError as error:
+                raise InputError(f"in the automation at {event.time_s:.1f} s: {error}") from None
+        else:
+            self._desk.mapper.feed(event.message)
+
+
+class _Crossfade:
+    """From one stream, which still holds `held` frames, to another that starts now."""
+
+    def __init__(self, old: Stream, held: int, new: Stream, fade: int) -> None:
+        self._streams, self._held, self._fade = [old, new], held, fade
+        self._outputs: tuple[list[np.ndarray], ...] = ([], [])
+
+    def __call__(self, tracks: np.ndarray) -> np.ndarray:
+        if len(self._streams) == 1:
+            return self._streams[0](tracks)
+        for stream, output in zip(self._streams, self._outputs, strict=True):
+            output.append(stream(tracks))
+        old, new = (np.concatenate(output, axis=1) for output in self._outputs)
+        if min(old.shape[1] - self._held, new.shape[1]) < self._fade:
+            return new[:, :0]
+        leaving = old[:, self._held :][:, : self._fade] - new[:, : self._fade]
+        new[:, : self._fade] += leaving * np.linspace(1, 0, self._fade)
+        self._streams, self._outputs = self._streams[1:], ()
+        return np.concatenate([old[:, : self._held], new], axis=1)

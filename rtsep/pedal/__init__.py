@@ -1,0 +1,1 @@
+"""Private. rtsep among pedalboard's effects: Separator, Chain and the VST3."""

@@ -1,0 +1,87 @@
+"""A board that can hold Separators, which a `pedalboard.Pedalboard` cannot."""
+
+from collections.abc import Iterable, MutableSequence
+from typing import Any
+
+import numpy as np
+
+from rtsep.pedal import members
+from rtsep.pedal.contract import Processor, Stream
+
+
+class Chain(Processor, MutableSequence[Any]):
+    """Separators and pedalboard effects, one after the other. It is also a list of them.
+
+    Example:
+        >>> from pedalboard import HighpassFilter, Limiter
+        >>> from rtsep import Separator
+        >>> chain = Chain([HighpassFilter(), Separator(drums_db=6)])
+        >>> chain.append(Limiter())
+        >>> chain(np.zeros((2, 44100)), 44100).shape
+        (2, 44100)
+    """
+
+    def __init__(self, plugins: Iterable[Any] | None = None) -> None:
+        self._effects = [members.checked(effect) for effect in plugins or ()]
+
+    def __len__(self) -> int:
+        return len(self._effects)
+
+    def __getitem__(self, index: Any) -> Any:
+        return Chain(self._effects[index]) if isinstance(index, slice) else self._effects[index]
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        several = isinstance(index, slice)
+        self._effects[index] = [*map(members.checked, value)] if several else members.checked(value)
+
+    def __delitem__(self, index: Any) -> None:
+        del self._effects[index]
+
+    def insert(self, index: int, value: Any) -> None:
+        self._effects.insert(index, members.checked(value))
+
+    def reset(self) -> None:
+        super().reset()
+        for effect in self._effects:
+            effect.reset()
+
+    def _members(self) -> list[Any]:
+        return self._effects
+
+    def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
+        playing: list[tuple[Any, Stream]] = []
+
+        def run(audio: np.ndarray) -> np.ndarray:
+            # The list may change between chunks. Those that stay in it keep their state.
+            streams = {id(effect): stream for effect, stream in playing}
+            if list(streams) != list(map(id, self._effects)):
+                members.check_distinct(self)
+                playing[:] = [
+                    (
+                        effect,
+                        streams.get(id(effect))
+                        or members.open_stream(effect, rate, channels, buffer_size),
+                    )
+                    for effect in self._effects
+                ]
+            for _, stream in playing:
+                audio = stream(audio)
+            return audio if playing else audio.copy()
+
+        return run
+
+    def _whole(self, audio: np.ndarray, rate: float, buffer_size: int) -> np.ndarray:
+        """As in a Pedalboard, each effect finishes the piece before the next one starts."""
+        members.check_distinct(self)
+        for effect in self._effects:
+            audio = Processor._whole(Chain([effect]), audio, rate, buffer_size)
+        return audio if self._effects else audio.copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"effects": [members.frozen(effect) for effect in self._effects]}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self._effects = [members.thawed(data) for data in saved["effects"]]
+
+    def __repr__(self) -> str:
+        return f"Chain({self._effects!r})"

@@ -1,0 +1,120 @@
+"""pedalboard's calling contract, for processors that are written in Python."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from rtsep.engine import as_float32
+from rtsep.errors import InputError
+
+BUFFER_SIZE = 8192
+
+Stream = Callable[[np.ndarray], np.ndarray]
+"""Takes the next (channels, frames), and returns what is ready: aligned, short by the latency."""
+
+
+class _ShapeError(InputError, RuntimeError):
+    """pedalboard raises RuntimeError for these."""
+
+
+class Processor(ABC):
+    _stream: Stream | None = None
+    _format: tuple[float, int] | None = None
+    _frames_first = False
+
+    @property
+    def is_effect(self) -> bool:
+        return True
+
+    @property
+    def is_instrument(self) -> bool:
+        return False
+
+    def process(
+        self,
+        input_array: np.ndarray,
+        sample_rate: float,
+        buffer_size: int = BUFFER_SIZE,
+        reset: bool = True,
+    ) -> np.ndarray:
+        """Run audio through, as a pedalboard plugin does.
+
+        Args:
+            input_array: float32 or float64, as (frames,), (channels, frames) or (frames, channels).
+                The smaller dimension is the channels, and is remembered until `reset()`.
+            sample_rate: In Hz. A new rate or channel count starts a new stream.
+            buffer_size: The most frames that an effect gets at once. rtsep's own output does not
+                depend on it.
+            reset: True takes the audio as a whole piece, and returns it at full length. False
+                takes it as the next chunk: the output is aligned, and so short by the latency
+                until zeros flush the tail.
+
+        Returns:
+            float32 audio in the layout of the input.
+        """
+        if not isinstance(buffer_size, Integral) or buffer_size < 1:
+            raise InputError(f"buffer_size must be a whole number from 1 up, not {buffer_size!r}.")
+        audio, restore = self._channels_first(input_array)
+        if reset:
+            self._stream = None
+            out = self._whole(audio, sample_rate, buffer_size)
+        else:
+            if not self._stream or self._format != (sample_rate, len(audio)):
+                self._stream = self._open(sample_rate, len(audio), buffer_size)
+            out = self._stream(audio)
+        self._format = (sample_rate, len(audio))
+        return restore(out)
+
+    __call__ = process
+
+    def reset(self) -> None:
+        """Forget the stream so far, and its channel layout."""
+        self._stream = self._format = None
+
+    @abstractmethod
+    def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
+        """Start a new stream."""
+
+    @abstractmethod
+    def _members(self) -> list[Any]:
+        """The effects inside this one."""
+
+    def _whole(self, audio: np.ndarray, rate: float, buffer_size: int) -> np.ndarray:
+        stream = self._open(rate, len(audio), buffer_size)
+        head = stream(audio)
+        return np.concatenate([head, *flush(stream, len(audio), audio.shape[1] - head.shape[1])], 1)
+
+    def _channels_first(self, given: np.ndarray) -> tuple[np.ndarray, Stream]:
+        """The audio as (channels, frames), and the way back to its own layout."""
+        audio = as_float32(given)
+        if audio.ndim == 1:
+            return audio[None], lambda out: out[0]
+        if audio.ndim != 2:
+            raise _ShapeError(f"audio must have 1 or 2 dimensions, not shape {audio.shape}.")
+        rows, columns = audio.shape
+        known = self._format[1] if self._format else None
+        if rows != columns:
+            by_size = columns != 0 and (columns < rows or rows == 0)
+            self._frames_first = columns == known if known in audio.shape else by_size
+        elif rows not in (known, 1):
+            raise _ShapeError(
+                f"cannot tell the channels from the frames in shape {audio.shape}. "
+                "Start with a chunk that is not square."
+            )
+        if self._frames_first:
+            return np.ascontiguousarray(audio.T), lambda out: np.ascontiguousarray(out.T)
+        return audio, lambda out: out
+
+
+def flush(stream: Stream, channels: int, missing: int) -> Iterator[np.ndarray]:
+    """Feed silence until the `missing` frames that a stream still holds have come out."""
+    for _ in range(1000):
+        if missing <= 0:
+            return
+        tail = stream(np.zeros((channels, max(missing, 1024)), np.float32))[..., :missing]
+        missing -= tail.shape[-1]
+        yield tail
+    raise InputError("an effect takes audio in and gives none back.")

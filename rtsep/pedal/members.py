@@ -1,0 +1,106 @@
+"""Runs any effect as a stream, be it one of pedalboard's, a plugin or one of ours."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pedalboard
+
+from rtsep.errors import InputError
+from rtsep.pedal.contract import BUFFER_SIZE, Processor, Stream
+
+
+def checked(effect: Any) -> Any:
+    if not isinstance(effect, pedalboard.Plugin | Processor) or not effect.is_effect:
+        raise TypeError(
+            "an effect must be a pedalboard effect, a Pedalboard, a Separator or a Chain, "
+            f"not {type(effect).__name__}."
+        )
+    return effect
+
+
+def walk(effect: Any) -> Iterator[Any]:
+    """An effect and all that it holds, however deep."""
+    yield effect
+    if isinstance(effect, Processor | pedalboard.PluginContainer):
+        for member in effect._members() if isinstance(effect, Processor) else effect:
+            if member is not None:
+                yield from walk(member)
+
+
+def check_distinct(processor: Processor) -> None:
+    seen: list[Any] = []
+    for effect in walk(processor):
+        if any(effect is other for other in seen):
+            raise InputError(
+                f"one {type(effect).__name__} is used in two places, which would mix up its state. "
+                "Make one for each."
+            )
+        seen.append(effect)
+
+
+def open_stream(effect: Any, rate: float, channels: int, buffer_size: int) -> Stream:
+    if effect is None:
+        return lambda block: block
+    if isinstance(effect, Processor):
+        effect.reset()
+        return effect._open(rate, channels, buffer_size)
+    size = min(buffer_size, BUFFER_SIZE)
+
+    def run(block: np.ndarray) -> np.ndarray:
+        try:
+            return np.asarray(effect(block, rate, size, reset=False))
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"an effect failed: {error}") from None
+
+    # pedalboard prepares an effect again, which clears it, whenever a block is larger than any
+    # before. So it first gets a full buffer of silence.
+    effect.reset()
+    unwanted = max(size, channels + 1)
+    unwanted -= run(np.zeros((channels, unwanted), np.float32)).shape[1]
+    if not any(isinstance(member, pedalboard.ExternalPlugin) for member in walk(effect)):
+        # Built-in effects stay prepared through a reset, which rewinds their oscillators. An empty
+        # block then tells pedalboard the layout again.
+        effect.reset()
+        run(np.zeros((channels, 0), np.float32))
+        unwanted = 0
+    return skipping(unwanted, lambda block: run(block) if block.size else block)
+
+
+def skipping(frames: int, stream: Stream) -> Stream:
+    """`stream` without its first `frames` of output."""
+
+    def run(block: np.ndarray) -> np.ndarray:
+        nonlocal frames
+        out = stream(block)
+        skip = min(frames, out.shape[-1])
+        frames -= skip
+        return out[..., skip:]
+
+    return run
+
+
+def frozen(effect: Any) -> Any:
+    """An effect as data that pickles, which pedalboard's own objects do not."""
+    if effect is None or isinstance(effect, Processor):
+        return effect
+    if isinstance(effect, pedalboard.PluginContainer):
+        return type(effect).__name__, [frozen(member) for member in effect]
+    if isinstance(effect, pedalboard.ExternalPlugin | pedalboard.Convolution):
+        raise TypeError(f"cannot pickle a {type(effect).__name__}. Load it where it will run.")
+    return type(effect).__name__, {name: getattr(effect, name) for name in parameters(effect)}
+
+
+def thawed(data: Any) -> Any:
+    if not isinstance(data, tuple):
+        return data
+    kind, contents = getattr(pedalboard, data[0]), data[1]
+    return kind([*map(thawed, contents)]) if isinstance(contents, list) else kind(**contents)
+
+
+def parameters(effect: Any) -> list[str]:
+    """The names of an effect's settings."""
+    if isinstance(effect, pedalboard.ExternalPlugin):
+        return list(effect.parameters)  # type: ignore[attr-defined]
+    kind = type(effect)
+    return [name for name in dir(kind) if getattr(getattr(kind, name), "fset", None)]

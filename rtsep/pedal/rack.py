@@ -1,0 +1,53 @@
+"""Effects on each stem, then the faders, then effects on the output, all kept in step."""
+
+from typing import Any
+
+import numpy as np
+
+from rtsep.dsp.layout import DRUMS, MIX, REST
+from rtsep.engine import Engine
+from rtsep.pedal.members import open_stream
+
+_BYPASS_S = 0.02
+
+
+class _Aligner:
+    """Holds back the tracks that are ahead until the slowest has caught up."""
+
+    def __init__(self) -> None:
+        self._waiting: list[np.ndarray] = []
+
+    def __call__(self, *tracks: np.ndarray) -> np.ndarray:
+        if self._waiting:
+            tracks = tuple(
+                np.concatenate(pair, 1) for pair in zip(self._waiting, tracks, strict=True)
+            )
+        ready = min(track.shape[1] for track in tracks)
+        self._waiting = [track[:, ready:] for track in tracks]
+        return np.stack([track[:, :ready] for track in tracks])
+
+
+class Rack:
+    """Takes the engine's tracks before its faders, and returns them finished and aligned."""
+
+    def __init__(self, faders: Engine, boards: dict[str, Any], buffer_size: int) -> None:
+        self.faders = faders
+        self._drums, self._harmonic, self._output = (
+            open_stream(boards.get(place), faders.sample_rate, faders.channels, buffer_size)
+            for place in ("drums", "harmonic", "output")
+        )
+        self._stems, self._ends = _Aligner(), _Aligner()
+        self._bypass = float(faders.bypass)
+
+    def __call__(self, tracks: np.ndarray) -> np.ndarray:
+        stems = self._drums(tracks[DRUMS].copy()), self._harmonic(tracks[REST].copy())
+        mix, drums, rest = self.faders._fade(self._stems(tracks[MIX], *stems))
+        ends = self._ends(self._output(mix), drums, rest, mix)
+        # The faders bypass all that is before them. This does the same for the output's effects.
+        wanted = float(self.faders.bypass)
+        if wanted or self._bypass:
+            moved = np.arange(ends.shape[2] + 1) / (_BYPASS_S * self.faders.sample_rate)
+            ramp = np.clip(self._bypass + (moved if wanted else -moved), 0, 1).astype(np.float32)
+            ends[MIX] = ends[MIX] * (1 - ramp[1:]) + ends[3] * ramp[1:]
+            self._bypass = float(ramp[-1])
+        return ends[:3]

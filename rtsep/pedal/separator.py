@@ -1,0 +1,152 @@
+"""The engine under pedalboard's calling contract, with effects on its stems."""
+
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from rtsep import dictionaries, presets
+from rtsep.dsp import layout
+from rtsep.engine import Engine, Stems, checked_latency
+from rtsep.errors import InputError
+from rtsep.knobs import HasKnobs
+from rtsep.pedal import members
+from rtsep.pedal.contract import Processor, Stream
+from rtsep.pedal.effects import Effects
+from rtsep.pedal.rack import Rack
+
+
+def _board(place: str, doc: str) -> Any:
+    def put(self: "Separator", effect: Any) -> None:
+        self._boards[place] = None if effect is None else members.checked(effect)
+        self._stream = None
+
+    return property(lambda self: self._boards.get(place), put, doc=doc)
+
+
+class Separator(HasKnobs, Processor):
+    """Turns the drums up or down, called like a pedalboard plugin. Every knob is an attribute.
+
+    The audio is split, each stem goes through its effects, the faders mix them, and the mix goes
+    through the output's effects. Stems stay aligned whatever their effects' latencies.
+
+    Args:
+        preset: A preset's name, or the path of its TOML file.
+        latency: "monitor", "live" or "studio". Left out, it is the preset's, or else "live".
+        dictionary: A dictionary's name or path, in place of the preset's.
+        drums, harmonic, output: A pedalboard effect or board, in place of the preset's.
+        allow_plugins: The plugin files, or folders of them, that the preset may load.
+        **knobs: Values in place of the preset's.
+
+    Example:
+        >>> from pedalboard import Reverb
+        >>> separator = Separator(drums_db=-12, harmonic=Reverb())
+        >>> separator(np.zeros((2, 44100)), 44100).shape
+        (2, 44100)
+    """
+
+    drums = _board("drums", "The effects on the drums, or None.")
+    harmonic = _board("harmonic", "The effects on everything but the drums, or None.")
+    output = _board("output", "The effects on the remix, or None.")
+
+    def __init__(
+        self,
+        preset: str | os.PathLike[str] | presets.Preset = "default",
+        *,
+        latency: str | None = None,
+        dictionary: str | os.PathLike[str] | dictionaries.Dictionary | None = None,
+        drums: Any = None,
+        harmonic: Any = None,
+        output: Any = None,
+        allow_plugins: Iterable[str | os.PathLike[str]] = (),
+        **knobs: float,
+    ) -> None:
+        self._preset = presets.load(preset)
+        self._latency = checked_latency(latency or self._preset.latency or "live")
+        self._dictionary = dictionaries.load(dictionary or self._preset.dictionary)
+        self._start(self._preset.knobs | knobs)
+        self._effects = Effects(self._preset, allow_plugins)
+        self._boards: dict[str, Any] = dict(self._effects.boards)
+        for place, effect in zip(presets.PLACES, (drums, harmonic, output), strict=True):
+            if effect is not None:
+                setattr(self, place, effect)
+
+    @property
+    def latency(self) -> str:
+        return self._latency
+
+    def split(self, input_array: np.ndarray, sample_rate: float) -> Stems:
+        """The stems of a whole piece, before any gain or effect, each shaped like the input."""
+        audio, restore = self._channels_first(input_array)
+        engine = self._new_engine(sample_rate, len(audio))
+        delay = engine.latency_samples
+        stems = engine.split(np.pad(audio, [(0, 0), (0, delay)]))
+        return Stems(*(restore(stem[:, delay:]) for stem in stems))
+
+    def as_plugin(self) -> Any:
+        """This separator as a real VST3, which can be a member of a `pedalboard.Pedalboard`.
+
+        The first call builds it with the system's C compiler, and later ones load it from the
+        cache. Each call makes a new instance, whose knobs start where this separator's are now.
+        """
+        from rtsep.pedal.vst3.bundle import instance
+
+        if self._members():
+            raise InputError(
+                "the plugin cannot hold effects. Put them beside it in the board, or keep this "
+                "Separator and use rtsep.Chain."
+            )
+        return instance(self._dictionary, self._latency, self._knob_values())
+
+    def _start(self, knobs: dict[str, Any]) -> None:
+        self._engine: Engine | None = None
+        self._knobs = layout.allocate(layout.STATE["knobs"])
+        self._set_knobs(knobs)
+
+    def _new_engine(self, rate: float, channels: int) -> Engine:
+        engine = Engine(
+            rate, channels, preset=self._preset, latency=self._latency, dictionary=self._dictionary
+        )
+        engine._knobs[()] = self._knobs
+        return engine
+
+    def _members(self) -> list[Any]:
+        return [board for board in self._boards.values() if board is not None]
+
+    def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
+        members.check_distinct(self)
+        engine = self._engine
+        if not engine or (engine.sample_rate, engine.channels) != (rate, channels):
+            engine = self._engine = self._new_engine(rate, channels)
+            self._knobs = engine._knobs  # From now on a knob moves at once, even during a call.
+        engine.reset()
+        if not self._members():
+            return members.skipping(engine.latency_samples, engine.process)
+        tracks = members.skipping(engine.latency_samples, engine._separate)
+        rack = Rack(engine, self._boards, buffer_size)
+
+        def run(audio: np.ndarray) -> np.ndarray:
+            # In pieces, so that a long piece does not exist seven times over.
+            pieces = np.split(audio, range(1 << 16, audio.shape[1], 1 << 16), axis=1)
+            return np.concatenate([rack(tracks(piece))[layout.MIX] for piece in pieces], axis=1)
+
+        return run
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The settings, dictionary and effects, without any stream in progress."""
+        kept = {name: self.__dict__[name] for name in ("_preset", "_latency", "_dictionary")}
+        boards = {place: members.frozen(board) for place, board in self._boards.items()}
+        return kept | {"knobs": self._knob_values(), "boards": boards}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        self._start(saved.pop("knobs"))
+        self._boards = {place: members.thawed(data) for place, data in saved.pop("boards").items()}
+        self.__dict__.update(saved)
+
+    def __repr__(self) -> str:
+        boards = [
+            f"{place}={board!r}" for place, board in self._boards.items() if board is not None
+        ]
+        settings = [f"preset={self._preset.name!r}", f"latency={self._latency!r}"]
+        return f"Separator({', '.join(settings + self._moved_knobs() + boards)})"
