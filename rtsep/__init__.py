@@ -6,6 +6,7 @@ module and subpackage is private.
 
 from rtsep.engine import Engine, Stems
 from rtsep.errors import InputError
+from rtsep.methods.separation import separate
 from rtsep.offline.batch import render_files, split_files
 from rtsep.offline.jobs import Outcome
 from rtsep.pedal.chain import Chain
@@ -20,5 +21,6 @@ __all__ = [
     "Separator",
     "Stems",
     "render_files",
+    "separate",
     "split_files",
 ]

@@ -1,22 +1,18 @@
-"""Reads and writes dictionaries: versioned NumPy archives of plain arrays, never pickles."""
+"""Finds, reads and writes the engine's dictionaries."""
 
-import io
 import os
-import zipfile
-import zlib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from tokenize import TokenError
 
 import numpy as np
 
-from rtsep import storage
+from rtsep import archives, storage
 from rtsep.dsp.layout import BANKED_WEIGHTS, MAX_BANKS, POSITIVE_WEIGHTS, WEIGHT_SHAPES
 from rtsep.errors import InputError, unknown
 
 VERSION = 1
-_LIMIT_MB = 16
+_KIND = "the engine"
 _LARGEST_WEIGHT = 1e4
 
 
@@ -63,69 +59,20 @@ def load(name: str | os.PathLike[str] | Dictionary) -> Dictionary:
 
 
 def read(path: Path) -> Dictionary:
-    data = storage.read_bytes(path, _LIMIT_MB)
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            return _parse(archive)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        TokenError,
-        ValueError,
-        EOFError,
-        OSError,
-        RuntimeError,
-        SyntaxError,
-    ):
-        raise InputError(f"{path}: not an rtsep dictionary, or a damaged one.") from None
+    with archives.read(path, _KIND, VERSION) as archive:
+        banks = archive.array("banks", "U", (range(1, MAX_BANKS + 1),))
+        weights = {
+            name: archive.floats(
+                name,
+                (len(banks), *shape[1:]) if name in BANKED_WEIGHTS else shape,
+                # Within these, nothing that the kernels work out can overflow.
+                1e-12 if name in POSITIVE_WEIGHTS else -_LARGEST_WEIGHT,
+                100 if name == "sparsity" else _LARGEST_WEIGHT,
+            )
+            for name, shape in WEIGHT_SHAPES.items()
+        }
+        return Dictionary(tuple(banks.tolist()), weights)
 
 
 def write(path: Path, dictionary: Dictionary) -> None:
-    arrays = {"version": np.array(VERSION), "banks": np.array(dictionary.banks)}
-    with storage.whole(path) as draft, zipfile.ZipFile(draft, "w") as archive:
-        for name, array in (arrays | dictionary.weights).items():
-            # A bare ZipInfo has a fixed date, so the same weights make the same file.
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
-                np.lib.format.write_array(file, array, allow_pickle=False)
-
-
-def _parse(archive: zipfile.ZipFile) -> Dictionary:
-    version = int(_array(archive, "version", "iu", [()]))
-    if version != VERSION:
-        advice = " Upgrade rtsep to open it." if version > VERSION else ""
-        raise InputError(f"format version {version}, but this rtsep reads {VERSION}.{advice}")
-    banks = _array(archive, "banks", "U", [(n + 1,) for n in range(MAX_BANKS)])
-    weights = {}
-    for name, shape in WEIGHT_SHAPES.items():
-        wanted = (len(banks), *shape[1:]) if name in BANKED_WEIGHTS else shape
-        array = _array(archive, name, "f", [wanted])
-        low = 1e-12 if name in POSITIVE_WEIGHTS else -_LARGEST_WEIGHT
-        high = 100 if name == "sparsity" else _LARGEST_WEIGHT
-        if not ((array >= low) & (array <= high)).all():
-            raise InputError(f'"{name}" must hold numbers from {low:g} to {high:g}.')
-        weights[name] = array.astype(np.float32)
-    return Dictionary(tuple(banks.tolist()), weights)
-
-
-def _array(
-    archive: zipfile.ZipFile, name: str, kinds: str, shapes: list[tuple[int, ...]]
-) -> np.ndarray:
-    """Check what the header claims before any memory is set aside for it."""
-    if f"{name}.npy" not in archive.namelist():
-        raise InputError(f'not an rtsep dictionary: it has no "{name}".')
-    with archive.open(f"{name}.npy") as file:
-        if np.lib.format.read_magic(file) != (1, 0):
-            raise InputError(f'"{name}" is not a plain array.')
-        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
-        if dtype.kind not in kinds or dtype.itemsize > 256:
-            raise InputError(f'"{name}" holds {dtype}, which a dictionary does not use there.')
-        if shape not in shapes:
-            raise InputError(
-                f'"{name}" has shape {shape}, where {shapes[-1]} is the most it can be.'
-                if len(shapes) > 1
-                else f'"{name}" has shape {shape}, not {shapes[0]}.'
-            )
-        file.seek(0)
-        return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
+    archives.write(path, _KIND, VERSION, {"banks": np.array(dictionary.banks)} | dictionary.weights)

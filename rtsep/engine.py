@@ -111,6 +111,11 @@ class Engine(HasKnobs):
         """The second half: the remix, and both stems after their faders."""
         return self._run(as_float32(tracks), 3, self._entries.FADERS_ONLY)
 
+    def _move_to(self, state: np.ndarray) -> None:
+        """Carry on in other memory, such as some that is shared with another process."""
+        state[()] = self._state
+        self._state, self._address, self._knobs = state, state.ctypes.data, state["knobs"]
+
     def _use(self, dictionary: dictionaries.Dictionary) -> None:
         """Write the slot that is not playing, and ask the kernels to cross over to it."""
         self._state["wanted_slot"] = self._state["slot"]

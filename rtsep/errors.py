@@ -19,3 +19,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 def reason(error: OSError) -> str:
     """The system's own words for what went wrong, without its number."""
     return (error.strerror or str(error)).lower()
+
+
+def check_version(found: int, known: int) -> None:
+    if found != known:
+        advice = " Upgrade rtsep to open it." if found > known else ""
+        raise InputError(f"format version {found}, but this rtsep reads {known}.{advice}")

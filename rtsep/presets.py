@@ -1,6 +1,7 @@
 """Finds and reads presets. A preset is versioned TOML, and only ever data."""
 
 import os
+import re
 import tomllib
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,12 +11,14 @@ from typing import Any
 from rtsep import knobs, storage, tables
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.layout import LATENCIES
-from rtsep.errors import InputError, unknown
+from rtsep.errors import InputError, check_version, unknown
 from rtsep.midi import bindings
 
 VERSION = 1
 PLACES = ("drums", "harmonic", "output")
 _LIMIT_MB = 1
+# tomllib's memory grows with the square of a key's depth, so a key of over 100 parts is refused.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 _KEYS = ("version", "description", "dictionary", "latency", "knobs", "midi", "effects")
 
 
@@ -66,7 +69,7 @@ def read_text(path: Path) -> tuple[str, str]:
 
 def parse(text: str, path: Path) -> Preset:
     try:
-        return _interpret(tomllib.loads(text), path.absolute())
+        return _interpret(_toml(text), path.absolute())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except RecursionError:
@@ -75,13 +78,16 @@ def parse(text: str, path: Path) -> Preset:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
 
 
+def _toml(text: str) -> dict[str, Any]:
+    if _DEEP_KEY.search(text):
+        raise RecursionError
+    return tomllib.loads(text)
+
+
 def _interpret(table: dict[str, Any], path: Path) -> Preset:
     if not table:
         raise InputError(f"holds no settings. A preset starts with: version = {VERSION}")
-    version = tables.value(table, "version", int, VERSION)
-    if version != VERSION:
-        advice = " Upgrade rtsep to open it." if version > VERSION else ""
-        raise InputError(f"format version {version}, but this rtsep reads {VERSION}.{advice}")
+    check_version(tables.value(table, "version", int, VERSION), VERSION)
     for key in table.keys() & KNOBS.keys():
         raise InputError(f"{key} is a knob. Put it under a line that says [knobs].")
     tables.only_keys(table, _KEYS)
@@ -125,7 +131,7 @@ def default_midi() -> dict[str, Any]:
     for path in (storage.user_folder() / "default.toml", storage.SHIPPED / "default.toml"):
         # A broken default is reported when it is used itself, and must not break the others.
         with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            midi: dict[str, Any] = tomllib.loads(read_text(path)[0])["midi"]
+            midi: dict[str, Any] = _toml(read_text(path)[0])["midi"]
             if bindings.parse(midi) and not inherits_map(midi):
                 return midi | {"map": [entry for entry in midi["map"] if entry["knob"] in KNOBS]}
     return {}

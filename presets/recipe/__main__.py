@@ -4,10 +4,11 @@ import argparse
 import os
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from presets.recipe import dataset, material
+from presets.recipe import bases, dataset, material
 from rtsep import dictionaries
 from rtsep.dictionaries import Dictionary
 from rtsep.learn import fit
@@ -15,32 +16,38 @@ from rtsep.synth.score import GENRES
 
 BANKS = ("universal", *GENRES)
 _SEEDS = {"training": range(4800), "held-out": range(10**6, 10**6 + 120)}
-# Steps, clips in a step, engine steps in a clip, learning rate, and whether NMF is fitted too.
-_STAGES = ((1100, 12, 512, 0.0025, True), (7000, 9, 1024, 0.0015, False))
+# Steps, learning rate, whether NMF is fitted too, and how batches are drawn.
+_STAGES: tuple[tuple[int, float, bool, dict[str, Any]], ...] = (
+    (1100, 0.0025, True, {"clips": 12, "steps": 512, "floor": 0.004}),
+    (7000, 0.002, False, {"clips": 12, "steps": 768, "narrow": 0.08}),
+)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", type=Path, help="the training corpus")
     parser.add_argument("work", type=Path, help="a folder for 10 GB of mixtures and checkpoints")
-    parser.add_argument("-o", "--output", type=Path, default=Path("presets/dictionaries.npz"))
+    parser.add_argument("-o", "--output", type=Path, default=Path("presets"), help="a folder")
     arguments = parser.parse_args()
 
+    sounds = {
+        name: material.gather(arguments.corpus, held_out=name == "held-out") for name in _SEEDS
+    }
     for name, seeds in _SEEDS.items():
         if not (arguments.work / name / "complete").exists():
-            sounds = material.gather(arguments.corpus, held_out=name == "held-out")
             jobs = os.cpu_count() or 1
             dataset.render(
-                arguments.work / name, sounds, seeds, solos=name == "training", jobs=jobs
+                arguments.work / name, sounds[name], seeds, solos=name == "training", jobs=jobs
             )
 
     examples = dataset.load(arguments.work / "training")
+    bases.rebuild(arguments.output / "bases", examples, sounds["training"])
     weights = fit.untrained(np.random.default_rng(0), len(BANKS))
-    for stage, (steps, clips, length, rate, nmf) in enumerate(_STAGES, 1):
+    for stage, (steps, rate, nmf, drawing) in enumerate(_STAGES, 1):
         finished = arguments.work / f"stage-{stage}.npz"
         if not finished.exists():
             batches = partial(
-                fit.draw, np.random.default_rng(stage), examples, clips, length, len(BANKS)
+                fit.draw, np.random.default_rng(stage), examples, banks=len(BANKS), **drawing
             )
             losses = []
             for step, (loss, so_far) in enumerate(
@@ -54,7 +61,7 @@ def main() -> None:
                     dictionaries.write(arguments.work / "latest.npz", Dictionary(BANKS, so_far()))
             dictionaries.write(finished, Dictionary(BANKS, so_far()))
         weights = dictionaries.read(finished).weights
-    dictionaries.write(arguments.output, Dictionary(BANKS, weights))
+    dictionaries.write(arguments.output / "dictionaries.npz", Dictionary(BANKS, weights))
 
 
 if __name__ == "__main__":

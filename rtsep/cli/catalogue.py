@@ -16,7 +16,8 @@ def devices() -> None:
     """List audio devices and MIDI ports.
 
     \b
-    Give a device's number or a part of its name to rtsep live:
+    Then give a device's number, or a part of its name, to rtsep live:
+      rtsep devices
       rtsep live --device Scarlett --midi nanoKONTROL
     """
     say("Audio devices")

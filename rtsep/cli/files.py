@@ -12,6 +12,8 @@ from typer import Argument, Exit, Option
 from rtsep import storage
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
+from rtsep.errors import InputError
+from rtsep.methods.separation import METHODS, Method
 from rtsep.midi import files
 from rtsep.offline.batch import Batch
 from rtsep.offline.executors import executor
@@ -47,6 +49,19 @@ def split(
         Path, Option("--output", "-o", metavar="DIR", help="The folder for the stems.")
     ] = Path("stems"),
     plot: Annotated[bool, Option("--plot", help="Draw the mixture and its stems too.")] = False,
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help=f"A paper's method in place of the engine: {', '.join(METHODS)}."
+        ),
+    ] = None,
+    option: Annotated[
+        list[str] | None,
+        Option("--option", "-O", metavar="NAME=VALUE", help="One of the method's options."),
+    ] = None,
+    onsets: Annotated[
+        str | None, Option(metavar="FILE", help='For simm: the times of the hits, or "detect".')
+    ] = None,
     extension: Format = "wav",
     bits: Bits = None,
     overwrite: Overwrite = False,
@@ -63,8 +78,24 @@ def split(
     Examples:
       rtsep split song.mp3 -o stems --plot
       rtsep split library/ -o stems --format flac --jobs 4 --resume
+      rtsep split song.wav --method spnmf -O dictionary=rock -O divergence=kl
     """
-    recipe = Recipe(settings, split=True, bits=bits, plot=plot)
+    options = dict(
+        text.replace("-", "_", text.partition("=")[0].count("-")).partition("=")[::2]
+        for text in option or ()
+    )
+    options |= {"onsets": onsets} if onsets else {}
+    if options and not method:
+        raise InputError(
+            "--option and --onsets belong to a paper's method. Name one with --method."
+        )
+    if method and (settings.knobs or settings.dictionary):
+        raise InputError(
+            "knobs and --dictionary belong to the engine. Give a method's own options as -O NAME=VALUE."
+        )
+    recipe = Recipe(
+        settings, True, bits, plot, method=Method(method, **options) if method else None
+    )
     run(Batch(recipe, inputs, output, extension, overwrite, resume), jobs, scheduler, summary)
 
 

@@ -13,6 +13,8 @@ from rtsep import dictionaries, presets, storage
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite
 from rtsep.errors import InputError
+from rtsep.learn import material
+from rtsep.methods import bases
 
 
 def learn(
@@ -35,6 +37,13 @@ def learn(
     dictionary: Annotated[
         str, Option(metavar="NAME", help="The dictionary to start from.")
     ] = "universal",
+    for_methods: Annotated[
+        bool,
+        Option("--for-methods", help="Learn a dictionary for spnmf and regnmf, not the engine."),
+    ] = False,
+    rank: Annotated[
+        int, Option(min=1, max=bases.MAX_RANK, metavar="N", help="The size of that one.")
+    ] = 12,
     overwrite: Overwrite = False,
 ) -> None:
     """Fit a dictionary to a soundcheck, and write a preset that uses it.
@@ -48,22 +57,25 @@ def learn(
       rtsep learn samples/ -o kits/808.toml
     """
     named = not storage.is_path(output, ".toml") and not output.lower().endswith(".npz")
-    base = storage.user_folder() / output if named else Path(output)
+    base = (
+        storage.user_folder() / ("bases" if for_methods else "") / output if named else Path(output)
+    )
     if base.is_dir():
         base /= "soundcheck"
     stem = base.stem if base.suffix.lower() in (".toml", ".npz") else base.name
     preset, archive = base.with_name(f"{stem}.toml"), base.with_name(f"{stem}.npz")
-    for path in (preset, archive):
+    for path in [archive] if for_methods else [preset, archive]:
         storage.check_output(
             path, [storage.identity(given) for given in (drums, band) if given], overwrite=overwrite
         )
+    if for_methods:
+        _learn_bases(drums, rank, archive, stem if named else str(archive))
+        return
     start = dictionaries.load(dictionary)
     # A preset that is learned again keeps its knobs, its MIDI map and its comments.
     document = tomlkit.parse(
         presets.read_text(presets.load(preset).path)[0] if preset.exists() else ""
     )
-
-    from rtsep.learn import material
 
     rng = np.random.default_rng(0)
     heard = material.read(rng, drums, band)
@@ -95,3 +107,12 @@ def learn(
         draft.write_text(document.as_string(), encoding="utf-8")
     terminal.say(f"Saved {preset} and {archive.name}. Use them with:")
     terminal.say(f"  rtsep live --preset {shlex.quote(stem if named else str(preset))}")
+
+
+def _learn_bases(drums: Path, rank: int, archive: Path, name: str) -> None:
+    rng = np.random.default_rng(0)
+    audio = material.read(rng, drums, None).drums[None]
+    with terminal.progress("learning") as report:
+        bases.write(archive, bases.learn(audio, material.RATE, rank, rng, report))
+    terminal.say(f"Saved {archive}. Use it with:")
+    terminal.say(f"  rtsep split SONG --method spnmf -O {shlex.quote(f'dictionary={name}')}")

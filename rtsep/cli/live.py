@@ -11,7 +11,8 @@ from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
 from rtsep.errors import InputError
 from rtsep.hush import hushed
-from rtsep.live import devices
+from rtsep.live.host import Host, Show
+from rtsep.live.routing import Patch
 from rtsep.pedal.desk import Settings
 
 
@@ -78,11 +79,6 @@ def live(
     ):
         if value is not None and not low <= value <= high:
             raise InputError(f"{flag} must be from {low} to {high}, not {value:g}.")
-    devices.choose(output_device or device, "output")  # Before a first run's compiling, not after.
-
-    from rtsep.live.host import Host, Show
-    from rtsep.live.routing import Patch
-
     channels = (input_channels, output_channels, drums_channels, harmonic_channels)
     patch = Patch(
         input_device or device, output_device or device, *channels, sample_rate, buffer_ms
@@ -102,10 +98,10 @@ def live(
     )
 
     signals: list[int] = []
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda number, _: signals.append(number))
     with hushed(), host:
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            if hasattr(signal, name):
+                signal.signal(getattr(signal, name), lambda number, _: signals.append(number))
         if no_screen or not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
             from rtsep.live.plain import follow
 

@@ -145,6 +145,8 @@ MEMORY = record(
     padded=(MAX_BINS + 2 * MAX_REACH + 16,),
     sustained=(3, MAX_BINS),
     levels=(LEVEL_STEPS,),
+    levels_heard=np.int64,
+    loudest=np.float32,
     views=(VIEWS * BANDS,),
     templates=(TEMPLATES, ROWS),
     transposed=(ROWS, TEMPLATES),
@@ -170,6 +172,7 @@ MEMORY = record(
     plain=(BANDS,),
     peaks=(BANDS,),
     shares=(PIECES * BANDS,),
+    mask=(BANDS,),
     masks=(2, BANDS),
     handover=np.float32,
     gains=(MAX_FFT + 32,),
@@ -200,7 +203,12 @@ def offset(dtype: Any, *names: str) -> int:
     return int(at) + (offset(field, *names[1:]) if names[1:] else 0)
 
 
-def allocate(dtype: np.dtype) -> np.ndarray:
-    """One zeroed record on a cache line, as an array of no dimensions."""
-    raw = np.zeros(dtype.itemsize + 64, np.uint8)
+def allocate(dtype: np.dtype, block: Any = None) -> np.ndarray:
+    """One zeroed record on a cache line, as an array of no dimensions.
+
+    Or the record in a `block` of memory that exists, which has 64 bytes to spare.
+    """
+    raw = (
+        np.zeros(dtype.itemsize + 64, np.uint8) if block is None else np.frombuffer(block, np.uint8)
+    )
     return raw[-raw.ctypes.data % 64 :][: dtype.itemsize].view(dtype).reshape(())

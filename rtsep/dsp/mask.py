@@ -22,6 +22,7 @@ from rtsep.dsp.maths import HALF, ONE, TINY, ZERO, add_product, copy, exp, fill,
 from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE
 
 _TAIL_FALL_DB_PER_S, _TAIL_DB, _TAIL_LOGITS = 40, 9, 6
+_CUT_ODDS = float32(6)
 
 
 @stage
@@ -62,7 +63,8 @@ def drums(setup: Record, weights: Record, memory: Record) -> None:
     _weigh_tails(setup, memory, local)
     for b in range(BANDS):
         wanted = sigmoid(shaping.sharpness * logits[b])
-        memory.masks[0, b] = wanted + memory.handover * (memory.masks[0, b] - wanted)
+        memory.mask[b] = wanted + memory.handover * (memory.mask[b] - wanted)
+    copy(memory.mask, memory.masks[0])
     memory.handover = max(memory.handover - float32(0.02), ZERO)
 
 
@@ -81,16 +83,27 @@ def _weigh_tails(setup: Record, memory: Record, local: Floats) -> None:
 
 @stage
 def trim(setup: Record, weights: Record, memory: Record) -> None:
-    """The mask of what the kit-piece knobs add to the drums, or take from them."""
+    """The mask of what the kit-piece knobs add to the drums, or take from them.
+
+    Someone who closes a knob wants the piece gone, so a deep cut also raises its piece's odds in
+    every doubtful band, against the other pieces and against the band.
+    """
     shares, now = memory.shares, _slot(memory, FIRST_TAP[setup.latency])
+    gains = memory.shaping.pieces
     copy(weights.piece_bias, shares)
     add_product(memory.past_context[now], weights.piece_weights, shares)
     for n in range(shares.size):
-        part = memory.past_parts[now, n]
-        shares[n] = part * part * exp(memory.shaping.refine * shares[n]) + TINY * float32(1e-10)
+        shares[n] = exp(
+            memory.shaping.refine * shares[n] + float32(2) * log(memory.past_parts[now, n] + TINY)
+        )
     for b in range(BANDS):
-        added, whole = ZERO, ZERO
+        plain, leaning, added = ZERO, ZERO, ZERO
         for piece in range(PIECES):
-            added += (memory.shaping.pieces[piece] - ONE) * shares[piece * BANDS + b]
-            whole += shares[piece * BANDS + b]
-        memory.masks[1, b] = memory.masks[0, b] * added / whole
+            depth, share = max(ONE - gains[piece], ZERO), shares[piece * BANDS + b]
+            plain += share
+            share *= ONE + _CUT_ODDS * depth * depth * depth
+            leaning += share
+            added += (gains[piece] - ONE) * share
+        found = memory.masks[0, b]
+        found = found * leaning / (found * leaning + (ONE - found) * plain)
+        memory.masks[0, b], memory.masks[1, b] = found, found * added / leaning

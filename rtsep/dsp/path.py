@@ -30,17 +30,19 @@ def analyse(state: Record) -> None:
 
 
 @stage
-def hop(state: Record) -> None:
+def hop(state: Record, trimmed: bool) -> None:
     """Make the next hop of drums, and of the kit-piece knobs' trim while any is in use."""
     setup, memory = state.setup, state.memory
     weights = state.weights[state.slot]
     # Two more hops after the last knob comes home empty the overlap, and then the output.
-    trimmed = ramps.shape(state.knobs, memory.shaping, setup.hop / setup.rate)
+    trimmed &= ramps.shape(state.knobs, memory.shaping, setup.hop / setup.rate)
     memory.trimming = 3 if trimmed else max(memory.trimming - 1, 0)
     if memory.steps:
         mask.drums(setup, weights, memory)
-    if memory.trimming:
+    if trimmed:
         mask.trim(setup, weights, memory)
+    else:
+        fill(memory.masks[1], ZERO)
     for stem in range(2 if memory.trimming else 1):
         stft.resynthesise(setup, memory, stem)
 
@@ -75,7 +77,7 @@ def separate(state: Record, frames: int, trimmed: bool) -> None:
         # A hop's first sample goes out with the input sample that completes it.
         if filled + count == setup.hop:
             _emit(state, done, filled + 1, count - 1, 1, trimmed)
-            hop(state)
+            hop(state, trimmed)
             _emit(state, done + count - 1, 0, 1, 0, trimmed)
         else:
             _emit(state, done, filled + 1, count, 0, trimmed)

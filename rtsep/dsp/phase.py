@@ -15,9 +15,10 @@ _FOLLOW = float32(1 - np.exp(-STEP_S / 0.02))
 def surprise(setup: Record, memory: Record, power: Floats) -> None:
     """The power that is left when each bin's recent advance predicts it from the last frame."""
     turn_re, turn_im, weight = memory.advance[0], memory.advance[1], memory.advance[2]
-    for k in range(setup.long.bins):
+    bins = setup.long.bins + -setup.long.bins % LANES
+    for k in range(bins):
         power[k] = float32(1) / (weight[k] + TINY)
-    for k in range(0, setup.long.bins, LANES):
+    for k in range(0, bins, LANES):
         a_re, a_im = load(turn_re, k) * load(power, k), load(turn_im, k) * load(power, k)
         missed, cross_re, cross_im, energy = splat(ZERO), splat(TINY), splat(TINY), splat(4 * TINY)
         for channel in range(setup.channels):

@@ -4,21 +4,24 @@ import numpy as np
 from numpy import float32
 
 from rtsep.dsp import bands, kam, phase, stft
-from rtsep.dsp.jit import Record, kernel, stage
+from rtsep.dsp.jit import Floats, Record, kernel, stage
 from rtsep.dsp.layout import (
     ATTACK,
     BANDS,
     HARMONIC,
+    HARMONIC_TEMPLATES,
+    LAYERS,
     LEVEL_STEPS,
     PERCUSSIVE,
     RISE,
     SHORT,
     SURPRISE,
 )
-from rtsep.dsp.maths import ONE, ZERO
+from rtsep.dsp.maths import ONE, TINY, ZERO, fill
 
 FLOOR = float32(1e-3)
 """Nothing more than 60 dB under the music's level is looked at."""
+_BANG_FADE = float32(0.97)
 
 
 @stage
@@ -31,6 +34,8 @@ def observe(setup: Record, memory: Record) -> None:
 
     stft.analyse(setup, memory, setup.long)
     magnitude = memory.power[: setup.long.bins]
+    if _bang_is_over(setup, memory, magnitude):
+        _forget(memory)
     for k in range(magnitude.size):
         magnitude[k] = np.sqrt(magnitude[k])
     kam.separate(setup, memory, magnitude, bins)
@@ -42,15 +47,47 @@ def observe(setup: Record, memory: Record) -> None:
 
 
 @kernel
+def _bang_is_over(setup: Record, memory: Record, power: Floats) -> bool:
+    """Whether the input has just been far over full scale, and is now 30 dB under that and sane."""
+    if memory.loudest < 4 * setup.channels:
+        return False
+    now = ZERO
+    for k in range(power.size):
+        now += power[k]
+    return bool(now < min(setup.channels, memory.loudest / 1000))
+
+
+@kernel
+def _forget(memory: Record) -> None:
+    """Listen afresh, as what a fault upstream has taught is of no use."""
+    memory.levels_heard, memory.loudest = 0, ZERO
+    memory.profile_count = ZERO
+    fill(memory.profile_sum, ZERO)
+    fill(memory.inputs, ZERO)
+    fill(memory.levels, ZERO)
+    fill(memory.held, ZERO)
+    for learned in (memory.sustained, memory.advance):
+        for row in range(3):
+            fill(learned[row], ZERO)
+    for layer in range(LAYERS):
+        fill(memory.hidden[layer], ZERO)
+    for r in range(HARMONIC_TEMPLATES):
+        fill(memory.learned[r], ZERO)
+        fill(memory.evidence[r], ZERO)
+
+
+@kernel
 def _normalise(memory: Record) -> None:
     """Divide by the RMS of the last 0.74 s. Unlike a decay, a plain mean forgets a bang wholly."""
     views, newest, recent = memory.views, ZERO, ZERO
     for b in range(BANDS):
         newest += views[SHORT * BANDS + b] * views[SHORT * BANDS + b]
-    memory.levels[memory.steps % LEVEL_STEPS] = newest
+    memory.levels[memory.levels_heard % LEVEL_STEPS] = newest
+    memory.levels_heard += 1
+    memory.loudest = max(newest, memory.loudest * _BANG_FADE) + TINY
     for n in range(LEVEL_STEPS):
         recent += memory.levels[n]
-    mean = recent / float32(BANDS * min(memory.steps + 1, LEVEL_STEPS))
+    mean = recent / float32(BANDS * min(memory.levels_heard, LEVEL_STEPS))
     scale = ONE / np.sqrt(mean + float32(1e-14))
     for n in range(views.size):
         views[n] = min(views[n] * scale, float32(1e3)) + FLOOR

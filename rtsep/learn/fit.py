@@ -9,7 +9,9 @@ import numpy as np
 from jax import Array
 
 from rtsep.dsp import layout
+from rtsep.dsp.bands import EDGES_HZ
 from rtsep.dsp.layout import BANDS, LIVE, MONITOR, PIECES, POSITIVE_WEIGHTS, STUDIO, VIEWS
+from rtsep.dsp.views import FLOOR
 from rtsep.learn import model
 from rtsep.learn.examples import STEP, Examples
 from rtsep.learn.model import Weights
@@ -22,10 +24,25 @@ class Batch(NamedTuple):
     """A random gain for each band of the views."""
     adapt: np.ndarray
     bank: np.ndarray
+    floor: float
+    """An error this far under the mixture is as good as none. Without it, the clips that are
+    easy to get very clean, such as solos, would outweigh all the others."""
 
 
-def draw(rng: np.random.Generator, examples: Examples, clips: int, steps: int, banks: int) -> Batch:
-    """Random crops, with random settings of `adapt` and of the bank, so that all of them work."""
+def draw(
+    rng: np.random.Generator,
+    examples: Examples,
+    clips: int,
+    steps: int,
+    banks: int,
+    *,
+    narrow: float = 0.0,
+    floor: float = 0.016,
+) -> Batch:
+    """Random crops, with random settings of `adapt` and of the bank, so that all of them work.
+
+    A `narrow` share of them is seen as at a low sample rate, with nothing in the top bands.
+    """
     crops = []
     for index in rng.integers(len(examples.bank), size=clips):
         pair = int(rng.integers((examples.views.shape[1] - steps) // 2 + 1))
@@ -40,9 +57,14 @@ def draw(rng: np.random.Generator, examples: Examples, clips: int, steps: int, b
     stacked = Examples(*map(np.stack, zip(*crops, strict=True)))
     knots = rng.normal(0, 0.2, (clips, 8))
     tilt = np.exp([np.interp(np.linspace(0, 7, BANDS), range(8), row) for row in knots])
+    for row in tilt if narrow else ():
+        if rng.random() < narrow:
+            row[EDGES_HZ[:BANDS] >= rng.choice([4000, 5512, 8000, 11025])] = 0
     adapt = rng.choice([0, 0.5, 1], clips, p=[0.12, 0.8, 0.08])
     bank = np.choose(rng.choice(3, clips, p=[0.5, 0.3, 0.2]), [0, stacked.bank, -1])
-    return Batch(stacked, np.tile(tilt, VIEWS).astype(np.float32), adapt.astype(np.float32), bank)
+    return Batch(
+        stacked, np.tile(tilt, VIEWS).astype(np.float32), adapt.astype(np.float32), bank, floor
+    )
 
 
 def descend(
@@ -98,14 +120,13 @@ def _bound(free: Weights) -> Weights:
     return weights
 
 
-def _error_db(audio: Array, masks: Array, latency: int) -> Array:
+def _error_db(audio: Array, masks: Array, latency: int, floor: float) -> Array:
     """The drum stem's error, and a little of its slope's, so that cymbals count beside the kick."""
     estimate = model.resynthesise(audio[:, 0], masks, latency)
     mixture, drums = audio[..., : estimate.shape[1]].swapaxes(0, 1)
 
     def decibels(error: Array, mixture: Array) -> Array:
-        # The floor stops a clip that is already clean from outweighing the others.
-        return 10 * jnp.log10((error**2).sum(axis=1) / ((mixture**2).sum(axis=1) + 1e-6) + 0.004)
+        return 10 * jnp.log10((error**2).sum(axis=1) / ((mixture**2).sum(axis=1) + 1e-6) + floor)
 
     error = estimate - drums
     return decibels(error, mixture) + 0.25 * decibels(jnp.diff(error), jnp.diff(mixture))
@@ -116,6 +137,7 @@ def _loss(free: Weights, batch: Batch, nmf: bool) -> Array:
     if not nmf:
         weights |= {name: jax.lax.stop_gradient(weights[name]) for name in POSITIVE_WEIGHTS}
     views = clips.views.astype(jnp.float32) * batch.tilt[:, None]
+    views = jnp.where(views > 0, views, FLOOR)
     audio = jnp.asarray(clips.audio, jnp.float32)
     analysis = model.analyse(weights, views, jnp.asarray(batch.adapt), jnp.asarray(batch.bank))
 
@@ -131,7 +153,7 @@ def _loss(free: Weights, batch: Batch, nmf: bool) -> Array:
     )[: 3 + nmf]:
         own = model.Analysis(*(array[chosen] for array in analysis))
         masks = model.mask(weights, own, latency, refine=refine)
-        loss += _error_db(audio[chosen], masks, latency).sum() / count
+        loss += _error_db(audio[chosen], masks, latency, batch.floor).sum() / count
 
     # Cross-entropy over the kit pieces, each weighed by where its own energy lies.
     power = clips.pieces[:, :, :PIECES].astype(jnp.float32) ** 2

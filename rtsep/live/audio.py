@@ -1,35 +1,27 @@
-"""Keeps a PortAudio stream running the compiled callback, and opens it again when it is lost."""
+"""Starts the driver's process, watches it, and starts another when the device is lost."""
 
+import multiprocessing
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
-
-import numpy as np
 
 from rtsep.errors import InputError
-from rtsep.hush import hushed
-from rtsep.live import devices
-from rtsep.live.callback import CLOSING_S, callback
+from rtsep.live import devices, driver
+from rtsep.live.bridge import CLOSING_S
+from rtsep.live.memory import Memory
 from rtsep.live.routing import Routing
 
 _STALL_S = 3.0
-_COMMON_RATES = (48000, 44100, 96000, 88200, 192000, 32000, 16000)
 
 
 class Audio:
     def __init__(
-        self,
-        bridge: np.ndarray,
-        routing: Routing,
-        buffer_ms: float | None,
-        say: Callable[[str], None],
+        self, memory: Memory, routing: Routing, buffer_ms: float | None, say: Callable[[str], None]
     ) -> None:
-        self._bridge, self._routing, self._say = bridge, routing, say
-        self._latency = buffer_ms / 1000 if buffer_ms else "low"
-        self._stream: Any = None
+        self._setup, self._routing, self._say = (memory, routing, buffer_ms), routing, say
+        self._reported_s: list[float] = []
         self._progress = (0, time.monotonic())
-        self._reported_s = self.load = 0.0
+        bridge = self._bridge = memory.bridge
         bridge["inputs"][: len(routing.inputs)] = routing.inputs
         bridge["outputs"][: len(routing.outputs)] = routing.outputs
         bridge["output_count"] = len(routing.outputs)
@@ -38,54 +30,55 @@ class Audio:
 
     @property
     def delay_s(self) -> float:
-        """The device's delay. For JACK, PortAudio leaves one period out in each direction."""
-        source, sink, rate = self._routing[:3]
-        periods = (2 if source else 1) if sink.system.startswith("JACK") else 0
-        return self._reported_s + periods * int(self._bridge["block"]) / rate
+        """The device's delay, in and out.
 
-    def open(self) -> None:
-        sd = devices.portaudio()
+        For JACK, PortAudio takes a period off each way. From another program's port, which has no
+        delay, that leaves a negative number, which wraps round to hours.
+        """
+        sink, rate = self._routing[1:3]
+        period_s = int(self._bridge["block"]) / rate * sink.system.startswith("JACK")
+        return sum(seconds + period_s for seconds in self._reported_s if 0 <= seconds < 60)
+
+    def launch(self) -> None:
+        """Returns at once, so that the driver loads while the host does."""
+        devices.release()
+        spawn = multiprocessing.get_context("spawn")
+        self._driver, theirs = spawn.Pipe()
+        self._process = spawn.Process(target=driver.main, args=(theirs, *self._setup), daemon=True)
+        self._process.start()
+        theirs.close()
+
+    def opened(self, wait_s: float | None) -> bool:
+        """Whether the driver now has the device open. Raises if it says why it has not."""
         try:
-            with hushed():
-                self._stream = self._new_stream(sd)
-        except sd.PortAudioError as error:
-            raise InputError(self._explain(sd, error)) from None
-        self._reported_s = float(np.sum(self._stream.latency))
+            if not self._driver.poll(wait_s):
+                return False
+            word, detail = self._driver.recv()
+        except (EOFError, OSError):
+            raise DriverEnded(f'the driver of "{self._routing.sink.name}" crashed.') from None
+        if word != "open":
+            raise (Away if word == "away" else InputError)(detail)
+        self._reported_s, compiled = detail
+        if not compiled:
+            self._say("warning: this sounddevice takes no compiled callback, so a Python one runs.")
+        return True
 
     def start(self) -> None:
-        sd = devices.portaudio()
-        self._progress = (int(self._bridge["clock"]), time.monotonic())
-        try:
-            self._stream.start()
-        except sd.PortAudioError as error:
-            raise InputError(self._explain(sd, error)) from None
+        """Returns once sound is flowing."""
+        self._progress = first = (int(self._bridge["clock"]), time.monotonic())
+        with suppress(OSError):
+            self._driver.send("start")
+        while self._progress == first:
+            if not self.running():
+                raise DriverEnded(f'"{self._routing.sink.name}" opened, but does not play.')
+            time.sleep(0.002)
 
     def running(self) -> bool:
-        """False once the stream has died, or has made no progress for some seconds."""
+        """False once the driver has ended, or has made no progress for some seconds."""
         clock, now = int(self._bridge["clock"]), time.monotonic()
         if clock != self._progress[0]:
             self._progress = (clock, now)
-        with suppress(devices.portaudio().PortAudioError):
-            if self._stream and self._stream.active and now - self._progress[1] < _STALL_S:
-                self.load = self._stream.cpu_load
-                return True
-        self.load = 0.0
-        return False
-
-    def reopen(self) -> bool:
-        """False while the device is away. Raises if it is back, and will not run as before."""
-        self.close()
-        try:
-            devices.rescan()
-        except devices.portaudio().PortAudioError:
-            return False
-        source, sink = self._routing.source, devices.again(self._routing.sink)
-        if not sink or (source and not (source := devices.again(source))):
-            return False
-        self._routing = self._routing._replace(source=source, sink=sink)
-        self.open()
-        self.start()
-        return True
+        return self._process.is_alive() and now - self._progress[1] < _STALL_S
 
     def finish(self) -> None:
         """Fade out, let the device play what it holds, and close."""
@@ -95,78 +88,17 @@ class Audio:
         self.close()
 
     def close(self) -> None:
-        stream, self._stream = self._stream, None
-        if stream:
-            with hushed():
-                stream.close(ignore_errors=True)
+        with suppress(OSError):
+            self._driver.send("stop")
+        self._process.join(_STALL_S)
+        self._process.kill()
+        self._process.join()
+        self._bridge["load"] = 0
 
-    def _new_stream(self, sd: Any) -> Any:
-        source, sink, rate = self._routing[:3]
-        inputs, outputs = int(self._bridge["device_inputs"]), int(self._bridge["device_outputs"])
-        address = self._bridge.ctypes.data
-        options = {
-            "device": (source.number, sink.number) if source else sink.number,
-            "channels": (inputs, outputs) if source else outputs,
-            "samplerate": rate,
-            "dtype": "float32",
-            "blocksize": 0,  # A fixed size adds a block of delay.
-            "latency": self._latency,
-        }
-        try:
-            # Private to sounddevice, and the only way to give it a C function. rtmixer does the same.
-            return sd._StreamBase(
-                kind="duplex" if source else "output",
-                callback=sd._ffi.cast("PaStreamCallback*", callback.address),
-                userdata=sd._ffi.cast("void*", address),
-                wrap_callback=None,
-                **options,
-            )
-        except (AttributeError, TypeError):
-            self._say(
-                "warning: this sounddevice takes no compiled callback. A Python one may drop out."
-            )
 
-        def in_python(*arguments: Any) -> None:
-            *buffers, frames, _, status = arguments
-            pointers = [np.frombuffer(buffer, np.float32).ctypes.data for buffer in buffers]
-            callback.ctypes(
-                pointers[0] if source else 0, pointers[-1], frames, 0, bool(status), address
-            )
+class Away(InputError):
+    """The device is not there, and the driver goes on looking for it."""
 
-        return (sd.RawStream if source else sd.RawOutputStream)(callback=in_python, **options)
 
-    def _explain(self, sd: Any, error: Exception) -> str:
-        source, sink, rate = self._routing[:3]
-        ends = [(sink, sd.check_output_settings, "device_outputs")]
-        ends += [(source, sd.check_input_settings, "device_inputs")] if source else []
-
-        def refusing(rate: int) -> list[devices.Device]:
-            found = []
-            for device, check, channels in ends:
-                try:
-                    with hushed():
-                        check(
-                            device.number, int(self._bridge[channels]), "float32", samplerate=rate
-                        )
-                except sd.PortAudioError:
-                    found.append(device)
-            return found
-
-        working = next(
-            (other for other in (sink.rate, *_COMMON_RATES) if not refusing(other)), None
-        )
-        if working and (unable := refusing(rate)):
-            way = (
-                f"Leave out --sample-rate to use its own {working} Hz."
-                if working == sink.rate
-                else f"Use --sample-rate {working}."
-            )
-            return f'"{unable[0].name}" cannot run at {rate} Hz. {way}'
-        both = (
-            f'"{source.name}" with "{sink.name}"' if source and source != sink else f'"{sink.name}"'
-        )
-        cause = str(error.args[0]).rpartition(": ")[2].lower()
-        return (
-            f"cannot open {both}: {cause}. Close other programs that use it, or choose one device "
-            "for both ways with --device (see: rtsep devices)."
-        )
+class DriverEnded(InputError):
+    """The driver must be launched again."""

@@ -13,7 +13,9 @@ ALL_CHANNELS = -1
 """As an output's source: the mean of the track's channels."""
 METERS = ("input", "drums", "harmonic", "output")
 
-# The capacity is a power of two.
+CLOSING_S = 0.01
+
+# The capacity is a power of two. Addresses are those of the callback's own process.
 TAPE = record(address=np.int64, rows=np.int64, capacity=np.int64, written=np.int64)
 
 BRIDGE = record(
@@ -22,6 +24,7 @@ BRIDGE = record(
     block=np.int64,
     tracks=(3 * MAX_CHANNELS * CHUNK,),
     xruns=np.int64,
+    load=np.float32,
     peaks=(len(METERS),),
     # Routing. An output is a device channel, a track and one of that track's channels.
     device_inputs=np.int64,

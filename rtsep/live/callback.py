@@ -12,9 +12,8 @@ from rtsep.dsp.layout import CHUNK, DRUMS, MIX, REST, offset
 from rtsep.dsp.maths import ZERO, fill
 from rtsep.dsp.stft import screened
 from rtsep.live import kernels
-from rtsep.live.bridge import ALL_CHANNELS, BRIDGE, TAPE
+from rtsep.live.bridge import ALL_CHANNELS, BRIDGE, CLOSING_S, TAPE
 
-CLOSING_S = 0.01
 _SOURCES = tuple(Path(__file__).with_name(name) for name in ("bridge.py", "kernels.py"))
 _UNDERFLOW_OR_OVERFLOW = 0b1111
 
@@ -106,15 +105,12 @@ callback = numba.cfunc(
 )(versioned(_callback, *_SOURCES))
 
 
-@entry(types.void(types.intp, types.float32[:, ::1]), *_SOURCES)
-def append(address: int, block: Floats) -> None:
-    """Python's way to write (rows, frames) to a tape."""
-    tape = _tape_at(address)
-    for index in range(tape.rows):
-        kernels.write(tape, index, block[index])
-    kernels.publish(tape, block.shape[1])
+@entry(types.void(types.intp, types.intp), *_SOURCES)
+def publish(address: int, frames: int) -> None:
+    """With `published`, the fences that Python's end of a tape needs and cannot make itself."""
+    kernels.publish(_tape_at(address), frames)
 
 
 @entry(types.intp(types.intp), *_SOURCES)
-def written(address: int) -> int:
+def published(address: int) -> int:
     return kernels.published(_tape_at(address))

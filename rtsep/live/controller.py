@@ -8,9 +8,9 @@ from pathlib import Path
 from rtsep import storage
 from rtsep.dsp.knobs import KNOBS
 from rtsep.errors import InputError
+from rtsep.live import learning
 from rtsep.live.ports import Ports
 from rtsep.live.recorder import MidiTake
-from rtsep.midi import learning
 from rtsep.midi.files import Event
 from rtsep.midi.mapper import Mapper
 from rtsep.pedal.desk import Desk, Scene

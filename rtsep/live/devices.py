@@ -30,6 +30,9 @@ def portaudio() -> Any:
     try:
         with hushed():
             import sounddevice
+
+            if not sounddevice._initialized:
+                sounddevice._initialize()
     except OSError:
         how = _NO_PORTAUDIO.get(sys.platform, "pip install --force-reinstall sounddevice")
         raise InputError(
@@ -53,13 +56,12 @@ def listed() -> list[Device]:
     ]
 
 
-def rescan() -> None:
-    """PortAudio looks for devices only when it starts. No stream may be open."""
-    sd = portaudio()
+def release() -> None:
+    """Shut PortAudio down. It starts again when next needed, and only then looks for devices."""
+    sd = sys.modules.get("sounddevice")
     with hushed():
-        while sd._initialized:
+        while sd and sd._initialized:
             sd._terminate()
-        sd._initialize()
 
 
 def choose(wanted: str | None, direction: str, beside: Device | None = None) -> Device:
@@ -96,7 +98,7 @@ def choose(wanted: str | None, direction: str, beside: Device | None = None) -> 
 
 
 def again(device: Device) -> Device | None:
-    """The same device after a rescan. Never another one, which could be a microphone or the PA."""
+    """The same device after it was away. Never another one, which could be a microphone or the PA."""
 
     def key(other: Device) -> tuple[str, str]:  # ALSA may give a card another number.
         return other.name.partition(" (hw:")[0], other.system

@@ -1,5 +1,6 @@
 """One live performance: puts the parts together, starts and stops them, and watches the device."""
 
+import importlib
 import queue
 import sys
 import threading
@@ -10,18 +11,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rtsep import storage
-from rtsep.dsp import layout
 from rtsep.errors import InputError
 from rtsep.live import routing
-from rtsep.live.audio import Audio
-from rtsep.live.bridge import BRIDGE
+from rtsep.live.audio import Audio, Away, DriverEnded
 from rtsep.live.controller import Controller
-from rtsep.live.playback import Playback
+from rtsep.live.memory import Memory
+from rtsep.live.playback import AHEAD_S, Playback
 from rtsep.live.ports import Ports
 from rtsep.live.recorder import BUFFER_S, AudioTake, MidiTake, Take, timecode
 from rtsep.live.routing import Patch
-from rtsep.live.sends import Sends
-from rtsep.live.tape import Tape
+from rtsep.live.sends import MAX_DELAY_S, Sends
 from rtsep.offline.reading import open_audio
 from rtsep.pedal.desk import Desk, Settings
 
@@ -50,48 +49,64 @@ class Host:
         self.notices: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._switches: queue.SimpleQueue[tuple[str | Path, threading.Event]] = queue.SimpleQueue()
         self._check_takes()
-        source = open_audio(show.play) if show.play else None
-        scene = show.settings.scene()
-        self.routing = routing.resolve(show.patch, source)
-        rate, inputs = self.routing.rate, self.routing.inputs
-
-        self.engine = show.settings.engine(rate, len(inputs))
-        self.desk = Desk(self.engine, scene)
-        self.bridge = layout.allocate(BRIDGE)
-        self.bridge["engine"] = self.engine._address
+        self._source = open_audio(show.play) if show.play else None
+        self._scene = show.settings.scene()
+        self.routing = routing.resolve(show.patch, self._source)
+        rate, inputs, outputs = (
+            self.routing.rate,
+            len(self.routing.inputs),
+            len(self.routing.outputs),
+        )
+        tapes = dict.fromkeys(("stems", "wet"), (3 * inputs, 1.5 * MAX_DELAY_S * rate))
+        if show.play:
+            tapes["played"] = (inputs, AHEAD_S * rate)
+        if show.record or show.record_input:
+            tapes["take"] = (inputs + outputs, BUFFER_S * rate)
+        self._memory = Memory(tapes)
+        self.bridge = self._memory.bridge
         self.bridge["ceiling"] = 10 ** (show.ceiling_db / 20)
-        self.audio = Audio(self.bridge, self.routing, show.patch.buffer_ms, self.say)
-        self.sends = Sends(self.bridge, self.engine, show.effects_delay_ms, self.say)
-        self.sends.begin(self.sends.load(scene.effects.boards))
-        self.playback = Playback(self.bridge, source, inputs, rate) if source else None
-        ports = Ports([*show.midi, *scene.preset.midi.ports], self.say)
-        self.controller = Controller(self.desk, ports, self._heard_s, self.switch, self.say)
+        self.audio = Audio(self._memory, self.routing, show.patch.buffer_ms, self.say)
         self.takes: list[Take] = []
         self.device_lost = False
 
     def __enter__(self) -> "Host":
         with ExitStack() as stack:
-            # A busy Python thread would otherwise hold up MIDI and effects for 5 ms at a time.
-            stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-            sys.setswitchinterval(0.0003)
+            self.audio.launch()
             stack.callback(self.audio.close)
-            self.audio.open()
+            self._assemble()
             stack.callback(self.controller.ports.close)
             self.controller.ports.find_backends()
             self.controller.ports.scan(strict=True)
+            self.audio.opened(None)
             # Only now that nothing else can be refused does any file get made or replaced.
             self._open_takes()
-            workers = [*self.takes, self.sends, self.controller, *filter(None, [self.playback])]
-            for worker in workers:
+            # A busy Python thread would otherwise hold up MIDI and effects for 5 ms at a time.
+            stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+            sys.setswitchinterval(0.0003)
+            for worker in [
+                *self.takes,
+                self.sends,
+                self.controller,
+                *filter(None, [self.playback]),
+            ]:
                 self._spawn(stack, worker.run)
             stack.callback(self.audio.finish)
             self.audio.start()
-            deadline = time.monotonic() + 1
-            while not self.bridge["clock"] and time.monotonic() < deadline:
-                time.sleep(0.002)
             self._spawn(stack, self._watch)
             self._stack = stack.pop_all()
         return self
+
+    def _assemble(self) -> None:
+        show, memory, (_, _, rate, inputs, _) = self.show, self._memory, self.routing
+        self.engine = show.settings.engine(rate, len(inputs))
+        self.engine._move_to(memory.state)
+        importlib.import_module("rtsep.live.callback")  # Any compiling is done before the sound.
+        self.desk = Desk(self.engine, self._scene)
+        self.sends = Sends(memory, self.engine, show.effects_delay_ms, self.say)
+        self.sends.begin(self.sends.load(self._scene.effects.boards))
+        self.playback = Playback(memory, self._source, inputs, rate) if self._source else None
+        ports = Ports([*show.midi, *self._scene.preset.midi.ports], self.say)
+        self.controller = Controller(self.desk, ports, self._heard_s, self.switch, self.say)
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
@@ -165,7 +180,7 @@ class Host:
             len(self.routing.inputs) + len(self.routing.outputs),
         )
         if show.record or show.record_input:
-            tape = Tape(self.bridge["take"], rows, BUFFER_S * rate)
+            tape = self._memory.tape("take")
             for path, own in (
                 (show.record, slice(inputs, rows)),
                 (show.record_input, slice(0, inputs)),
@@ -190,24 +205,27 @@ class Host:
                     self._recover(stop)
 
     def _recover(self, stop: threading.Event) -> None:
-        """libjack frees a dead server's clients when a new one connects, so all are closed first."""
+        """libjack frees a dead server's clients when a new one connects, so MIDI's close first."""
         self.device_lost, since, complaint = True, time.monotonic(), ""
-        self.say(
-            f'error: the audio device "{self.routing.sink.name}" is gone. Waiting for it, with the knobs as they are.'
-        )
-        lost_at = timecode(self.seconds)
+        gap = f" The recording has a gap at {timecode(self.seconds)}." * bool(self.takes)
+        name = self.routing.sink.name
+        self.say(f'error: the audio device "{name}" is gone. Waiting for it, with the knobs kept.')
         self.controller.ports.close()
         self.audio.close()
-        while not stop.wait(0.5):
+        self.audio.launch()
+        while not stop.is_set():
             try:
-                if self.audio.reopen():
-                    gap = f" The recording has a gap at {lost_at}." * bool(self.takes)
-                    self.say(
-                        f"the audio device is back after {time.monotonic() - since:.1f} s.{gap}"
-                    )
+                if self.audio.opened(0.1):
+                    self.audio.start()
+                    self.say(f"the device is back after {time.monotonic() - since:.1f} s.{gap}")
                     self.controller.ports.find_backends()
                     self.device_lost = False
                     return
+            except DriverEnded:
+                self.audio.close()
+                self.audio.launch()
+            except Away:
+                pass
             except InputError as error:
                 if complaint != (complaint := str(error).partition(". ")[0]):
                     self.say(f"error: the device is back, but {complaint}. Set it as it was.")

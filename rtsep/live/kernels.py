@@ -113,7 +113,9 @@ def limit(bridge: Record, rate: float, frames: int) -> None:
             bridge.reduction = bridge.reduction * release if bridge.reduction > 1e-4 else ZERO
         # `reduction` is how far the loudest recent peak was over, as a share of the ceiling.
         if peak > ceiling * (ONE + bridge.reduction):
-            bridge.reduction, bridge.hold = peak / ceiling - ONE, int(_HOLD_S * rate)
+            bridge.reduction = peak / ceiling - ONE
+        if peak > max(ceiling, 0.98 * ceiling * (ONE + bridge.reduction)):
+            bridge.hold = int(_HOLD_S * rate)
         if bridge.reduction:
             bridge.limited_frames += peak > ceiling
             for output in range(bridge.output_count):

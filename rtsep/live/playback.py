@@ -7,16 +7,16 @@ import numpy as np
 import soxr
 
 from rtsep.errors import InputError
-from rtsep.live.tape import Tape
+from rtsep.live.memory import Memory
 from rtsep.offline.reading import Source
 
-_AHEAD_S, _PIECE = 8, 4096
+AHEAD_S, _PIECE = 8, 4096
 
 
 class Playback:
-    def __init__(self, bridge: np.ndarray, source: Source, channels: list[int], rate: int) -> None:
-        self._bridge = bridge
-        self._tape = Tape(bridge["played"], len(channels), _AHEAD_S * rate)
+    def __init__(self, memory: Memory, source: Source, channels: list[int], rate: int) -> None:
+        self._bridge = memory.bridge
+        self._tape = memory.tape("played")
         self._pieces = _converted(source, channels, rate)
         self.frames: int | None = None
         """The file's length at the device's rate, once all of it has been read."""

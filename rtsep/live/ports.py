@@ -135,7 +135,7 @@ class Ports:
     def close(self) -> None:
         clients = [self._virtual, *(client for _, client in self._open.values())]
         clients += [backend.scanner for backend in self._backends]
-        self._virtual, self._open, self._backends = None, {}, []
+        self._virtual, self._open, self._backends, self._said = None, {}, [], {}
         with hushed():
             for client in filter(None, clients):
                 client.delete()

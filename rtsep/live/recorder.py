@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.errors import InputError, reason
-from rtsep.live.tape import Tape
+from rtsep.live.memory import Tape
 from rtsep.live.wav import GrowingWav
 from rtsep.midi.files import Event, Writer
 

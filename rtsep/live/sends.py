@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsep.engine import Engine
 from rtsep.errors import InputError
-from rtsep.live.tape import Tape
+from rtsep.live.memory import Memory
 from rtsep.pedal.contract import BUFFER_SIZE
 from rtsep.pedal.rack import Rack
 
@@ -25,14 +25,11 @@ class Loaded(NamedTuple):
 
 class Sends:
     def __init__(
-        self, bridge: np.ndarray, engine: Engine, slack_ms: float, say: Callable[[str], None]
+        self, memory: Memory, engine: Engine, slack_ms: float, say: Callable[[str], None]
     ) -> None:
-        self._bridge, self._engine, self._say = bridge, engine, say
-        rate, rows = engine.sample_rate, 3 * engine.channels
-        self._slack = round(slack_ms * rate / 1000)
-        self._stems, self._wet = (
-            Tape(bridge[name], rows, 1.5 * MAX_DELAY_S * rate) for name in ("stems", "wet")
-        )
+        self._bridge, self._engine, self._say = memory.bridge, engine, say
+        self._slack = round(slack_ms * engine.sample_rate / 1000)
+        self._stems, self._wet = memory.tape("stems"), memory.tape("wet")
         self._playing = self._wanted = Loaded(None, 0, 0)
         self._position = 0
         self.failure = ""
@@ -67,7 +64,7 @@ class Sends:
             if self._wanted is not self._playing:
                 self._bridge["wet_wanted"] = 0
                 if not self._bridge["wet_gain"]:
-                    self._take_over(self._stems.written)
+                    self._take_over(self._stems.written, ease=True)
             rack = self._playing.rack
             if rack and not self.failure:
                 try:
@@ -80,13 +77,14 @@ class Sends:
                     )
             time.sleep(0.001 if rack else 0.01)
 
-    def _take_over(self, position: int) -> None:
+    def _take_over(self, position: int, *, ease: bool = False) -> None:
         self._playing, self._position, self.failure = self._wanted, position, ""
         if rack := self._playing.rack:
             rack.faders._knobs[()] = self._engine._knobs
             rack.faders.reset()
         self._wet.move_to(position - self._playing.held)
-        self._bridge["wet_from"], self._bridge["wanted_delay"] = position, self._playing.delay
+        self._bridge["wet_from"] = position + (rack.ease_in() if rack and ease else 0)
+        self._bridge["wanted_delay"] = self._playing.delay
         self._bridge["wet_wanted"] = bool(rack)
 
     def _work(self, rack: Rack) -> None:

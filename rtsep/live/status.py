@@ -72,4 +72,4 @@ class Monitor:
             text for counter, text in self._ALERTS.items() if now - self._raised[counter] < _ALERT_S
         ]
         levels = dict(zip(METERS, self._levels.tolist(), strict=True))
-        return Status(levels, host.audio.load, self._counts["xruns"], alerts)
+        return Status(levels, float(host.bridge["load"]), self._counts["xruns"], alerts)

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rtsep import storage
+from rtsep import dictionaries, storage
 from rtsep.errors import InputError
 from rtsep.midi import files
 from rtsep.offline import jobs, naming, writing
@@ -98,10 +98,10 @@ class Batch:
                 )
             to_file = False
         writing.encoding(output.suffix if to_file else extension, recipe.bits)
-        if recipe.split:
-            recipe.settings.engine(48000, 1)
-        else:
+        if not recipe.split:
             recipe.settings.scene()
+        elif not recipe.settings.dictionary:
+            dictionaries.load(recipe.settings.preset.dictionary)
         leaves = (
             [f"/drums.{extension}", f"/harmonic.{extension}"] if recipe.split else [f".{extension}"]
         )

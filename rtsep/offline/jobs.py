@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from rtsep.errors import InputError
+from rtsep.methods.separation import Method, check_length
 from rtsep.midi.files import Event
 from rtsep.offline import streaming, writing
-from rtsep.offline.reading import Source, open_audio
+from rtsep.offline.reading import BLOCK, Source, open_audio
 from rtsep.offline.tags import Tags
 from rtsep.pedal.desk import Settings
 
@@ -45,6 +46,7 @@ class Recipe:
     bits: str | None = None
     plot: bool = False
     automation: tuple[Event, ...] = ()
+    method: Method | None = None
 
 
 def run(
@@ -75,7 +77,7 @@ def _convert(
             unusable += block.size - int(np.isfinite(block).sum())
             done += block.shape[1]
             yield block
-            report(min(done / source.frames, 1))
+            report(0 if recipe.method else min(done / source.frames, 1))
 
     audio, form = outputs[: 2 if recipe.split else 1], (source.rate, source.channels)
     with ExitStack() as stack:
@@ -84,7 +86,12 @@ def _convert(
             stack.enter_context(writing.create(path, *form, source.frames, recipe.bits, tags))
             for path in audio
         ]
-        if recipe.split:
+        if recipe.method:
+            check_length(*form, source.frames)
+            results = _by_method(
+                recipe.method, np.concatenate([*blocks()], axis=1), source.rate, report
+            )
+        elif recipe.split:
             results = streaming.stems(blocks(), *form, recipe.settings)
         else:
             results = streaming.remix(blocks(), *form, recipe.settings, recipe.automation)
@@ -105,3 +112,13 @@ def _convert(
             f"{source.path}: {unusable} samples were NaN or infinite, and became silence."
         )
     return messages
+
+
+def _by_method(
+    method: Method, audio: np.ndarray, rate: int, report: Report
+) -> Iterator[np.ndarray]:
+    frames = audio.shape[1]
+    # With more frames than channels, the layout cannot be mistaken.
+    stems = method.split(np.pad(audio, [(0, 0), (0, 9)]) if frames < 9 else audio, rate, report)
+    for start in range(0, frames, BLOCK):
+        yield np.stack([stem[:, start : min(start + BLOCK, frames)] for stem in stems])

@@ -11,7 +11,36 @@ from rtsep import storage
 from rtsep.errors import InputError, reason
 
 _AUDIO = set(
-    [".wav", ".wave", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".mp2", ".m4a", ".m4b", ".mp4", ".aac", ".alac", ".ac3", ".wma", ".wv", ".ape", ".au", ".snd", ".mka", ".webm"]
+    [
+        ".wav",
+        ".wave",
+        ".bwf",
+        ".rf64",
+        ".w64",
+        ".aif",
+        ".aiff",
+        ".aifc",
+        ".caf",
+        ".flac",
+        ".ogg",
+        ".oga",
+        ".opus",
+        ".mp3",
+        ".mp2",
+        ".m4a",
+        ".m4b",
+        ".mp4",
+        ".aac",
+        ".alac",
+        ".ac3",
+        ".wma",
+        ".wv",
+        ".ape",
+        ".au",
+        ".snd",
+        ".mka",
+        ".webm",
+    ]
 )
 
 

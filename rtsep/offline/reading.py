@@ -1,5 +1,6 @@
 """Reads any audio file block by block. The format comes from the contents, never from the name."""
 
+import io
 import os
 import re
 import shutil
@@ -9,6 +10,7 @@ import tempfile
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -89,11 +91,30 @@ class _Forward(soundfile.SoundFile):
         return False
 
 
+class _Overstated(io.FileIO):
+    """Claims to be far longer than it is.
+
+    libsndfile guesses the length of an MP3 that does not state it from its first frames, and stops
+    at its guess. This keeps the guess beyond the true end.
+    """
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        if whence == os.SEEK_END:
+            return super().seek(64 * os.fstat(self.fileno()).st_size + offset)
+        return super().seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        if self.tell() <= os.fstat(self.fileno()).st_size:
+            return super().readinto(buffer)
+        buffer[:] = bytes(len(buffer))  # The decoder looks for a tag at the claimed end.
+        return len(buffer)
+
+
 @contextmanager
-def sound_file(path: Path) -> Iterator[soundfile.SoundFile]:
-    with path.open("rb", buffering=0) as file:
+def sound_file(path: Path, *, endless: bool = False) -> Iterator[soundfile.SoundFile]:
+    with path.open("rb", buffering=0) as file, _Overstated(file.fileno(), closefd=False) as longer:
         with hushed():  # libsndfile closes the descriptor that it is given, even when it fails.
-            sound = _Forward(os.dup(file.fileno()))
+            sound = _Forward(longer if endless else os.dup(file.fileno()))
         with sound:
             yield sound
 
@@ -101,9 +122,9 @@ def sound_file(path: Path) -> Iterator[soundfile.SoundFile]:
 def _decoder(path: Path) -> Callable[[Path], _Decoding]:
     try:
         with sound_file(path) as sound:
-            return (
-                _pedalboard if sound.format == "MP3" and not _states_length(path) else _libsndfile
-            )
+            if sound.format == "MP3" and not _states_length(path):
+                return partial(_libsndfile, endless=True)
+            return _ffmpeg if sound.format == "CAF" and _streamed_caf(path) else _libsndfile
     except soundfile.LibsndfileError as error:
         if "malformed" in error.error_string and not _streamed_caf(path):
             raise InputError(f"{_CUT_SHORT}.") from None
@@ -123,11 +144,15 @@ def _states_length(mp3: Path) -> bool:
         return re.search(b"Xing|Info", file.read(64)) is not None
 
 
-def _libsndfile(path: Path) -> _Decoding:
+def _libsndfile(path: Path, *, endless: bool = False) -> _Decoding:
     try:
-        with sound_file(path) as sound:
+        with sound_file(path, endless=endless) as sound:
             _check_whole(sound)
-            yield sound.samplerate, sound.channels, sound.frames if sound.frames < 1 << 62 else None
+            yield (
+                sound.samplerate,
+                sound.channels,
+                None if endless or sound.frames >> 62 else sound.frames,
+            )
             while True:
                 with hushed() if sound.format == "MP3" else nullcontext():
                     block = sound.read(BLOCK, "float32", always_2d=True)
@@ -151,19 +176,6 @@ def _check_whole(sound: soundfile.SoundFile) -> None:
             raise InputError(f"{_CUT_SHORT}: {found} of its {stated} bytes of audio are there.")
     if "Last page lacks an end-of-stream bit" in log or "Junk after the last page" in log:
         raise InputError(f"{_CUT_SHORT}: its last page is missing.")
-
-
-def _pedalboard(path: Path) -> _Decoding:
-    """libsndfile guesses the length of an MP3 that does not state it, and stops at its guess."""
-    from pedalboard.io import AudioFile
-
-    try:
-        with path.open("rb") as file, AudioFile(file) as sound:
-            yield int(sound.samplerate), sound.num_channels, None
-            while (block := sound.read(BLOCK)).size:
-                yield block.T
-    except (ValueError, RuntimeError):
-        raise InputError(f"{_CUT_SHORT}.") from None
 
 
 def _ffmpeg(path: Path) -> _Decoding:

@@ -14,7 +14,8 @@ from rtsep.pedal.desk import Desk, Settings
 from rtsep.pedal.members import skipping
 from rtsep.pedal.rack import Rack
 
-_CROSSFADE_S = 0.02
+_CROSSFADE_S = 0.04
+"""The new effects ease in during its first half, and take over during its second."""
 
 
 def stems(
@@ -87,6 +88,8 @@ class _Player:
 
     def _new_rack(self) -> Stream:
         rack = Rack(self._engine, self._desk.scene.effects.boards, BUFFER_SIZE)
+        if self._frame > 0:
+            rack.ease_in()
         return lambda tracks: rack(tracks)[MIX]
 
     def _apply(self, event: Event) -> None:
@@ -122,6 +125,6 @@ class _Crossfade:
         if min(old.shape[1] - self._held, new.shape[1]) < self._fade:
             return new[:, :0]
         leaving = old[:, self._held :][:, : self._fade] - new[:, : self._fade]
-        new[:, : self._fade] += leaving * np.linspace(1, 0, self._fade)
+        new[:, : self._fade] += leaving * np.linspace(2, 0, self._fade).clip(max=1)
         self._streams, self._outputs = self._streams[1:], ()
         return np.concatenate([old[:, : self._held], new], axis=1)

@@ -46,25 +46,35 @@ def open_stream(effect: Any, rate: float, channels: int, buffer_size: int) -> St
         effect.reset()
         return effect._open(rate, channels, buffer_size)
     size = min(buffer_size, BUFFER_SIZE)
+    built_in = not any(isinstance(member, pedalboard.ExternalPlugin) for member in walk(effect))
+    board = pedalboard.Mix([effect]) if built_in else effect
 
     def run(block: np.ndarray) -> np.ndarray:
         try:
-            return np.asarray(effect(block, rate, size, reset=False))
+            return np.asarray(board(block, rate, size, reset=False))
         except (ValueError, RuntimeError) as error:
             raise InputError(f"an effect failed: {error}") from None
 
     # pedalboard prepares an effect again, which clears it, whenever a block is larger than any
     # before. So it first gets a full buffer of silence.
-    effect.reset()
-    unwanted = max(size, channels + 1)
-    unwanted -= run(np.zeros((channels, unwanted), np.float32)).shape[1]
-    if not any(isinstance(member, pedalboard.ExternalPlugin) for member in walk(effect)):
-        # Built-in effects stay prepared through a reset, which rewinds their oscillators. An empty
-        # block then tells pedalboard the layout again.
-        effect.reset()
-        run(np.zeros((channels, 0), np.float32))
-        unwanted = 0
-    return skipping(unwanted, lambda block: run(block) if block.size else block)
+    board.reset()
+    silence = np.zeros((channels, max(size, channels + 1)), np.float32)
+    unwanted = silence.shape[1] - run(silence).shape[1]
+    if built_in and not unwanted:
+        board.reset()  # This rewinds any LFO. Inside a Mix, effects stay prepared through it.
+    waiting: np.ndarray | None = np.zeros((channels, 0), np.float32)
+
+    def unmistakably(block: np.ndarray) -> np.ndarray:
+        """pedalboard learns the layout from the first block, so that needs more frames than channels."""
+        nonlocal waiting
+        if waiting is not None:
+            block = waiting = np.concatenate([waiting, block], axis=1)
+            if block.shape[1] <= channels:
+                return block[:, :0]
+            waiting = None
+        return run(block) if block.size else block
+
+    return skipping(unwanted, unmistakably)
 
 
 def skipping(frames: int, stream: Stream) -> Stream:

@@ -8,7 +8,7 @@ from rtsep.dsp.layout import DRUMS, MIX, REST
 from rtsep.engine import Engine
 from rtsep.pedal.members import open_stream
 
-_BYPASS_S = 0.02
+_BYPASS_S, _EASE_S = 0.02, 0.01
 
 
 class _Aligner:
@@ -32,6 +32,7 @@ class Rack:
 
     def __init__(self, faders: Engine, boards: dict[str, Any], buffer_size: int) -> None:
         self.faders = faders
+        self._easing = np.zeros(0, np.float32)
         self._drums, self._harmonic, self._output = (
             open_stream(boards.get(place), faders.sample_rate, faders.channels, buffer_size)
             for place in ("drums", "harmonic", "output")
@@ -39,7 +40,17 @@ class Rack:
         self._stems, self._ends = _Aligner(), _Aligner()
         self._bypass = float(faders.bypass)
 
+    def ease_in(self) -> int:
+        """Fade in the next few frames, as a reverb would echo a sudden start. Returns how many."""
+        frames = int(_EASE_S * self.faders.sample_rate)
+        self._easing = np.sin(np.linspace(0, np.pi / 2, frames, dtype=np.float32)) ** 2
+        return frames
+
     def __call__(self, tracks: np.ndarray) -> np.ndarray:
+        if count := min(self._easing.size, tracks.shape[2]):
+            tracks = tracks.copy()
+            tracks[..., :count] *= self._easing[:count]
+            self._easing = self._easing[count:]
         stems = self._drums(tracks[DRUMS].copy()), self._harmonic(tracks[REST].copy())
         mix, drums, rest = self.faders._fade(self._stems(tracks[MIX], *stems))
         ends = self._ends(self._output(mix), drums, rest, mix)

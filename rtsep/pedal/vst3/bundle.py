@@ -50,6 +50,7 @@ def instance(dictionary: Dictionary, latency: str, knobs: dict[str, float]) -> A
     for parameter, (name, knob) in zip(plugin._parameters, KNOBS.items(), strict=False):
         positions, values = taper(knob)
         parameter.raw_value = float(np.interp(knobs[name], values, positions))
+    plugin.reset()  # Loading runs audio through it, after which a stream would not be aligned.
     return plugin
 
 

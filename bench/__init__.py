@@ -1,0 +1,1 @@
+"""Measures rtsep beside its peers. Run `python -m bench --help`."""

@@ -1,0 +1,56 @@
+"""python -m bench SONGS [TOPIC...]: prints each topic's figures as Markdown tables."""
+
+import argparse
+import importlib
+import os
+import sys
+from pathlib import Path
+
+_TOPICS = {
+    "quality": "drums SDR beside librosa, a constant gain and the true-stem mask",
+    "speed": "CPU time of stereo 128-frame blocks beside librosa",
+    "stages": "the cost of each stage, and how much of its assembly is vector code",
+    "robustness": "the band, drums and voices alone, other levels and rates, and an hour's stream",
+    "artefacts": "BSS Eval, the error of a 6 dB remix, pre-echo and modulation",
+    "genres": "each genre's dictionary and auto, against the universal one",
+    "ablations": "what each part of the separator adds (needs --work)",
+    "pieces": "the kit-piece knobs on kits that were not trained on (needs --corpus)",
+    "soundcheck": "rtsep learn on each song's first half, measured on its second",
+    "methods": "the papers' methods, and their claims (libnmfd too, with --libnmfd)",
+    "hosts": "Separator and the VST3 beside the bare engine",
+    "files": "memory and time for a minute and an hour, and two jobs beside one",
+    "live": "under JACK: first sound, the time from a CC to the sound, and a soak",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m bench",
+        epilog="topics:\n" + "\n".join(f"  {name:<12}{what}" for name, what in _TOPICS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("songs", type=Path, help="a folder of songs with stems, or MUSDB18-HQ")
+    parser.add_argument("topics", nargs="*", help="normally quality and speed")
+    parser.add_argument("--corpus", type=Path, help="the training corpus")
+    parser.add_argument("--work", type=Path, help="the recipe's folder of rendered mixtures")
+    parser.add_argument("--libnmfd", type=Path, help="the Python of a venv that has libnmfd")
+    parser.add_argument("--soak", type=float, default=10, help="minutes, for the topic live")
+    options = parser.parse_args()
+    # Every peer gets one core. This must be set before NumPy loads.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+    from bench import songs
+    from rtsep.errors import InputError, unknown
+
+    try:
+        for topic in set(options.topics) - _TOPICS.keys():
+            raise InputError(unknown("topic", topic, _TOPICS))
+        found = songs.find(options.songs)
+        for topic in options.topics or ["quality", "speed"]:
+            importlib.import_module(f"bench.{topic}").run(found, options)
+    except InputError as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()

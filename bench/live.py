@@ -1,0 +1,160 @@
+"""Under JACK: time to first sound, from a CC to the sound, and a soak beside a bare pass-through."""
+
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+import termios
+import threading
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.report import table
+from bench.rig import RATE, SPIN, Live, Server, patchbay, wait_for
+from bench.songs import Song
+
+_PATCH = ("--input-device", "source", "--output-device", "sink")
+
+# The least that a compiled PortAudio callback can do, with the same stream settings as rtsep's.
+_PASS_THROUGH = """
+import json, sys, time, numba, numpy as np, sounddevice as sd
+floats, count = numba.types.CPointer(numba.float32), np.zeros(1, np.int64)
+@numba.cfunc(numba.intc(floats, floats, numba.uint64, numba.intp, numba.uint64, numba.types.CPointer(numba.int64)))
+def callback(inputs, outputs, frames, _, flags, xruns):
+    for n in range(2 * frames):
+        outputs[n] = inputs[n]
+    xruns[0] += (flags & 15) != 0
+    return 0
+with sd._StreamBase(kind="duplex", channels=2, blocksize=0, latency="low", wrap_callback=None,
+        callback=sd._ffi.cast("PaStreamCallback*", callback.address),
+        userdata=sd._ffi.cast("void*", count.ctypes.data)):
+    time.sleep(float(sys.argv[1]))
+    print(json.dumps(int(count[0])))
+"""
+
+
+def run(_songs: list[Song], options: Namespace) -> None:
+    server = Server("bench")
+    server.start()
+    try:
+        table("A warm start", ["seconds to first sound, median of 5"], [[_first_sound(server)]])
+        header = ["Python", "median", "95th percentile", "worst"]
+        rows = ([name, *_cc_delays(server, code)] for name, code in (("idle", ""), ("busy", SPIN)))
+        table("From a CC to half of the change at the output, in ms, over 100 moves", header, rows)
+        if options.soak:
+            header = ["host", "xruns", "MB after a minute", "MB at the end"]
+            table(
+                f"{options.soak:g} minutes, one after the other, with Python busy",
+                header,
+                _soak(server, 60 * options.soak),
+            )
+    finally:
+        server.stop()
+
+
+def _first_sound(server: Server) -> float:
+    times = []
+    for _ in range(6):
+        with patchbay(server) as bay:
+            bay.play(np.full((2, 200 * RATE), 0.1))
+            started = time.perf_counter()
+            live = Live(server, *_PATCH)
+            wait_for(lambda: bay.heard(1).any(), 150)  # noqa: B023
+            times.append(time.perf_counter() - started)
+            live.finish(signal.SIGINT)
+    return float(np.median(times[1:]))
+
+
+def _cc_delays(server: Server, before: str) -> list[float]:
+    """A steady level goes in, and the harmonic fader goes between unity and silence."""
+    with patchbay(server) as bay:
+        bay.play(np.full((2, 200 * RATE), 0.25))
+        live = Live(server, *_PATCH, "--drums-db", "-60", before=before)
+        live.expect("virtual port")
+        bay.plug_midi()
+        time.sleep(3)
+        for move in range(100):
+            bay.send(0xB0, 21, 64 * (move % 2))
+            time.sleep(0.15)
+        live.finish(signal.SIGINT)
+        heard, sent_at = bay.heard()[0], bay.sent_at()
+    is_open = heard > heard[sent_at[0] - 1] / 2
+    delays = [np.argmax(is_open[at:] == bool(move % 2)) for move, at in enumerate(sent_at)]
+    return [float(ms) for ms in np.percentile(delays, [50, 95, 100]) * 1000 / RATE]
+
+
+def _soak(server: Server, seconds: float) -> Iterator[list[Any]]:
+    """rtsep runs its screen on a pseudo-terminal, and its knobs move 100 times a second."""
+    environment = os.environ | server.environment | {"TERM": "xterm-256color"}
+    terminal, child_side = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    tail = bytearray()
+
+    def drain() -> None:
+        with suppress(OSError):
+            while data := os.read(terminal, 65536):
+                tail[:] = tail[-4096:] + data
+
+    threading.Thread(target=drain, daemon=True).start()
+    with _moving_knobs(server) as connect:
+        command = [sys.executable, "-c", SPIN + "from rtsep.cli import main; main()", "live"]
+        streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), child_side)
+        live = subprocess.Popen(command, env=environment, **streams)
+        wait_for(lambda: b"xruns" in tail, 150)
+        connect()
+        memory = []
+        for wait in (min(60, seconds), max(seconds - 60, 0)):
+            time.sleep(wait)
+            memory.append(_megabytes(live.pid))
+        live.terminate()
+        live.wait()
+        wait_for(lambda: b"stopped after" in tail)
+        yield ["rtsep live", int(tail.rpartition(b", with ")[2].split()[0]), *memory]
+    with _moving_knobs(server):
+        command = [sys.executable, "-c", SPIN + _PASS_THROUGH, str(seconds)]
+        bare = subprocess.run(command, env=environment, capture_output=True, check=True)
+        yield ["bare pass-through", json.loads(bare.stdout), "", ""]
+
+
+def _megabytes(pid: int) -> float:
+    """Resident memory, with that of the driver's process."""
+    children = "".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+    own = int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * 4096 / 1e6
+    return own + sum(_megabytes(int(child)) for child in children.split())
+
+
+@contextmanager
+def _moving_knobs(server: Server) -> Iterator[Any]:
+    """Through rtmidi, which unlike the Patchbay keeps Python out of JACK's cycle."""
+    import jack
+    import rtmidi
+
+    os.environ.update(server.environment)
+    out, stop = rtmidi.MidiOut(rtmidi.API_UNIX_JACK, "hands"), threading.Event()
+    out.open_virtual_port("out")
+
+    def move() -> None:
+        while not stop.wait(0.01):
+            now = time.monotonic()
+            out.send_message([0xB0, 20 + int(now) % 6, int(64 + 60 * np.sin(5 * now))])
+
+    def connect() -> None:
+        with closing(jack.Client("patch")) as client:
+            client.connect("hands:out", "rtsep:rtsep")
+
+    mover = threading.Thread(target=move)
+    mover.start()
+    try:
+        yield connect
+    finally:
+        stop.set()
+        mover.join()
+        out.delete()

@@ -1,0 +1,50 @@
+"""Drums SDR at each latency, beside librosa, the best constant gain and the true-stem mask."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import librosa
+import numpy as np
+
+from bench.report import table
+from bench.songs import Song, streamed
+from rtsep.dsp.layout import LATENCIES
+from rtsep.metrics import sdr_db
+
+
+def run(songs: list[Song], _options: Namespace) -> None:
+    header = [
+        "song",
+        *LATENCIES,
+        "live, refine=0",
+        "librosa hpss",
+        "constant gain",
+        "true-stem mask",
+    ]
+    table("Drums SDR in dB", header, _rows(songs))
+
+
+def _rows(songs: list[Song]) -> Iterator[list[Any]]:
+    scores = []
+    for song in songs:
+        drums, rest = song.stems()
+        mixture = drums + rest
+        estimates = [streamed(mixture, song.rate, latency=latency) for latency in LATENCIES]
+        estimates += [
+            streamed(mixture, song.rate, refine=0),
+            librosa.effects.hpss(mixture)[1],
+            mixture * np.vdot(mixture, drums) / np.vdot(mixture, mixture),
+            _true_stem_mask(drums, rest),
+        ]
+        scores.append([sdr_db(drums, estimate) for estimate in estimates])
+        yield [song.name, *scores[-1]]
+    yield ["**mean**", *np.mean(scores, axis=0).tolist()]
+
+
+def _true_stem_mask(drums: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    """A Wiener mask from the true stems, in 2048-sample frames: about the most that a mask can do."""
+    spectra = librosa.stft(np.stack([drums, rest]))
+    power = np.abs(spectra) ** 2
+    masked = spectra.sum(axis=0) * power[0] / (power.sum(axis=0) + 1e-20)
+    return librosa.istft(masked, length=drums.shape[1])

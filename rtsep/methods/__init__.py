@@ -1,0 +1,1 @@
+"""Private. The papers' whole-file methods: one file each, behind `separation.separate`."""

@@ -1,0 +1,101 @@
+"""`rtsep.separate`: chooses a method, checks its input, and makes the stems add up."""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from rtsep.engine import Stems, as_float32, check_format
+from rtsep.errors import InputError, unknown
+from rtsep.methods import options
+from rtsep.methods.kam import Kam
+from rtsep.methods.kam_nmf import KamNmf
+from rtsep.methods.median import Median
+from rtsep.methods.ntf import Ntf
+from rtsep.methods.regnmf import Regnmf
+from rtsep.methods.simm import Simm
+from rtsep.methods.spnmf import Spnmf
+from rtsep.methods.updates import Report
+
+METHODS = {
+    "median": Median,
+    "kam": Kam,
+    "kam-nmf": KamNmf,
+    "spnmf": Spnmf,
+    "regnmf": Regnmf,
+    "ntf": Ntf,
+    "simm": Simm,
+}
+_LONGEST_S, _MOST_SAMPLES = 600, 600 * 48000 * 2
+
+
+def separate(
+    audio: np.ndarray,
+    sample_rate: float,
+    method: str = "kam-nmf",
+    *,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Stems:
+    """Split a whole piece by one of the papers' methods. docs/methods.md lists their options.
+
+    Args:
+        audio: float32 or float64, as (frames,), (channels, frames) or (frames, channels), where
+            the smaller dimension is the channels. At most ten minutes of 48 kHz stereo.
+        sample_rate: In Hz.
+        method: "median", "kam", "kam-nmf", "spnmf", "regnmf", "ntf" or "simm".
+        seed: The same seed gives the same stems.
+        progress: Called with the share of the work that is done, from 0 to 1.
+        **options: The method's own parameters, in place of its paper's.
+
+    Returns:
+        Stems with the shape and dtype of `audio`, which add up to it.
+
+    Example:
+        >>> separate(np.zeros((2, 22050)), 44100, method="kam", iterations=10).drums.shape
+        (2, 22050)
+    """
+    return Method(method, seed=seed, **options).split(audio, sample_rate, progress)
+
+
+class Method:
+    """A method with its options checked, ready for any number of pieces."""
+
+    def __init__(self, name: str, /, seed: Any = 0, **given: Any) -> None:
+        if name not in METHODS:
+            raise InputError(unknown("method", name, METHODS))
+        seed = int(seed) if isinstance(seed, str) and seed.isdecimal() else seed
+        if not isinstance(seed, Integral) or seed < 0:
+            raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
+        self._method, self._seed = options.build(name, METHODS[name], given), int(seed)
+
+    def split(self, audio: np.ndarray, rate: float, report: Report | None = None) -> Stems:
+        shape = np.shape(audio)
+        if len(shape) not in (1, 2):
+            raise InputError(f"audio must have 1 or 2 dimensions, not shape {shape}.")
+        frames_first = len(shape) == 2 and 0 < shape[1] < shape[0]
+        channels, frames = (1, *shape)[-2:][:: -1 if frames_first else 1]
+        check_format(rate, channels)
+        check_length(rate, channels, frames)
+        samples = as_float32(audio)
+        if not np.isfinite(samples).all() or np.abs(samples).max(initial=0) > 1e10:
+            usable = np.abs(samples) <= 1e10  # As in the engine, the others become silence.
+            samples, audio = np.where(usable, samples, 0), np.where(usable, audio, 0)
+        samples = samples.T if frames_first else np.atleast_2d(samples)
+        rng = np.random.default_rng(self._seed)
+        drums = self._method.drums(samples, rate, rng, report or (lambda _: None))
+        drums = np.ascontiguousarray(drums.T if frames_first else drums.reshape(shape), audio.dtype)
+        return Stems(drums, audio - drums)
+
+
+def check_length(rate: float, channels: int, frames: int) -> None:
+    """These methods hold the whole spectrogram several times over."""
+    longest_s = min(_LONGEST_S, _MOST_SAMPLES / rate / channels)
+    if frames > longest_s * rate:
+        raise InputError(
+            f"{frames / rate / 60:.1f} minutes is too long for the papers' methods, whose limit "
+            f"here is {longest_s / 60:.3g}. The streaming engine takes any length: leave out "
+            "--method, or use rtsep.Separator().split."
+        )

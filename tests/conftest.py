@@ -1,0 +1,74 @@
+import os
+import shutil
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import HealthCheck, settings
+
+from rtsep import cli as commands
+from tests.support import ROOT, music, require
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """Every test works in an empty folder, with an empty folder of the user's own presets."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("RTSEP_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def song(tmp_path):
+    """Two seconds of stereo music at 48 kHz, as a float WAV."""
+    soundfile.write(tmp_path / "song.wav", np.sum(music(48000, 2, 2), axis=0).T, 48000, "FLOAT")
+    return tmp_path / "song.wav"
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch):
+    """Runs `rtsep` in this process. Returns its exit status and all that it printed."""
+    monkeypatch.setattr(commands.terminal, "set_up", lambda: None)
+    monkeypatch.setattr(commands.signal, "signal", lambda *_: None)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["rtsep", *map(str, arguments)])
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            commands.main()
+        return ending.value.code, "".join(capfd.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def shared():
+    if not (ROOT.parent / "shared" / "files").is_dir():
+        pytest.skip("needs the sample files in ../shared")
+    return ROOT.parent / "shared"
+
+
+@pytest.fixture
+def compiler():
+    require(sys.platform == "linux" and shutil.which("cc"), "Linux and a C compiler")
+
+
+@pytest.fixture
+def ffmpeg():
+    require(shutil.which("ffmpeg"), "ffmpeg")

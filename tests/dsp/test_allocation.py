@@ -1,0 +1,61 @@
+"""Counts the C library's allocations while the audio callback, and so the whole engine, runs."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+COUNTER = """
+#include <stddef.h>
+void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t);
+static __thread long count;
+void *malloc(size_t n) { count++; return __libc_malloc(n); }
+void *calloc(size_t n, size_t m) { count++; return __libc_calloc(n, m); }
+void *realloc(void *p, size_t n) { count++; return __libc_realloc(p, n); }
+long allocations(int (*f)(long, long, long, long, long, long), long in, long out, long n, long data) {
+    long before = count;
+    f(in, out, n, 0, 0, data);
+    return count - before;
+}
+"""
+PROGRAM = """
+import ctypes, numba, numpy as np, rtsep
+from rtsep.live.callback import callback
+from rtsep.live.memory import Memory
+
+allocations = ctypes.CDLL(None).allocations
+allocations.argtypes = [ctypes.c_long] * 5
+wasteful = numba.cfunc("intc(intp, intp, intp, intp, intp, intp)")(lambda a, b, n, c, d, e: np.ones(n).sum())
+assert allocations(wasteful.address, 0, 0, 99, 0) > 0
+for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (192000, 8, "studio")]:
+    engine = rtsep.Engine(rate, channels, latency=latency, dictionary="auto", kick_db=-9)
+    stems = (3 * channels, 9999)
+    memory = Memory({"stems": stems, "wet": stems, "take": (channels + 1, 9999)})
+    engine._move_to(memory.state)
+    memory.attach()
+    bridge = memory.bridge
+    for name, value in dict(device_inputs=channels, device_outputs=1,
+            output_count=1, ceiling=0.1, wanted_delay=500, wet_wanted=1).items():
+        bridge[name] = value
+    noise = np.random.default_rng(0).standard_normal((rate, channels), np.float32)
+    out = np.zeros(rate, np.float32)
+    for frames in (1, 128, rate):
+        engine.drums_db -= 3
+        engine._use(rtsep.dictionaries.load("rock"))
+        print(allocations(callback.address, noise.ctypes.data, out.ctypes.data, frames, bridge.ctypes.data))
+    assert out.any()
+"""
+
+
+def test_the_audio_path_allocates_nothing(compiler):
+    Path("counter.c").write_text(COUNTER)
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-ftls-model=initial-exec", "counter.c", "-o", "counter.so"],
+        check=True,
+    )
+    environment = os.environ | {"LD_PRELOAD": str(Path("counter.so").absolute())}
+    done = subprocess.run(
+        [sys.executable, "-c", PROGRAM], env=environment, capture_output=True, text=True
+    )
+    assert done.stdout.split() == ["0"] * 9, done.stderr
+    assert done.returncode == 0, done.stderr

@@ -1,0 +1,47 @@
+import numba
+import numpy as np
+import pytest
+
+from rtsep import Engine
+from rtsep.dsp import fft, maths
+from rtsep.dsp.jit import kernel
+
+
+@numba.njit
+def transformed(work, size, twiddles):
+    fft.plan(size, twiddles)
+    return work[fft.transform(work, 0, size, twiddles)]
+
+
+@pytest.mark.parametrize("size", 2 ** np.arange(6, 14))
+def test_the_fft_is_numpys(size):
+    work = np.random.default_rng(0).standard_normal((2, 2, size), np.float32)
+    wanted = np.fft.fft(work[0, 0] + 1j * work[0, 1].astype(float))
+    re, im = transformed(work, size, np.zeros((6, size // 4 + 16), np.float32))
+    assert np.abs(re + 1j * im - wanted).max() < 2e-6 * np.abs(wanted).max()
+
+
+def test_log_and_exp_are_as_exact_as_they_say():
+    both = numba.njit(lambda xs: [(maths.log(np.exp(x)), maths.exp(x)) for x in xs])
+    xs = np.linspace(-30, 30, 5001, dtype=np.float32)
+    logs, exps = np.array(both(xs)).T
+    assert np.allclose(logs, xs, rtol=1e-6, atol=2e-6)
+    assert np.allclose(exps, np.exp(xs), rtol=3e-5, atol=0)
+
+
+def test_a_kernel_that_allocates_does_not_compile():
+    allocating = kernel(lambda n: np.zeros(n).sum())
+    with pytest.raises((numba.TypingError, RuntimeError)):
+        numba.njit(lambda: allocating(4))()
+
+
+@pytest.mark.parametrize("tail", [0.0, 1e-39])
+def test_no_decay_ends_in_denormals_which_are_slow(tail):
+    engine = Engine(44100, dictionary="auto", kick_db=-3)
+    engine.process(np.random.default_rng(0).standard_normal((2, 44100), np.float32))
+    engine.process(np.full((2, 44100 * 60), tail, np.float32))
+    memory = engine._state["memory"]
+    for name in memory.dtype.names:
+        if memory[name].dtype == np.float32:
+            size = np.abs(memory[name])
+            assert not ((size > 0) & (size < np.finfo(np.float32).tiny)).any(), name

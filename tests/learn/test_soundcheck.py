@@ -1,0 +1,83 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+import rtsep
+from rtsep.learn import material, soundcheck
+from rtsep.metrics import sdr_db
+from rtsep.synth import voices
+from tests.support import music, one_error, write_preset
+
+
+@pytest.fixture
+def stems(monkeypatch):
+    for name, value in {"_STEPS": 25, "_MIXTURES": 24, "_STAND_INS": 20}.items():
+        monkeypatch.setattr(soundcheck, name, value)
+    drums, band = music(48000, 2, 10)
+    soundfile.write("drums.wav", drums[:, :360000].T, 48000)
+    soundfile.write("band.wav", band[:, :360000].T, 48000)
+    return drums[:, 360000:], band[:, 360000:]
+
+
+def test_a_soundcheck_lifts_what_it_has_not_heard_and_keeps_the_presets_own_lines(cli, stems, home):
+    home.mkdir()
+    write_preset("# mine\n[knobs]\ndrums_db = 3\n", home / "tonight.toml")
+    one_error(cli("learn", "drums.wav", "-o", "tonight"), "already exists")
+    status, output = cli("learn", "drums.wav", "--band", "band.wav", "-o", "tonight", "--overwrite")
+    assert status == 0 and "held-out" in output and "--preset tonight" in output
+    assert "# mine" in (home / "tonight.toml").read_text()
+    drums, band = stems
+    before, after = (
+        sdr_db(drums, rtsep.Separator(name).split(drums + band, 48000).drums)
+        for name in ("default", "tonight")
+    )
+    assert after > before + 0.3
+    assert rtsep.Separator("tonight").drums_db == 3
+
+
+def test_a_result_that_is_worse_is_not_saved(cli, stems, home, monkeypatch):
+    monkeypatch.setattr(soundcheck, "_STEPS", 3)
+    monkeypatch.setattr(soundcheck, "_RATE", 0.3)
+    status, output = cli("learn", "drums.wav")
+    assert status == 1 and "nothing was saved" in output
+    assert not home.exists()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda audio: audio * 0, "silent"),
+        (lambda audio: audio * 0 + 0.1, "silent"),
+        (lambda audio: np.clip(audio * 20, -0.7, 0.7), "clipped"),
+        (lambda audio: audio[:44100], "too short"),
+        (lambda audio: np.pad(audio[:44100], (0, 441000)), "too short"),
+    ],
+)
+@pytest.mark.parametrize("flags", [["bad.wav"], ["drums.wav", "--band", "bad.wav"]])
+def test_a_useless_recording_is_called_what_it_is(cli, stems, spoil, words, flags):
+    soundfile.write("bad.wav", spoil(music(channels=1, seconds=8)[0][0]), 44100)
+    one_error(cli("learn", *flags), "bad.wav", words)
+
+
+def test_a_folder_of_samples_is_sorted_and_played():
+    Path("kit").mkdir()
+    kit = voices.kit(np.random.default_rng(0))
+    for name, drum in {"Kick 1": "kick", "01": "snare", "02": "hat", "Ride": "ride"}.items():
+        soundfile.write(f"kit/{name}.wav", kit[drum][0], 44100)
+    assert set(material._kit(Path("kit"))) == {"kick", "snare", "hat", "ride"}
+    assert material.read(np.random.default_rng(0), Path("kit"), None).drums.size > 44100 * 60
+
+
+def test_the_methods_dictionary_is_learned_from_the_users_drums(cli, stems):
+    assert cli("learn", "drums.wav", "--for-methods", "-o", "kit", "--rank", "4")[0] == 0
+    drums, band = stems
+    usual, own = (
+        sdr_db(
+            drums,
+            rtsep.separate(drums + band, 48000, "spnmf", dictionary=name, divergence="kl").drums,
+        )
+        for name in ("universal", "kit")
+    )
+    assert own > usual

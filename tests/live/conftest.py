@@ -1,0 +1,59 @@
+import ctypes.util
+import os
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+from bench.rig import Live, Server, patchbay
+from rtsep.live import devices
+from rtsep.pedal.desk import Settings
+from tests.support import require
+
+
+@pytest.fixture(scope="session")
+def server():
+    require(shutil.which("jackd") and ctypes.util.find_library("portaudio"), "JACK and PortAudio")
+    server = Server("tests")
+    server.start()
+    os.environ.update(server.environment)
+    yield server
+    devices.release()
+    server.stop()
+
+
+@pytest.fixture
+def bay(server):
+    with patchbay(server) as bay:
+        yield bay
+
+
+@pytest.fixture
+def live(server):
+    """Starts `rtsep live` in another process, and makes sure that it ends."""
+    started = []
+
+    def start(*flags, on=server, before=""):
+        started.append(Live(on, *flags, before=before))
+        return started[-1]
+
+    yield start
+    for each in started:
+        each.process.kill()
+        each.finish()
+
+
+@pytest.fixture
+def host(bay):
+    """Runs a Host in this process, between the bay's source and sink."""
+    from rtsep.live.host import Host, Show
+    from rtsep.live.routing import Patch
+
+    @contextmanager
+    def running(preset="default", patch=None, options=None, **show):
+        devices.release()
+        settings = Settings.of("live", preset, **options or {})
+        with Host(Show(settings, Patch("source", "sink", **patch or {}), **show)) as host:
+            yield host
+
+    return running

@@ -1,0 +1,25 @@
+"""Waits on a running host by its own clock, so that a slow machine changes no result."""
+
+import numpy as np
+
+from bench.rig import wait_for
+
+
+def until(host, condition):
+    """Attends to the host, as its main thread must."""
+    return wait_for(lambda: host.attend() or condition())
+
+
+def play_for(host, seconds):
+    end = host.seconds + seconds
+    until(host, lambda: host.seconds >= end)
+
+
+def notice(host, words):
+    return until(
+        host, lambda: not host.notices.empty() and words in (text := host.notices.get()) and text
+    )
+
+
+def from_first_sound(audio):
+    return audio[:, np.flatnonzero(audio.any(axis=0))[0] :]

@@ -1,0 +1,309 @@
+import copy
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bench.songs import streamed
+from rtsep import Engine, InputError, dictionaries
+from rtsep.dsp.knobs import KNOBS
+from rtsep.metrics import ratio_db, sdr_db
+from rtsep.synth import sampler, voices
+from rtsep.synth.score import Hit
+from tests.support import delayed, mixture, music, splatter, tone
+
+LIMITS_MS = {"monitor": 3, "live": 6, "studio": 50}
+FORMATS = [
+    (8000, 1), (11025, 3), (16000, 2), (22050, 4), (32000, 5), (44100, 2),
+    (48000, 8), (50000, 1), (88200, 6), (96000, 7), (176400, 1), (192000, 8),
+]  # fmt: skip
+every_format = pytest.mark.parametrize(("rate", "channels"), FORMATS)
+every_latency = pytest.mark.parametrize("latency", LIMITS_MS)
+
+
+@every_format
+@every_latency
+def test_stems_sum_to_the_input_and_neutral_or_bypass_only_delay_it(rate, channels, latency):
+    audio = mixture(rate, channels, 0.6)
+    engine = Engine(rate, channels, latency=latency)
+    wanted = delayed(audio, engine.latency_samples)
+    assert engine.latency_samples <= rate * LIMITS_MS[latency] / 1000
+    drums, harmonic = engine.split(audio)
+    assert ratio_db(drums, audio) > -20
+    assert sdr_db(wanted, drums + harmonic) > 120
+    engine.reset()
+    assert np.array_equal(engine.process(audio), wanted)
+    bypassed = Engine(
+        rate, channels, latency=latency, bypass=True, drums_db=9, kick_db=-60, output_db=-5
+    )
+    assert np.array_equal(bypassed.process(audio), wanted)
+
+
+@pytest.mark.parametrize("rate", [44100, 48000])
+def test_live_is_the_default_and_within_256_samples(rate):
+    assert Engine(rate).latency == "live"
+    assert Engine(rate).latency_samples <= 256
+
+
+@given(st.integers(8000, 192000), st.sampled_from([*LIMITS_MS]))
+def test_any_rate_keeps_its_delay_and_finds_drums(rate, latency):
+    engine, (drums, rest) = Engine(rate, 1, latency=latency), music(rate, 1, 1.5)
+    assert engine.latency_samples <= rate * LIMITS_MS[latency] / 1000
+    assert sdr_db(delayed(drums, engine.latency_samples), engine.split(drums + rest).drums) > 2
+
+
+@given(
+    st.sampled_from(FORMATS),
+    st.sampled_from([*LIMITS_MS]),
+    st.lists(st.floats(0, 1), max_size=40),
+    st.booleans(),
+)
+def test_output_does_not_depend_on_how_the_input_is_cut(form, latency, cuts, single_frames):
+    audio = mixture(*form, 0.45)
+    edges = [int(cut**3 * audio.shape[1]) for cut in cuts] * 2 + [*range(900, 1500)] * single_frames
+    knobs = {"drums_db": 5, "harmonic_db": -2, "snare_db": -9, "decay": 0.7, "dictionary": "auto"}
+    whole, cut = (Engine(*form, latency=latency, **knobs) for _ in range(2))
+    blocks = [cut.process(block) for block in np.split(audio, sorted(edges), axis=1)]
+    assert np.array_equal(np.concatenate(blocks, axis=1), whole.process(audio))
+
+
+@every_format
+def test_silence_gives_silence(rate, channels):
+    engine, silence = (
+        Engine(rate, channels, drums_db=24, kick_db=24),
+        np.zeros((channels, rate // 2), "f"),
+    )
+    assert not engine.process(silence).any()
+    engine.process(mixture(rate, channels, 0.3))
+    assert not engine.process(silence)[:, rate // 10 :].any()
+
+
+@every_format
+@pytest.mark.parametrize("poison", [np.nan, np.inf, -np.inf, 1.0, 1e-40, 3e38, "+40 dBFS"])
+def test_bad_samples_stay_finite_and_are_forgotten_within_a_second(rate, channels, poison):
+    drums, rest = music(rate, channels, 3)
+    audio, burst = drums + rest, slice(rate // 2, rate * 3 // 4)
+    hurt = audio.copy()
+    noise = np.random.default_rng(0).uniform(-100, 100, hurt[:, burst].shape)
+    hurt[:, burst] = noise if isinstance(poison, str) else poison
+    clean, found = (streamed(signal, rate) for signal in (audio, hurt))
+    assert np.isfinite(Engine(rate, channels, drums_db=24, kick_db=24).process(hurt)).all()
+    after = slice(burst.stop + rate, None)
+    assert sdr_db(clean[:, after], found[:, after]) > 12
+    assert sdr_db(drums[:, after], found[:, after]) > sdr_db(drums[:, after], clean[:, after]) - 1
+
+
+@every_format
+def test_anti_phase_separates_and_the_image_holds(rate, channels):
+    drums, rest = (stem[:, rate // 10 :] for stem in music(rate, 1, 1.5))
+    image = np.float32([1, -1, 0.5, -0.5, 0, 0.1, -0.1, 0])[:channels, None]
+    mono, spread = streamed(drums + rest, rate), streamed(image * (drums + rest), rate)
+    assert sdr_db(image * drums, spread) > 2
+    assert sdr_db(image * mono, spread) > 50
+
+
+@every_latency
+def test_level_does_not_matter(latency):
+    audio = mixture()[:, 4410:]
+    assert (
+        sdr_db(
+            streamed(audio, 44100, latency=latency),
+            100 * streamed(audio / 100, 44100, latency=latency),
+        )
+        > 35
+    )
+
+
+@pytest.mark.parametrize(
+    ("block", "error", "words"),
+    [
+        (np.zeros((3, 64), "f"), InputError, r"\(channels, frames\) with 2 channels"),
+        (np.zeros((64, 2), "f"), InputError, r"not \(64, 2\)"),
+        (np.zeros(64, "f"), InputError, "shape"),
+        (np.zeros((2, 64), np.int16), TypeError, "float32 or float64, not int16"),
+        ([[0.0], [0.0]], TypeError, "NumPy array"),
+    ],
+)
+@pytest.mark.parametrize("method", ["process", "split"])
+def test_a_wrong_block_is_explained_and_changes_nothing(block, error, words, method):
+    engine = Engine(44100, drums_db=3)
+    engine.process(mixture(seconds=0.2))
+    before = engine._state.tobytes()
+    with pytest.raises(error, match=words):
+        getattr(engine, method)(block)
+    assert engine._state.tobytes() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("drums_db", 25, "from -60 to 24"),
+        ("drums_db", np.nan, "from -60 to 24"),
+        ("drums_db", "6", "must be a number"),
+        ("drums_db", True, "must be a number"),
+        ("balance", -np.inf, "from -1 to 1"),
+        ("bypass", 0.5, "true or false"),
+        ("drum_db", 3, 'Did you mean "drums_db"'),
+    ],
+)
+def test_a_wrong_knob_is_explained_and_changes_nothing(name, value, words):
+    engine = Engine(44100, drums_db=3)
+    before = engine._state.tobytes()
+    with pytest.raises((InputError, AttributeError), match=words):
+        setattr(engine, name, value)
+    assert engine._state.tobytes() == before
+    with pytest.raises(InputError, match=words):
+        Engine(44100, **{name: value})
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"sample_rate": 7999}, "8000 to 192000"),
+        ({"sample_rate": np.nan}, "8000 to 192000"),
+        ({"sample_rate": "48000"}, "8000 to 192000"),
+        ({"channels": 9}, "1 to 8"),
+        ({"channels": 1.5}, "1 to 8"),
+        ({"latency": "low"}, "monitor, live, studio"),
+        ({"preset": "drumles"}, 'Did you mean "drumless"'),
+        ({"dictionary": "rok"}, 'Did you mean "rock"'),
+    ],
+)
+def test_a_wrong_setting_says_what_is_valid(options, words):
+    with pytest.raises(InputError, match=words):
+        Engine(**{"sample_rate": 48000} | options)
+
+
+def test_any_float_array_is_taken_and_left_alone():
+    audio = mixture(seconds=0.3)
+    wanted, frozen = Engine(44100, drums_db=4).process(audio), audio.copy()
+    frozen.flags.writeable = False
+    for block in (audio.astype(float), np.asfortranarray(audio), frozen, audio.astype(">f4")):
+        out = Engine(np.int64(44100), np.int32(2), drums_db=np.float32(4)).process(block)
+        assert out.dtype == block.dtype and np.array_equal(out, wanted)
+        assert np.array_equal(block, audio)
+
+
+@pytest.mark.parametrize(
+    ("knobs", "gains"),
+    [
+        ({"drums_db": -60}, (0, 1)),
+        ({"harmonic_db": -np.inf}, (1, 0)),
+        ({"balance": 1}, (1, 0)),
+        ({"balance": -0.5}, (0.5, 1)),
+        ({"drums_db": 20, "output_db": -20}, (1, 0.1)),
+    ],
+)
+def test_faders_scale_the_stems_from_the_first_sample(knobs, gains):
+    audio = mixture(seconds=0.5)
+    stems = Engine(44100, kick_db=-9, **knobs).split(audio)
+    assert sdr_db(np.tensordot(gains, stems, 1), Engine(44100, **knobs).process(audio)) > 110
+    assert (
+        not Engine(44100, output_db=-60, **{"balance": knobs.get("balance", 0)})
+        .process(audio)
+        .any()
+    )
+
+
+@every_latency
+@pytest.mark.parametrize("knob", KNOBS.values(), ids=KNOBS)
+def test_a_knob_thrown_end_to_end_does_not_click(knob, latency):
+    engine, blocks = (
+        Engine(48000, 1, latency=latency, drums_db=3),
+        np.split(tone(220, seconds=2), 10, 1),
+    )
+    out = []
+    for index, block in enumerate(blocks):
+        if index > 3:
+            setattr(engine, knob.name, min(knob.high, 6) if index % 2 else knob.low)
+        out.append(engine.process(np.roll(block, 50)))
+    assert splatter(np.concatenate(out[3:], axis=1)) < 2e-4  # A step would give about 0.1.
+
+
+def test_a_moved_knob_arrives_exactly():
+    audio, engine = mixture(), Engine(44100, drums_db=12, snare_db=-20)
+    engine.process(audio[:, :10000])
+    engine.drums_db = engine.snare_db = 0
+    assert np.array_equal(
+        engine.process(audio[:, 10000:])[:, -44100:], delayed(audio, 255)[:, -44100:]
+    )
+
+
+def test_the_mask_knobs_do_what_they_say():
+    drums, rest = music(seconds=5)
+
+    def found(audio, **knobs):
+        return streamed(audio, 44100, **knobs)
+
+    short, usual, long = (
+        np.square(found(drums + rest, decay=decay)).sum() for decay in (0, 0.5, 1)
+    )
+    assert short < 0.97 * usual < 0.94 * long
+    assert ratio_db(found(rest, sharpness=3), found(rest, sharpness=0.5)) < -3
+    assert sdr_db(drums, found(drums + rest, refine=0)) > 3
+
+
+@pytest.mark.parametrize(
+    ("knob", "drum"), [("kick_db", "kick"), ("snare_db", "snare"), ("cymbals_db", "hat")]
+)
+def test_a_piece_knob_takes_its_own_piece_most(knob, drum):
+    rng, order = np.random.default_rng(1), ["kick", "hat", "snare", "hat"] * 3
+    hits = [Hit(0.4 * n, name, 1) for n, name in enumerate(order)]
+    audio = sampler.play_hits(rng, hits, voices.kit(rng), 12 * 17640).sum(axis=0, keepdims=True)
+    out = Engine(44100, 1, **{knob: -60}).process(audio)
+    for name, before, after in [
+        *zip(order, audio.reshape(12, -1), np.roll(out, -255).reshape(12, -1), strict=True)
+    ][4:]:
+        assert ratio_db(after, before) < -10 if name == drum else abs(ratio_db(after, before)) < 3
+
+
+def test_only_the_harmonic_templates_adapt():
+    def templates(adapt, seconds):
+        engine = Engine(44100, adapt=adapt)
+        engine.process(music(seconds=seconds)[1])
+        return np.split(engine._state["memory"]["templates"], 2)
+
+    start, frozen, adapted = templates(1, 0.01), templates(0, 4), templates(1, 4)
+    assert np.allclose(start, frozen, atol=1e-6)
+    assert np.allclose(adapted[0], start[0], atol=1e-6)
+    assert np.abs(adapted[1] - start[1]).sum(axis=1).max() > 0.05
+
+
+def test_a_long_drum_solo_is_not_learned_away():
+    drums, engine = music(channels=1, seconds=10)[0], Engine(44100, 1, adapt=1, refine=0)
+    scores = [sdr_db(delayed(drums, 255), engine.split(drums).drums) for _ in range(12)]
+    assert scores[-1] > max(scores[0] - 1, 10)
+
+
+def test_a_new_dictionary_takes_over_without_a_click():
+    engine, blocks = Engine(48000, 1, drums_db=6), np.split(tone(220, seconds=3), 3, axis=1)
+    usual = dictionaries.load("universal")
+    all_drums = dictionaries.Dictionary(
+        usual.banks, usual.weights | {"tap_bias": usual.weights["tap_bias"] + 40}
+    )
+    out = [engine.process(block) for block in blocks[:2]]
+    engine._use(all_drums)
+    out.append(engine.process(blocks[2]))
+    assert ratio_db(out[2][:, 24000:], out[1][:, 24000:]) > 5
+    assert splatter(np.concatenate(out[1:], axis=1)) < 2e-4
+
+
+def test_reset_and_copies_start_where_they_should():
+    audio, engine = mixture(seconds=0.5), Engine(44100, drums_db=-7.3)
+    first, twin = engine.process(audio), copy.deepcopy(engine)
+    assert np.array_equal(engine.process(audio), twin.process(audio))
+    engine.reset()
+    assert np.array_equal(engine.process(audio), first)
+    assert repr(twin) == "Engine(44100, channels=2, latency='live', drums_db=-7.3)"
+
+
+def test_knobs_and_reset_may_come_from_another_thread():
+    engine, audio, outputs = Engine(44100), mixture(seconds=5), []
+    player = threading.Thread(target=lambda: outputs.append(engine.process(audio)))
+    player.start()
+    while player.is_alive():
+        engine.drums_db = -engine.drums_db or 6
+        engine.reset()
+    assert np.abs(outputs[0]).max() < 2

@@ -1,0 +1,71 @@
+import ast
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import soundfile
+
+import rtsep
+from tests.support import ROOT, mixture
+
+# A part may import only those before it.
+ORDER = (
+    "dsp errors hush metrics storage tables archives knobs dictionaries midi presets engine "
+    "synth pedal methods offline learn live cli __main__"
+).split()
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "rtsep").rglob("*.py"):
+        part = path.relative_to(ROOT / "rtsep").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())) if part != "__init__" else ():
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("rtsep"):
+                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert name == "__version__" or ORDER.index(name) <= ORDER.index(part), (
+                        path,
+                        name,
+                    )
+
+
+def test_the_public_names_are_the_promised_ones():
+    promised = "Chain Engine InputError Outcome Separator Stems render_files separate split_files"
+    assert sorted(rtsep.__all__) == promised.split()
+    assert all(getattr(rtsep, name).__doc__ for name in rtsep.__all__)
+
+
+def test_importing_loads_no_device_terminal_or_kernel():
+    heavy = "sounddevice rtmidi typer rich textual matplotlib jax rtsep.dsp.entries".split()
+    program = f"import sys, rtsep; print([name for name in {heavy} if name in sys.modules])"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_docs_links_and_examples_work(page, request, cli, monkeypatch):
+    """Python runs, TOML loads as a preset, and `rtsep` commands that need no device run too."""
+    text, names = page.read_text(encoding="utf-8"), {}
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    Path("library").mkdir()
+    for name in ("song.wav", "song.flac", "library/a.wav", "library/b.flac"):
+        soundfile.write(name, mixture(seconds=1).T, 44100)
+    Path("hits.csv").write_text("0.02,kick\n0.6,snare\n")
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if "as_plugin" in code or "rtsep plugin" in code:
+            request.getfixturevalue("compiler")
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            preset = rtsep.presets.parse(code, Path("example.toml"))
+            if "plugin =" not in code:
+                assert rtsep.Separator(preset)(mixture(seconds=0.2), 44100).shape == (2, 8820)
+        for line in re.findall(r"^rtsep (.*?)(?:  +#.*| > .*)?$", code, re.M):
+            elsewhere = re.search(
+                r"^live|^learn|^--install|--scheduler|--automation|--allow-plugin", line
+            )
+            status, output = cli(*shlex.split(line), *["--help"] * bool(elsewhere))
+            assert status == 0, (line, output)
