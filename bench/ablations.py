@@ -101,8 +101,7 @@ def _fitted(training: Examples, change: Callable[[np.ndarray], np.ndarray]) -> M
         drawn = fit.draw(rng, training, 12, 256, 1)
         return drawn._replace(clips=drawn.clips._replace(views=change(drawn.clips.views)))
 
-    *_, (_, so_far) = fit.descend(fit.untrained(rng, 1), batch, _SHORT_FIT, 0.0025)
-    weights = so_far()
+    weights = fit.descend(fit.untrained(rng, 1), batch, _SHORT_FIT, 0.0025)
     return lambda views: _nmf_mask(weights, change(views))
 
 

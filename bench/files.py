@@ -18,7 +18,7 @@ from bench.speed import stereo
 # A child's peak memory starts from its parent's, so a small process stands between the two.
 _MEASURE = """
 import resource, subprocess, sys
-subprocess.run([sys.executable, "-m", "rtsep", *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
+subprocess.check_output([sys.executable, "-m", "rtsep", *sys.argv[1:]])
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
 """
 

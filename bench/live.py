@@ -1,4 +1,4 @@
-"""Under JACK: time to first sound, from a CC to the sound, and a soak beside a bare pass-through."""
+"""Under JACK: time to first sound, from a CC to the sound, and a soak beside a pass-through."""
 
 import json
 import os
@@ -27,7 +27,8 @@ _PATCH = ("--input-device", "source", "--output-device", "sink")
 _PASS_THROUGH = """
 import json, sys, time, numba, numpy as np, sounddevice as sd
 floats, count = numba.types.CPointer(numba.float32), np.zeros(1, np.int64)
-@numba.cfunc(numba.intc(floats, floats, numba.uint64, numba.intp, numba.uint64, numba.types.CPointer(numba.int64)))
+counter = numba.types.CPointer(numba.int64)
+@numba.cfunc(numba.intc(floats, floats, numba.uint64, numba.intp, numba.uint64, counter))
 def callback(inputs, outputs, frames, _, flags, xruns):
     for n in range(2 * frames):
         outputs[n] = inputs[n]
@@ -67,7 +68,7 @@ def _first_sound(server: Server) -> float:
             bay.play(np.full((2, 200 * RATE), 0.1))
             started = time.perf_counter()
             live = Live(server, *_PATCH)
-            wait_for(lambda: bay.heard(1).any(), 150)  # noqa: B023
+            wait_for(lambda: bay.heard(1).any(), 150)
             times.append(time.perf_counter() - started)
             live.finish(signal.SIGINT)
     return float(np.median(times[1:]))

@@ -22,7 +22,7 @@ def run(_songs: list[Song], options: Namespace) -> None:
     clips = [np.vstack([clip.pieces, clip.rest]) for clip in drawn if clip.pieces_known]
     header = ["closed knob", *_PIECES, "toms and percussion", "band"]
     for title, band in (("in a band", 1), ("drums alone", 0)):
-        stems = [clip * np.float32([1, 1, 1, 1, band])[:, None] for clip in clips]
+        stems = [clip * np.array([1, 1, 1, 1, band], "f")[:, None] for clip in clips]
         rows = []
         for piece in _PIECES:
             changes = np.ma.masked_invalid([_changes(clip, piece) for clip in stems]).mean(axis=0)

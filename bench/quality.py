@@ -43,7 +43,7 @@ def _rows(songs: list[Song]) -> Iterator[list[Any]]:
 
 
 def _true_stem_mask(drums: np.ndarray, rest: np.ndarray) -> np.ndarray:
-    """A Wiener mask from the true stems, in 2048-sample frames: about the most that a mask can do."""
+    """A Wiener mask from the true stems, in 2048-sample frames: near the best that masks do."""
     spectra = librosa.stft(np.stack([drums, rest]))
     power = np.abs(spectra) ** 2
     masked = spectra.sum(axis=0) * power[0] / (power.sum(axis=0) + 1e-20)

@@ -127,9 +127,9 @@ _Elsewhere.register("Patchbay", _Patchbay)
 @contextmanager
 def patchbay(server: Server) -> Iterator[Any]:
     """In a process of its own, as rtmidi holds the GIL while it waits for the server."""
-    with _Elsewhere(ctx=get_context("spawn")) as manager:
-        with closing(manager.Patchbay(server.name)) as bay:  # type: ignore[attr-defined]
-            yield bay
+    manager: Any = _Elsewhere(ctx=get_context("spawn"))
+    with manager, closing(manager.Patchbay(server.name)) as bay:
+        yield bay
 
 
 class Live:

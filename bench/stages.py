@@ -17,7 +17,7 @@ from rtsep.dsp import constraints, fft, mask, nmf, profile, refiner, stft, views
 from rtsep.dsp.entries import state_at
 from rtsep.dsp.layout import REFRESH_STEPS
 
-_STAGES = {
+_STAGES: dict[str, list[Any]] = {
     "STFT, KAM and phase prediction": [views.observe, stft.analyse, fft.transform],
     "NMF": [nmf.activate],
     "constraints and Wiener mask": [mask.wiener],
@@ -50,7 +50,7 @@ def _lap(spent: np.ndarray, stage: int, since: int) -> int:
 
 @numba.njit
 def _timed_steps(address: int, audio: np.ndarray, spent: np.ndarray) -> None:
-    """The calls of `path.analyse` and `path.hop`, in their order, so that the caches are as ever."""
+    """The calls of `path.analyse` and `path.hop`, in order, so that the caches are as ever."""
     state = state_at(address)
     setup, memory, weights = state.setup, state.memory, state.weights[state.slot]
     for start in range(0, audio.shape[1] - setup.step, setup.step):

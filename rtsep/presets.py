@@ -121,7 +121,7 @@ def _midi_table(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def inherits_map(midi: dict[str, Any]) -> bool:
-    """Whether a [midi] table maps only effects' parameters, if anything. `map = []` maps nothing."""
+    """Whether a [midi] table maps no knob of rtsep's own. `map = []` means no map at all."""
     entries = tables.values(midi, "map", dict)
     return midi.get("map") != [] and all("." in str(entry.get("knob")) for entry in entries)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from presets.recipe import bases, dataset, material
 from rtsep import dictionaries
+from rtsep.cli import terminal
 from rtsep.dictionaries import Dictionary
 from rtsep.learn import fit
 from rtsep.synth.score import GENRES
@@ -49,17 +50,9 @@ def main() -> None:
             batches = partial(
                 fit.draw, np.random.default_rng(stage), examples, banks=len(BANKS), **drawing
             )
-            losses = []
-            for step, (loss, so_far) in enumerate(
-                fit.descend(weights, batches, steps, rate, nmf=nmf), 1
-            ):
-                losses.append(loss)
-                if step % 100 == 0:
-                    print(
-                        f"stage {stage}, step {step}: loss {np.mean(losses[-100:]):.2f}", flush=True
-                    )
-                    dictionaries.write(arguments.work / "latest.npz", Dictionary(BANKS, so_far()))
-            dictionaries.write(finished, Dictionary(BANKS, so_far()))
+            with terminal.progress(f"stage {stage}") as report:
+                weights = fit.descend(weights, batches, steps, rate, nmf=nmf, report=report)
+            dictionaries.write(finished, Dictionary(BANKS, weights))
         weights = dictionaries.read(finished).weights
     dictionaries.write(arguments.output / "dictionaries.npz", Dictionary(BANKS, weights))
 

@@ -95,12 +95,12 @@ def _add_training_sounds(material: Material, corpus: Path) -> None:
     for role in ("bass", "guitar", "keys", "pad", "lead"):
         material.instruments[f"made_{role}"] = [voices.instrument(rng, role) for _ in range(30)]
     # These libraries name their notes as written for the instrument, not as they sound.
-    for folder, shift, roles in (
+    for name, shift, roles in (
         ("bass", -12, ["bass"] * 6),
         ("guitar", 0, ["guitar"] * 4 + ["driven"] * 8),
         ("sax", 12, ["lead"] * 3),
     ):
-        paths = sorted((corpus / "notes" / folder).iterdir())
+        paths = sorted((corpus / "notes" / name).iterdir())
         notes = [(_pitch(path.stem) + shift, trimmed(_read(path))) for path in paths]
         for role in roles:
             material.instruments[role].append(notes)

@@ -68,7 +68,7 @@ def draw(rng: Generator, material: Material, frames: int, *, solos: bool) -> Mix
 
 
 def _pick(rng: Generator, choices: Sequence[T]) -> T:
-    return choices[rng.integers(len(choices))]
+    return choices[int(rng.integers(len(choices)))]
 
 
 def _excerpt(rng: Generator, song: Score, seconds: float) -> Score:
@@ -113,7 +113,9 @@ def _kit(rng: Generator, material: Material, genre: str) -> Kit:
     kit = {drum: takes(drum) for drum in PIECE_OF}
     for drum in ("kick", "snare"):
         if rng.random() < 0.3:
-            layer = np.pad(takes(drum)[-1] * np.float32(rng.uniform(-1, 1)), (rng.integers(150), 0))
+            layer = np.pad(
+                takes(drum)[-1] * np.float32(rng.uniform(-1, 1)), (int(rng.integers(150)), 0)
+            )
             for wave in kit[drum]:
                 wave[: layer.size] += layer[: wave.size]
     return kit

@@ -30,6 +30,6 @@ def demo(
     for name, what in FILES.items():
         terminal.say(f"{output / name!s:<{width}}  {what}")
     terminal.say(
-        f"\nThe drums came out at {sdr_db:.1f} dB SDR, where silence scores 0. "
-        "Real songs are often harder.\nNext: rtsep split SONG -o stems, or rtsep live"
+        f"\nThe drums came out at {sdr_db:.1f} dB SDR, where silence scores 0.\n"
+        "Next: rtsep split SONG -o stems, or rtsep live"
     )

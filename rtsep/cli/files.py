@@ -90,9 +90,7 @@ def split(
             "--option and --onsets belong to a paper's method. Name one with --method."
         )
     if method and (settings.knobs or settings.dictionary):
-        raise InputError(
-            "knobs and --dictionary belong to the engine. Give a method's own options as -O NAME=VALUE."
-        )
+        raise InputError("knobs and --dictionary are the engine's. A method takes -O NAME=VALUE.")
     recipe = Recipe(
         settings, True, bits, plot, method=Method(method, **options) if method else None
     )

@@ -16,9 +16,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, _event: Any) -> None:
         if not self.said:
             self.said = True
-            warn(
-                "Compiling for this machine, which takes up to a minute. Later runs start from the cache."
-            )
+            warn("rtsep is compiling, for up to a minute. Later runs start from the cache.")
 
     def on_end(self, _event: Any) -> None:
         pass

@@ -34,7 +34,10 @@ def source_digest(*more: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
-_INNER = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+_EXACT: dict[str, Any] = _INNER | {"fastmath": False}
 
 
 def kernel(function: F) -> F:
@@ -49,7 +52,7 @@ def stage(function: F) -> F:
 
 def exact(function: F) -> F:
     """A kernel that rounds as written, so that it cannot matter where a block is cut."""
-    return cast(F, numba.njit(**_INNER | {"fastmath": False})(function))
+    return cast(F, numba.njit(**_EXACT)(function))
 
 
 def versioned(function: F, *more: Path) -> F:
@@ -61,7 +64,7 @@ def versioned(function: F, *more: Path) -> F:
 def entry(signature: Any, *more: Path) -> Callable[[F], F]:
     """Compile a function that Python calls, now, or load it from the cache."""
     compiler = numba.njit(signature, cache=True, nogil=True, **OPTIONS)
-    return lambda function: cast(F, compiler(versioned(function, *more)))
+    return cast(Any, lambda function: compiler(versioned(function, *more)))
 
 
 def record_at(dtype: np.dtype) -> Callable[[int], Record]:

@@ -1,4 +1,4 @@
-"""The mean spectra of the drums and the rest over three seconds, and the drum banks they suggest."""
+"""The mean spectra of the drums and the rest over three seconds, and the banks they suggest."""
 
 import numpy as np
 from numpy import float32

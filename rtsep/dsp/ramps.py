@@ -15,8 +15,8 @@ _BYPASS = 0
 
 
 @exact
-def linear(db: float) -> float:
-    return 0.0 if db <= SILENCE_DB else 10 ** (db / 20)
+def linear(db: float | float32) -> float:
+    return 0.0 if db <= SILENCE_DB else 10 ** (float(db) / 20)
 
 
 @exact
@@ -36,7 +36,7 @@ def _toward(now: float32, target: float, rate: float) -> float32:
 
 @stage
 def shape(knobs: Record, shaping: Record, elapsed_s: float) -> bool:
-    """Move the mask's knobs on. The synthesis window joins their steps. True if a piece is off 0 dB."""
+    """Move the mask's knobs a step, which the windows smooth. True if a piece is off 0 dB."""
     rate, trimmed = 1 - np.exp(-elapsed_s / _SHAPING_S), False
     shaping.sharpness = _toward(shaping.sharpness, knobs.sharpness, rate)
     shaping.decay = _toward(shaping.decay, knobs.decay, rate)

@@ -100,8 +100,10 @@ def example(
         frames = np.lib.stride_tricks.sliding_window_view(stems, live.window.size, axis=1)
         spectra = np.fft.rfft(frames[:, :: 2 * STEP] * live.window, norm="ortho")
         magnitudes = np.sqrt(np.abs(spectra) ** 2 @ live.spread.T).swapaxes(0, 1) * (1e4 * scale)
-    halves = (array.astype(np.float16) for array in (observe(audio[0]), audio, magnitudes))
-    return Examples(*halves, np.array(bank))
+    seen, waves, levels = (
+        array.astype(np.float16) for array in (observe(audio[0]), audio, magnitudes)
+    )
+    return Examples(seen, waves, levels, np.array(bank))
 
 
 def stack(clips: list[Examples]) -> Examples:

@@ -1,6 +1,6 @@
 """Fits a dictionary by gradient descent on the separation error, at all three latencies at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -68,9 +68,15 @@ def draw(
 
 
 def descend(
-    weights: Weights, next_batch: Callable[[], Batch], steps: int, rate: float, *, nmf: bool = True
-) -> Iterator[tuple[float, Callable[[], Weights]]]:
-    """Take `steps` steps. After each, yield the loss and a way to get the weights so far.
+    weights: Weights,
+    next_batch: Callable[[], Batch],
+    steps: int,
+    rate: float,
+    *,
+    nmf: bool = True,
+    report: Callable[[float], None] = lambda _: None,
+) -> Weights:
+    """Take `steps` steps, and `report` the share that is done.
 
     Without `nmf` only the refiner moves, and a step takes little over half the time.
     """
@@ -83,7 +89,7 @@ def descend(
     }
     usual_norm = np.inf
     for step in range(steps):
-        loss, gradients = jax.device_get(_loss_and_gradients(free, next_batch(), nmf))
+        gradients = jax.device_get(_gradients(free, next_batch(), nmf))
         norm = np.sqrt(sum(np.square(gradient).sum() for gradient in gradients.values()))
         if np.isfinite(norm) and norm > 0:
             clipped = min(norm, 2 * usual_norm)
@@ -95,7 +101,8 @@ def descend(
                     direction = direction + 0.03 * free[name]
                 # Templates move in logarithms, where a step goes much less far.
                 free[name] -= np.float32(pace * (12 if name in POSITIVE_WEIGHTS else 1)) * direction
-        yield float(loss), lambda: jax.device_get(_bound(free))
+        report((step + 1) / steps)
+    return dict(jax.device_get(_bound(free)))
 
 
 def _freed(weights: Weights) -> Weights:
@@ -169,7 +176,7 @@ def _loss(free: Weights, batch: Batch, nmf: bool) -> Array:
     return loss - (wanted[:, None] * scores).sum(axis=-1).mean()
 
 
-_loss_and_gradients = jax.jit(jax.value_and_grad(_loss), static_argnums=2)
+_gradients = jax.jit(jax.grad(_loss), static_argnums=2)
 
 
 def untrained(rng: np.random.Generator, banks: int) -> Weights:

@@ -129,5 +129,5 @@ def _grooves(rng: Generator, kit: Kit) -> np.ndarray:
             drum: [takes[n] for n in rng.permutation(len(takes))] for drum, takes in kit.items()
         }
         tracks = sampler.play_hits(rng, hits, shuffled, _GROOVE_S * RATE)
-        played.append(np.float32([1, 0.9, 0.35, 0.7]) @ tracks)
+        played.append(np.array([1, 0.9, 0.35, 0.7], np.float32) @ tracks)
     return np.concatenate(played)

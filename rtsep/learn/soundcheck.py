@@ -43,9 +43,10 @@ def learn(
         clips.append(examples.example(*_mixture(rng, taught, stand_ins[4:])))
         report(0.1 * index / _MIXTURES)
     batches = partial(fit.draw, rng, examples.stack(clips), _CLIPS, _CROP, 1)
-    for step, (_, so_far) in enumerate(fit.descend(start.weights, batches, _STEPS, _RATE)):
-        report(0.1 + 0.9 * step / _STEPS)
-    learned = Dictionary(("soundcheck",), so_far())
+    weights = fit.descend(
+        start.weights, batches, _STEPS, _RATE, report=lambda done: report(0.1 + 0.9 * done)
+    )
+    learned = Dictionary(("soundcheck",), weights)
 
     drums = held_out.drums[: 12 * RATE]
     if held_out.band is not None and taught.band is not None:

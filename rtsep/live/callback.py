@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numba
+import numpy as np
 from numba import types
 from numpy import float32
 
@@ -25,7 +26,7 @@ def _callback(
     incoming: int, outgoing: int, frames: int, _time: int, flags: int, address: int
 ) -> int:
     bridge = _bridge_at(address)
-    setup, count = state_at(bridge.engine).setup, numba.intp(frames)
+    setup, count = state_at(bridge.engine).setup, int(np.intp(frames))
     bridge.block = count
     inputs = floats_at(incoming, (count, bridge.device_inputs if incoming else 0))
     outputs = floats_at(outgoing, (count, bridge.device_outputs))

@@ -98,7 +98,7 @@ def choose(wanted: str | None, direction: str, beside: Device | None = None) -> 
 
 
 def again(device: Device) -> Device | None:
-    """The same device after it was away. Never another one, which could be a microphone or the PA."""
+    """The same device after it was away. Never another, which could be a microphone or the PA."""
 
     def key(other: Device) -> tuple[str, str]:  # ALSA may give a card another number.
         return other.name.partition(" (hw:")[0], other.system

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from rtsep import storage
 from rtsep.errors import InputError
@@ -83,12 +84,8 @@ class Host:
             # A busy Python thread would otherwise hold up MIDI and effects for 5 ms at a time.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(0.0003)
-            for worker in [
-                *self.takes,
-                self.sends,
-                self.controller,
-                *filter(None, [self.playback]),
-            ]:
+            workers: list[Any] = [*self.takes, self.sends, self.controller, self.playback]
+            for worker in filter(None, workers):
                 self._spawn(stack, worker.run)
             stack.callback(self.audio.finish)
             self.audio.start()
@@ -122,7 +119,7 @@ class Host:
     def finished(self) -> bool:
         """Whether the file that replaces the input has been heard to its end."""
         end = self._end()
-        return end is not None and self.bridge["clock"] >= end
+        return end is not None and int(self.bridge["clock"]) >= end
 
     def switch(self, preset: str | Path) -> threading.Event:
         """Ask for another preset, from any thread. The event is set once that is dealt with."""
@@ -169,7 +166,7 @@ class Host:
             if path:
                 if path.suffix.lower() not in (suffix, ".midi" if suffix == ".mid" else suffix):
                     raise InputError(
-                        f"{path}: this recording is a {suffix} file, so name it {path.stem}{suffix}."
+                        f"{path}: this is a {suffix} file. Name it {path.stem}{suffix}."
                     )
                 storage.check_output(path, used, overwrite=show.overwrite)
 

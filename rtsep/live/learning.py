@@ -1,6 +1,7 @@
 """MIDI learn: works out what control was moved, and writes it into the user's preset."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def recognise(messages: Sequence[Sequence[int]]) -> dict[str, Any] | None:
     values = [move[3] for move in moves if move[:3] == (kind, channel, number)]
     entry = {"cc": number, "channel": channel}
     # A fader never sends one value twice running, and an encoder hardly does anything else.
-    if any(a == b for a, b in zip(values, values[1:], strict=False)):
+    if any(a == b for a, b in pairwise(values)):
         for mode, clicks in (_ENCODERS | {"relative-1/65": {1, 2, 3, 65, 66, 67}}).items():
             if set(values) <= clicks:
                 return entry | {"mode": mode}

@@ -1,4 +1,4 @@
-"""Keeps takes on disk from a thread of its own, so that a slow or full disk never stops the sound."""
+"""Keeps takes on disk from threads of their own, so that the disk never stops the sound."""
 
 import io
 import os

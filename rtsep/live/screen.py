@@ -1,4 +1,4 @@
-"""The performer's screen, in 80 by 24: meters, knobs, their bindings and the state of the stream."""
+"""The performer's screen, in 80 by 24: meters, knobs, their bindings and the stream's state."""
 
 import time
 from collections import deque
@@ -91,7 +91,7 @@ class Screen(App[None]):
             Text("  ").join(Text.assemble((key, "bold cyan"), " ", what) for key, _, what in keys),
         )
         self.set_interval(0.02, self._host.attend)
-        self.set_interval(1 / 15, self._draw)
+        self.set_interval(0.1, self._draw)
         self._draw()
 
     @property
@@ -250,5 +250,5 @@ def _meter(name: str, level_db: float) -> Text:
     for low, high, colour in ((-np.inf, -12, "green"), (-12, -3, "yellow"), (-3, 0, "red")):
         cells = edges_db[(low <= edges_db) & (edges_db < high)]
         lit = int((cells < level_db - 0.01).sum())
-        meter.append("▆" * lit, colour).append("▆" * (cells.size - lit), "grey19")
+        meter.append("▆" * lit, colour).append("·" * (cells.size - lit), "dim")
     return meter.append(f"{level_db:+6.1f} dB" if level_db > status.FLOOR_DB + 0.01 else "")

@@ -1,7 +1,7 @@
 """What the screen and the plain lines both show of a running host."""
 
 import time
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def delay(host: Host) -> str:
 class Monitor:
     """Reads the callback's counters, and turns their changes into falling meters and alerts."""
 
-    _ALERTS = {
+    _ALERTS: ClassVar = {
         "late_frames": "effects late, dry stems playing",
         "limited_frames": "at the ceiling",
         "starved_frames": "the file is read too slowly",
@@ -61,9 +61,7 @@ class Monitor:
             self._counts[counter] = int(host.bridge[counter])
             if self._counts[counter] > before:
                 if counter == "xruns" and host.takes and now - self._raised[counter] > 10:
-                    host.say(
-                        f"warning: an xrun at {timecode(host.seconds)} may have left a gap in the recording."
-                    )
+                    host.say(f"warning: an xrun may have left a gap at {timecode(host.seconds)}.")
                 self._raised[counter] = now
         alerts = ["device lost"] * host.device_lost
         alerts += ["effects failed, dry stems playing"] * bool(host.sends.failure)

@@ -39,7 +39,10 @@ def learn(
 
 
 def write(path: Path, bases: Bases) -> None:
-    arrays = {"hz": bases.hz.astype(np.float32), "spectra": bases.spectra.astype(np.float16)}
+    arrays: dict[str, np.ndarray] = {
+        "hz": bases.hz.astype(np.float32),
+        "spectra": bases.spectra.astype(np.float16),
+    }
     archives.write(path, _KIND, VERSION, arrays)
 
 

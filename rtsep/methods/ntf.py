@@ -110,7 +110,7 @@ class Model:
         return divergence(self.x, self.estimate(), 1) + float(priors)
 
     def gradient(self, factor: str) -> Gradient:
-        """Equations 7 to 15. D is X / X̂. The all-ones tensor O only ever adds up, so it is a sum."""
+        """Equations 7 to 15. D is X / X̂. The all-ones tensor O just makes a sum."""
         d = self.estimate()
         d += SMALLEST
         np.divide(self.x, d, out=d)

@@ -84,7 +84,7 @@ def _seconds(cell: str, unit_s: float = 1) -> float | None:
 
 
 def _rows(text: str) -> list[tuple[int, list[str]]]:
-    """Numbered rows of cells. Audacity starts the second line of a spectral label with a backslash."""
+    """Numbered rows of cells. Audacity's lines of frequencies start with a backslash."""
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if re.search(r"\w", line)]
     lines = [(n, line) for n, line in lines if not re.match(r"\s*(#|%|//|\\|\"?sep=)", line)]
     data = [line for _, line in lines if re.search(r"\d", line)] or [""]

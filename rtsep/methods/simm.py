@@ -22,7 +22,7 @@ _FILTERS, _UNLABELLED_DRUMS, _MOST_DRUMS = 4, 3, 48
 
 @dataclass(frozen=True)
 class Simm:
-    """The paper tries penalties and onsets apart. So the next four are off when there are onsets."""
+    """The paper tries penalties and onsets apart. So with onsets, the next four are off."""
 
     continuity: float | None = options.number(None, 0.0, 1e4)
     sparseness: float | None = options.number(None, 0.0, 1e4)

@@ -1,4 +1,4 @@
-"""Structured projective NMF (Laroche, Kowalski, Papadopoulos and Richard): V ≈ W_H W_H' V + W_P H_P.
+"""Structured projective NMF (Laroche et al.): V ≈ W_H W_H' V + W_P H_P.
 
 The papers' annexes give KL and IS gradients that do not follow from their costs. These do.
 """

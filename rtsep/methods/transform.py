@@ -67,8 +67,8 @@ class Stft:
             for n, part in enumerate(np.split(pieces, overlap, axis=-1)):
                 hops[:, frames.start + n : frames.stop + n] += part
         weight = np.zeros(hops.shape[1:], np.float32)
-        for n, part in enumerate(np.split(self.window**2, overlap)):
-            weight[n : n + self.count] += part
+        for n, squares in enumerate(np.split(self.window**2, overlap)):
+            weight[n : n + self.count] += squares
         hops /= np.maximum(weight, 1e-8)
         return hops.reshape(len(hops), -1)[:, self.size // 2 :][:, : self.audio.shape[1]]
 

@@ -101,7 +101,7 @@ def _convert(
     if recipe.plot:
         from rtsep.offline import pictures
 
-        pictures.draw(source, *map(open_audio, audio), outputs[-1])
+        pictures.draw(source, open_audio(audio[0]), open_audio(audio[1]), outputs[-1])
     messages = [
         f"{path}: {text}"
         for path, sink in zip(audio, sinks, strict=True)

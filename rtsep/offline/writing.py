@@ -107,7 +107,7 @@ def create(
     container, subtype = encoding(path.suffix, bits)
     if rate not in _RATES.get(subtype, (rate,)) or (container == "MP3" and channels > 2):
         raise InputError(
-            f"{path}: this format cannot hold {channels} channels at {rate} Hz. Use WAV or FLAC."
+            f"{path}: this format cannot hold {channels} channels at {rate} Hz. Use WAV."
         )
     if frames * channels * 4 > _RIFF_BYTES:
         if container == "AIFF":

@@ -65,7 +65,7 @@ def open_stream(effect: Any, rate: float, channels: int, buffer_size: int) -> St
     waiting: np.ndarray | None = np.zeros((channels, 0), np.float32)
 
     def unmistakably(block: np.ndarray) -> np.ndarray:
-        """pedalboard learns the layout from the first block, so that needs more frames than channels."""
+        """pedalboard takes the layout from the first block, so that must not be too short."""
         nonlocal waiting
         if waiting is not None:
             block = waiting = np.concatenate([waiting, block], axis=1)

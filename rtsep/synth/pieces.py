@@ -27,7 +27,7 @@ def _demo_score() -> Score:
         for step, mark in enumerate(line)
         if mark == "x"
     ]
-    chords = [(33, 57, 60, 64), (29, 57, 60, 65), (36, 55, 60, 64), (31, 55, 59, 62)]
+    chords = [[33, 57, 60, 64], [29, 57, 60, 65], [36, 55, 60, 64], [31, 55, 59, 62]]
 
     def part(role: str, rhythm: dict[int, int], strings: slice) -> Part:
         notes = [

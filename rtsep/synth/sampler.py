@@ -27,7 +27,7 @@ PIECE_OF = {
 """The row of each drum in a kit's tracks: kick, snare, cymbals and the others."""
 _DRUM_NAMES = {  # The first match wins.
     "percussion": r"perc|tabla|cowbell|conga|agogo|tambourine",
-    "open_hat": r"hihatopen|hihat/(ho|hl|hh)-|(hat|hh).*op(en|\b)|open.*(hat|hh)|hihat/.*\boh|l_open",
+    "open_hat": r"hihat/((ho|hl|hh)-|.*\boh)|(hat|hh).*op(en|\b)|open.*(hat|hh)|l_open",
     "ride": r"ride",
     "crash": r"china|crash|splash|^cymbal|cymbal_(hard|soft)",
     "hat": r"hat|\bhh|cymbal_",

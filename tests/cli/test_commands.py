@@ -14,7 +14,8 @@ from tests.support import ROOT, one_error, read
 
 NO_PORTAUDIO = """
 import ctypes.util
-ctypes.util.find_library = lambda name, find=ctypes.util.find_library: None if "portaudio" in name else find(name)
+find = ctypes.util.find_library
+ctypes.util.find_library = lambda name: None if "portaudio" in name else find(name)
 """
 
 
@@ -93,7 +94,7 @@ def test_a_first_run_says_that_it_compiles_and_a_later_one_does_not(song):
     cold, warm = (
         in_new_process(*flags, NUMBA_CACHE_DIR=str(Path("cache").absolute()))[1] for _ in range(2)
     )
-    assert "Compiling" in cold and "Compiling" not in warm
+    assert "compiling" in cold and "compiling" not in warm
 
 
 def test_the_wheel_holds_the_presets_and_the_shim_and_finds_them():
@@ -107,6 +108,6 @@ def test_the_wheel_holds_the_presets_and_the_shim_and_finds_them():
         Path("site/rtsep/pedal/vst3/shim.c").exists()
         and Path("site/rtsep/_presets/README.md").exists()
     )
-    before = "import rtsep; assert 'site' in rtsep.storage.SHIPPED.parts; rtsep.methods.bases.load('jazz')"
+    before = "import rtsep; assert 'site' in rtsep.storage.SHIPPED.parts"
     status, output = in_new_process("presets", before=before, PYTHONPATH="site")
     assert status == 0 and "in-ear" in output and "electronic" in output

@@ -12,7 +12,8 @@ static __thread long count;
 void *malloc(size_t n) { count++; return __libc_malloc(n); }
 void *calloc(size_t n, size_t m) { count++; return __libc_calloc(n, m); }
 void *realloc(void *p, size_t n) { count++; return __libc_realloc(p, n); }
-long allocations(int (*f)(long, long, long, long, long, long), long in, long out, long n, long data) {
+typedef int Callback(long, long, long, long, long, long);
+long allocations(Callback *f, long in, long out, long n, long data) {
     long before = count;
     f(in, out, n, 0, 0, data);
     return count - before;
@@ -25,7 +26,8 @@ from rtsep.live.memory import Memory
 
 allocations = ctypes.CDLL(None).allocations
 allocations.argtypes = [ctypes.c_long] * 5
-wasteful = numba.cfunc("intc(intp, intp, intp, intp, intp, intp)")(lambda a, b, n, c, d, e: np.ones(n).sum())
+signature = numba.intc(*[numba.intp] * 6)
+wasteful = numba.cfunc(signature)(lambda a, b, n, c, d, e: np.ones(n).sum())
 assert allocations(wasteful.address, 0, 0, 99, 0) > 0
 for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (192000, 8, "studio")]:
     engine = rtsep.Engine(rate, channels, latency=latency, dictionary="auto", kick_db=-9)
@@ -42,7 +44,8 @@ for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (19200
     for frames in (1, 128, rate):
         engine.drums_db -= 3
         engine._use(rtsep.dictionaries.load("rock"))
-        print(allocations(callback.address, noise.ctypes.data, out.ctypes.data, frames, bridge.ctypes.data))
+        buffers = noise.ctypes.data, out.ctypes.data
+        print(allocations(callback.address, *buffers, frames, bridge.ctypes.data))
     assert out.any()
 """
 

@@ -22,7 +22,8 @@ FORMS = [
     ",label,time\n0,KD,0.5\n1,SD,1.25\n2,KD,2.0",
     "onset_ms,velocity,drum\n500,90,KD\n1250,80,SD\n2000,70,KD",
     "KD|0:00.5\nSD|00:00:01.250\nKD|2 s",
-    '<?xml version="1.0"?><sv><data><model sampleRate="1000"/><dataset><point frame="500" label="KD"/>'
+    '<?xml version="1.0"?><sv><data><model sampleRate="1000"/><dataset>'
+    '<point frame="500" label="KD"/>'
     '<point frame="1250" label="SD"/><point frame="2000" label="KD"/></dataset></data></sv>',
 ]
 

@@ -59,7 +59,8 @@ def test_a_kept_performance_reads_back():
 def test_program_changes_cross_between_effects_without_a_click(cli):
     soundfile.write("tone.wav", tone(220, seconds=3)[0], 48000, "FLOAT")
     Path("late.toml").write_text(
-        "[knobs]\noutput_db = -12\n[[effects.output]]\neffect = 'Resample'\ntarget_sample_rate = 32000"
+        "[knobs]\noutput_db = -12\n[[effects.output]]\n"
+        "effect = 'Resample'\ntarget_sample_rate = 32000"
     )
     keep(
         Event(1, setting=("preset", "late.toml")),

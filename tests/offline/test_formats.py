@@ -11,11 +11,9 @@ from rtsep.metrics import ratio_db, sdr_db
 from rtsep.offline import writing
 from tests.support import mixture, one_error, read
 
+WAVS = "PCM_U8 PCM_16 PCM_24 PCM_32 FLOAT DOUBLE ULAW ALAW IMA_ADPCM MS_ADPCM".split()
 KINDS = [
-    *(
-        ("WAV", subtype, "FILE")
-        for subtype in "PCM_U8 PCM_16 PCM_24 PCM_32 FLOAT DOUBLE ULAW ALAW IMA_ADPCM MS_ADPCM".split()
-    ),
+    *(("WAV", subtype, "FILE") for subtype in WAVS),
     ("WAV", "PCM_16", "BIG"),
     *(
         (container, "PCM_24", "FILE")

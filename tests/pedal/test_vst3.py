@@ -1,4 +1,4 @@
-import shutil
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -76,7 +76,8 @@ def test_the_command_installs_a_plugin_that_needs_no_python(cli, monkeypatch):
     np.save("in.npy", AUDIO)
     program = (
         "import sys, numpy as np, pedalboard\n"
-        f"np.save('out.npy', pedalboard.load_plugin('{bundle.absolute()}')(np.load('in.npy'), 44100))\n"
+        f"plugin = pedalboard.load_plugin('{bundle.absolute()}')\n"
+        "np.save('out.npy', plugin(np.load('in.npy'), 44100))\n"
         "assert 'rtsep' not in sys.modules and 'numba' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
@@ -84,16 +85,18 @@ def test_the_command_installs_a_plugin_that_needs_no_python(cli, monkeypatch):
 
 
 def test_a_second_host_finds_it(cli):
-    scanner = shutil.which("qtractor_plugin_scan") or next(
-        Path("/usr/lib").glob("*/qtractor/*_scan"), None
-    )
-    require(scanner, "Qtractor's plugin scanner")
+    scanner = next(Path("/usr/lib").glob("ardour*/ardour-vst3-scanner"), None)
+    require(scanner, "Ardour's plugin scanner")
     assert cli("plugin")[0] == 0
-    binary = next(Path.cwd().glob("rtsep.vst3/Contents/*/*.so"))
-    found = subprocess.run(
-        [scanner], input=f"VST3:{binary}\n", capture_output=True, text=True, timeout=60
+    environment = os.environ | {
+        "LD_LIBRARY_PATH": str(scanner.parent),
+        "XDG_CACHE_HOME": os.getcwd(),
+    }
+    subprocess.run(
+        [scanner, Path("rtsep.vst3").absolute()], env=environment, check=True, timeout=60
     )
-    assert found.stdout.startswith("VST3|rtsep|2:2|0:0|12:0|"), found
+    found = next(Path().rglob("*.v3i")).read_text()
+    assert all(part in found for part in ('name="rtsep"', 'n_inputs="2"', 'n_outputs="2"'))
 
 
 def test_where_it_cannot_be_built_the_error_points_to_chain(monkeypatch):

@@ -1,5 +1,7 @@
 """Turns the engine's own compiled entry points into an object file with two C functions."""
 
+from typing import Any
+
 import llvmlite.binding as llvm
 import numba
 from numba import types
@@ -20,7 +22,7 @@ def _process(address: int, samples: int, frames: int) -> None:
 
 def object_code() -> bytes:
     """`rtsep_configure` and `rtsep_process`, for this machine's processor."""
-    exports = {
+    exports: dict[str, Any] = {
         "rtsep_configure": (_configure, (types.intp, types.float64, types.intp, types.intp)),
         "rtsep_process": (_process, (types.intp, types.intp, types.intp)),
     }
