@@ -53,7 +53,7 @@ def run(_songs: list[Song], options: Namespace) -> None:
         if options.soak:
             header = ["host", "xruns", "MB after a minute", "MB at the end"]
             table(
-                f"{options.soak:g} minutes, one after the other, with Python busy",
+                f"{options.soak:g} minutes, at the same time on two servers, with Python busy",
                 header,
                 _soak(server, 60 * options.soak),
             )
@@ -105,12 +105,16 @@ def _soak(server: Server, seconds: float) -> Iterator[list[Any]]:
                 tail[:] = tail[-4096:] + data
 
     threading.Thread(target=drain, daemon=True).start()
+    other = Server("bare")
+    other.start()
     with _moving_knobs(server) as connect:
         command = [sys.executable, "-c", SPIN + "from rtsep.cli import main; main()", "live"]
         streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), child_side)
         live = subprocess.Popen(command, env=environment, **streams)
         wait_for(lambda: b"xruns" in tail, 150)
         connect()
+        command = [sys.executable, "-c", SPIN + _PASS_THROUGH, str(seconds)]
+        bare = subprocess.Popen(command, env=os.environ | other.environment, stdout=subprocess.PIPE)
         memory = []
         for wait in (min(60, seconds), max(seconds - 60, 0)):
             time.sleep(wait)
@@ -118,11 +122,9 @@ def _soak(server: Server, seconds: float) -> Iterator[list[Any]]:
         live.terminate()
         live.wait()
         wait_for(lambda: b"stopped after" in tail)
-        yield ["rtsep live", int(tail.rpartition(b", with ")[2].split()[0]), *memory]
-    with _moving_knobs(server):
-        command = [sys.executable, "-c", SPIN + _PASS_THROUGH, str(seconds)]
-        bare = subprocess.run(command, env=environment, capture_output=True, check=True)
-        yield ["bare pass-through", json.loads(bare.stdout), "", ""]
+    yield ["rtsep live", int(tail.rpartition(b", with ")[2].split()[0]), *memory]
+    yield ["bare pass-through", json.loads(bare.communicate()[0]), "", ""]
+    other.stop()
 
 
 def _megabytes(pid: int) -> float:

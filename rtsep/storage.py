@@ -4,6 +4,7 @@ import codecs
 import errno
 import hashlib
 import io
+import locale
 import os
 import secrets
 from collections.abc import Container, Iterable, Iterator
@@ -69,8 +70,11 @@ def decode(data: bytes) -> tuple[str, str]:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        # A legacy code page. Keys and numbers are ASCII in all of them, and this loses no byte.
+        # A legacy code page, most likely this system's. Keys and numbers are ASCII in all of
+        # them, and Latin-1 loses no byte.
         text, encoding = data.decode("latin-1"), "latin-1"
+        with suppress(UnicodeDecodeError):
+            text, encoding = data.decode(locale.getencoding()), locale.getencoding()
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a\0"), encoding
 

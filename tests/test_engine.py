@@ -57,12 +57,14 @@ def test_any_rate_keeps_its_delay_and_finds_drums(rate, latency):
 @given(
     st.sampled_from(FORMATS),
     st.sampled_from([*LIMITS_MS]),
-    st.lists(st.floats(0, 1), max_size=40),
+    st.lists(st.integers(0, 1000), max_size=40),
     st.booleans(),
 )
 def test_output_does_not_depend_on_how_the_input_is_cut(form, latency, cuts, single_frames):
     audio = mixture(*form, 0.45)
-    edges = [int(cut**3 * audio.shape[1]) for cut in cuts] * 2 + [*range(900, 1500)] * single_frames
+    edges = [int((cut / 1000) ** 3 * audio.shape[1]) for cut in cuts] * 2 + [
+        *range(900, 1500)
+    ] * single_frames
     knobs = {"drums_db": 5, "harmonic_db": -2, "snare_db": -9, "decay": 0.7, "dictionary": "auto"}
     whole, cut = (Engine(*form, latency=latency, **knobs) for _ in range(2))
     blocks = [cut.process(block) for block in np.split(audio, sorted(edges), axis=1)]

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import defaultdict
 from pathlib import Path
 from xml.etree import ElementTree
@@ -30,7 +31,7 @@ def read(path: Path) -> Onsets:
     if data.startswith(b"MThd") or data[8:12] == b"RMID":
         hits = _midi(path)
     else:
-        text = storage.decode(data)[0]
+        text = unicodedata.normalize("NFKC", storage.decode(data)[0]).replace("\0", "")
         try:
             hits = _layer(text) if text.lstrip().startswith("<") else _table(text)
         except (InputError, csv.Error) as error:
@@ -39,7 +40,7 @@ def read(path: Path) -> Onsets:
         raise InputError(f"{path}: there are no onsets in it. Each line is seconds, then a label.")
     times = defaultdict(list)
     for seconds, label in hits:
-        times[" ".join(label.casefold().split())].append(seconds)
+        times[" ".join(label.casefold().split()).rstrip(".")].append(seconds)
     return {label: np.unique(times[label]) for label in sorted(times)}
 
 
@@ -120,14 +121,18 @@ def _table(text: str) -> list[tuple[float, str]]:
         ),
         len(rows),
     )
-    header, rows = rows[first - 1][1] if first else [], rows[first:]
-    if not rows:
+    if first == len(rows):
         return []
+    # Titles may come before the header. After it, a row without a time is a mistake, not a title.
+    wide = [
+        n for n in range(first) if sum(map(bool, rows[n][1])) >= max(len(rows[first][1]) - 1, 2)
+    ]
+    headed = [n for n in wide if any(map(_TIME_HEADING.search, rows[n][1]))]
+    top = (headed or wide or [first - 1])[0]
+    header, example, rows = rows[top][1] if top >= 0 else [], rows[first][1], rows[top + 1 :]
     time = next((index for index, cell in enumerate(header) if _TIME_HEADING.search(cell)), None)
-    if time is None or time >= len(rows[0][1]) or len(header) < 2:
-        time = next(
-            n for n, cell in enumerate(rows[0][1]) if _seconds(cell.lstrip("-")) is not None
-        )
+    if time is None or time >= len(example) or len(header) < 2:
+        time = next(n for n, cell in enumerate(example) if _seconds(cell.lstrip("-")) is not None)
     heading = header[time].lower() if time < len(header) else ""
     if re.search(r"^(samples?|frames?)$", heading):
         raise InputError(f'its times are in "{heading}". Export them in seconds.')

@@ -184,7 +184,8 @@ def _ffmpeg(path: Path) -> _Decoding:
             "not WAV, AIFF, CAF, FLAC, OGG, Opus or MP3. "
             "If it is other audio, such as M4A or AAC, install ffmpeg and rtsep will use it."
         )
-    command = ["ffmpeg", "-nostdin", "-v", "error", "-xerror", "-protocol_whitelist", "file"]
+    command = ["ffmpeg", "-nostdin", "-v", "error", "-protocol_whitelist", "file"]
+    command += [] if _streamed_caf(path) else ["-xerror"]  # Its end looks like damage to ffmpeg.
     command += ["-i", f"file:{path}", "-map", "0:a:0", "-map_metadata", "-1"]
     command += ["-c:a", "pcm_f32be", "-f", "au", "-"]
     with (

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -87,7 +88,7 @@ class _Player:
         return np.concatenate(pieces, axis=1)
 
     def _new_rack(self) -> Stream:
-        rack = Rack(self._engine, self._desk.scene.effects.boards, BUFFER_SIZE)
+        rack = self._newest = Rack(self._engine, self._desk.scene.effects.boards, BUFFER_SIZE)
         if self._frame > 0:
             rack.ease_in()
         return lambda tracks: rack(tracks)[MIX]
@@ -95,6 +96,7 @@ class _Player:
     def _apply(self, event: Event) -> None:
         name, value = event.setting or ("", "")
         if preset := value if name == "preset" else self._desk.program(event.message):
+            self._newest.faders = copy(self._engine)  # The outgoing effects keep their old levels.
             self._desk.switch(self._settings.scene(preset))
             old, self._rack = self._rack, self._new_rack()
             if self._frame > 0:

@@ -90,7 +90,7 @@ class Sink:
             return None
         verb = "were clipped" if self._sound.subtype.startswith("PCM") else "will clip when played"
         return (
-            f"{self._clipped} samples {verb}, as the peak is {20 * np.log10(self._peak):+.1f} dBFS. "
+            f"{self._clipped} samples {verb}: the peak is {20 * np.log10(self._peak):+.1f} dBFS. "
             "A float WAV keeps them."
         )
 

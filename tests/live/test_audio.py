@@ -177,7 +177,7 @@ def test_it_waits_for_a_lost_server_and_keeps_its_knobs_and_its_take(live, endin
         (["--output-channels", "1,2,3"], ["Name 2, or 1"]),
         (["--input-channels", "left"], ["such as 1,2"]),
         (["--output-channels", "1,2", "--drums-channels", "2"], ["output 2 is named twice"]),
-        (["--device", "Scarlett"], ['no output device "Scarlett"', '"system"']),
+        (["--device", "Scarlett"], ['device "Scarlett"', '"system"']),
         (["--ceiling-db", 3], ["from -60 to 0"]),
         (["--play", "song.wav", "--record", "song.wav"], ["is an input"]),
     ],

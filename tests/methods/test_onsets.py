@@ -70,6 +70,7 @@ def test_midi_gives_the_drum_channel_by_note():
         ("0.5,KD\noops,SD", 'line 2: "oops"'),
         ("0.5,KD\n-1,SD", "line 2"),
         ("-0.5,KD\n1.5,SD", "line 1"),
+        ("time,label\nn/a,KD\n1.5,SD", 'line 2: "n/a"'),
         ("time,label\n", "no onsets"),
         ("frame,label\n44100,KD", "in seconds"),
         ("<html>", "not a layer"),

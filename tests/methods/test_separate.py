@@ -130,20 +130,18 @@ def test_simm_puts_drums_only_near_their_onsets(per_drum):
     )
 
 
-def test_the_melody_tracker_follows_a_voice():
-    t = np.arange(16000) / 16000
-    sung = sum(np.sin(2 * np.pi * 200 * k * t) / k for k in range(1, 9))
-    stft = Stft(sung[None].astype("f"), 16000, 1024, 4)
-    model = Nmf(stft.magnitudes(power=2), lead.sources(stft), np.ones((145, stft.count)), beta=1)
-    descend(model, {"h": 1}, 30, lambda _: None)
-    allowed = lead.melody(model.h)
-    assert np.flatnonzero(allowed[:, 30]).tolist() == [
-        46,
-        47,
-        48,
-        49,
-        50,
-    ]  # An octave above 100 Hz.
+def test_the_voices_sources_are_harmonic_and_its_melody_ignores_a_blip():
+    stft = Stft(np.zeros((1, 9), "f"), 16000, 1600, 4)
+    source = lead.sources(stft)[:, 48]  # An octave above 100 Hz.
+    assert (source[20:200:20] > 100 * source[30:210:20]).all()
+    salience = np.ones((145, 40))
+    salience[48, :20] = salience[60, 20:] = 50
+    salience[120, 10] = 500
+    allowed = lead.melody(salience)
+    assert [np.flatnonzero(allowed[:, frame]).tolist() for frame in (10, 30)] == [
+        [*range(46, 51)],
+        [*range(58, 63)],
+    ]
 
 
 @pytest.mark.parametrize(
