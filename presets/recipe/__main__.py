@@ -2,13 +2,13 @@
 
 import argparse
 import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from presets.recipe import bases, dataset, material
+from presets.recipe import bases, dataset, material, remix
 from rtsep import dictionaries
 from rtsep.cli import terminal
 from rtsep.dictionaries import Dictionary
@@ -18,9 +18,10 @@ from rtsep.synth.score import GENRES
 BANKS = ("universal", *GENRES)
 _SEEDS = {"training": range(4800), "held-out": range(10**6, 10**6 + 120)}
 # Steps, learning rate, whether NMF is fitted too, and how batches are drawn.
-_STAGES: tuple[tuple[int, float, bool, dict[str, Any]], ...] = (
-    (1100, 0.0025, True, {"clips": 12, "steps": 512, "floor": 0.004}),
-    (7000, 0.002, False, {"clips": 12, "steps": 768, "narrow": 0.08}),
+_STAGES: tuple[tuple[int, float, bool, Callable[..., fit.Batch]], ...] = (
+    (1100, 0.0025, True, partial(fit.draw, clips=12, steps=512, floor=0.004)),
+    (7000, 0.002, False, partial(fit.draw, clips=12, steps=768, narrow=0.08)),
+    (2700, 0.0016, False, partial(remix.draw, clips=16, steps=576)),
 )
 
 
@@ -44,12 +45,10 @@ def main() -> None:
     examples = dataset.load(arguments.work / "training")
     bases.rebuild(arguments.output / "bases", examples, sounds["training"])
     weights = fit.untrained(np.random.default_rng(0), len(BANKS))
-    for stage, (steps, rate, nmf, drawing) in enumerate(_STAGES, 1):
+    for stage, (steps, rate, nmf, draw) in enumerate(_STAGES, 1):
         finished = arguments.work / f"stage-{stage}.npz"
         if not finished.exists():
-            batches = partial(
-                fit.draw, np.random.default_rng(stage), examples, banks=len(BANKS), **drawing
-            )
+            batches = partial(draw, np.random.default_rng(stage), examples, banks=len(BANKS))
             with terminal.progress(f"stage {stage}") as report:
                 weights = fit.descend(weights, batches, steps, rate, nmf=nmf, report=report)
             dictionaries.write(finished, Dictionary(BANKS, weights))

@@ -35,14 +35,9 @@ def draw(
     clips: int,
     steps: int,
     banks: int,
-    *,
-    narrow: float = 0.0,
-    floor: float = 0.016,
+    **options: float,
 ) -> Batch:
-    """Random crops, with random settings of `adapt` and of the bank, so that all of them work.
-
-    A `narrow` share of them is seen as at a low sample rate, with nothing in the top bands.
-    """
+    """Random crops, varied by `vary` with these options."""
     crops = []
     for index in rng.integers(len(examples.bank), size=clips):
         pair = int(rng.integers((examples.views.shape[1] - steps) // 2 + 1))
@@ -51,10 +46,25 @@ def draw(
                 examples.views[index, 2 * pair :][:steps],
                 examples.audio[index, :, 2 * pair * STEP :][:, : steps * STEP],
                 examples.pieces[index, pair:][: steps // 2],
-                examples.bank[index] if banks > 1 else 0,
+                examples.bank[index],
             )
         )
-    stacked = Examples(*map(np.stack, zip(*crops, strict=True)))
+    return vary(rng, Examples(*map(np.stack, zip(*crops, strict=True))), banks, **options)
+
+
+def vary(
+    rng: np.random.Generator,
+    stacked: Examples,
+    banks: int,
+    *,
+    narrow: float = 0.0,
+    floor: float = 0.016,
+) -> Batch:
+    """Give clips random settings of `adapt` and of the bank, so that all of those work.
+
+    A `narrow` share of them is seen as at a low sample rate, with nothing in the top bands.
+    """
+    clips, stacked = len(stacked.bank), stacked._replace(bank=stacked.bank * (banks > 1))
     knots = rng.normal(0, 0.2, (clips, 8))
     tilt = np.exp([np.interp(np.linspace(0, 7, BANDS), range(8), row) for row in knots])
     for row in tilt if narrow else ():
