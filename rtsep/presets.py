@@ -117,7 +117,18 @@ def _midi_table(table: dict[str, Any]) -> dict[str, Any]:
     if not inherits_map(midi):
         return midi
     inherited = default_midi()
-    return inherited | midi | {"map": midi.get("map", []) + inherited.get("map", [])}
+    own = midi.get("map", [])
+    return inherited | midi | {"map": own + not_taken(inherited.get("map", []), own)}
+
+
+def not_taken(entries: list[dict[str, Any]], own: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The map's `entries` whose controls a preset's `own` entries do not use."""
+    used = bindings.parse({"map": own}).bindings
+    return [
+        entry
+        for entry in entries
+        if not any(a.collides(b) for a in bindings.parse({"map": [entry]}).bindings for b in used)
+    ]
 
 
 def inherits_map(midi: dict[str, Any]) -> bool:

@@ -114,6 +114,15 @@ def write_at(file: io.FileIO, offset: int, data: bytes) -> None:
         data = data[file.write(data) :]
 
 
+def check_writable(path: Path) -> None:
+    """Without making or changing anything."""
+    nearest = next(place for place in (path, *path.absolute().parents) if os.path.exists(place))
+    if nearest != path and not nearest.is_dir():
+        raise InputError(f"cannot write {path}: {nearest} is not a folder.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied.")
+
+
 def identity(path: Path) -> object:
     """The same for every name of one file, links included."""
     try:

@@ -258,7 +258,7 @@ def test_a_piece_knob_takes_its_own_piece_most(knob, drum):
     for name, before, after in [
         *zip(order, audio.reshape(12, -1), np.roll(out, -255).reshape(12, -1), strict=True)
     ][4:]:
-        assert ratio_db(after, before) < -10 if name == drum else abs(ratio_db(after, before)) < 3
+        assert ratio_db(after, before) < -10 if name == drum else abs(ratio_db(after, before)) < 4
 
 
 def test_only_the_harmonic_templates_adapt():

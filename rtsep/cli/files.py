@@ -89,8 +89,13 @@ def split(
         raise InputError(
             "--option and --onsets belong to a paper's method. Name one with --method."
         )
-    if method and (settings.knobs or settings.dictionary):
-        raise InputError("knobs and --dictionary are the engine's. A method takes -O NAME=VALUE.")
+    if method and (
+        settings.knobs
+        or settings.dictionary
+        or settings.preset_was_named
+        or settings.latency != "studio"
+    ):
+        raise InputError("that option is the engine's. A method takes its own as -O NAME=VALUE.")
     recipe = Recipe(
         settings, True, bits, plot, method=Method(method, **options) if method else None
     )
@@ -146,7 +151,7 @@ def run(
 ) -> None:
     to_stdout = str(summary) == "-"
     if summary and not to_stdout:
-        batch.check_extra_output(summary)
+        batch.check_summary(summary)
     say = terminal.warn if to_stdout else terminal.say
     outcomes: dict[Path, Outcome] = {}
     working: dict[Path, float] = {}

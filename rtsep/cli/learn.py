@@ -68,6 +68,7 @@ def learn(
         storage.check_output(
             path, [storage.identity(given) for given in (drums, band) if given], overwrite=overwrite
         )
+    storage.check_writable(archive)
     if for_methods:
         _learn_bases(drums, rank, archive, stem if named else str(archive))
         return

@@ -22,7 +22,7 @@ from rtsep.dsp.maths import HALF, ONE, TINY, ZERO, add_product, copy, exp, fill,
 from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE
 
 _TAIL_FALL_DB_PER_S, _TAIL_DB, _TAIL_LOGITS = 40, 9, 6
-_CUT_ODDS = float32(6)
+_ODDS_ON_PIECES, _ODDS_ON_BAND = float32(3), float32(24)
 
 
 @stage
@@ -97,13 +97,14 @@ def trim(setup: Record, weights: Record, memory: Record) -> None:
             memory.shaping.refine * shares[n] + float32(2) * log(memory.past_parts[now, n] + TINY)
         )
     for b in range(BANDS):
-        plain, leaning, added = ZERO, ZERO, ZERO
+        plain, cut, added, added_by_cut = ZERO, ZERO, ZERO, ZERO
         for piece in range(PIECES):
             depth, share = max(ONE - gains[piece], ZERO), shares[piece * BANDS + b]
-            plain += share
-            share *= ONE + _CUT_ODDS * depth * depth * depth
-            leaning += share
+            doubt = share * depth * depth * depth
+            plain, cut = plain + share, cut + doubt
             added += (gains[piece] - ONE) * share
-        found = memory.masks[0, b]
-        found = found * leaning / (found * leaning + (ONE - found) * plain)
-        memory.masks[0, b], memory.masks[1, b] = found, found * added / leaning
+            added_by_cut += (gains[piece] - ONE) * doubt
+        odds = memory.mask[b] * (ONE + _ODDS_ON_BAND * cut / plain)
+        found = memory.masks[0, b] = odds / (odds + ONE - memory.mask[b])
+        leaning = (added + _ODDS_ON_PIECES * added_by_cut) / (plain + _ODDS_ON_PIECES * cut)
+        memory.masks[1, b] = found * leaning

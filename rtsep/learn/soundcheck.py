@@ -16,7 +16,7 @@ from rtsep.pedal.separator import Separator
 from rtsep.synth import pieces, studio
 from rtsep.synth.studio import RATE, rms
 
-_STEPS, _RATE, _CLIPS, _CROP = 120, 0.0007, 8, 512
+_STEPS, _RATE, _CLIPS, _CROP = 90, 0.0007, 8, 512
 _MIXTURES, _FRAMES, _STAND_INS = 96, 1024 * examples.STEP, 48
 
 

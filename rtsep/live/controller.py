@@ -6,13 +6,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rtsep import storage
-from rtsep.dsp.knobs import KNOBS
 from rtsep.errors import InputError
 from rtsep.live import learning
 from rtsep.live.ports import Ports
 from rtsep.live.recorder import MidiTake
 from rtsep.midi.files import Event
-from rtsep.midi.mapper import Mapper
+from rtsep.midi.mapper import Mapper, decode
 from rtsep.pedal.desk import Desk, Scene
 
 _SCAN_S, _RETRY_S, _LEARN_S = 0.1, 2.0, 0.8
@@ -43,9 +42,10 @@ class Controller:
 
     def record_to(self, take: MidiTake) -> None:
         self._take = take
-        self._note_preset()
-        for name in KNOBS:
-            self._note(setting=(name, repr(self._desk.get(name))))
+        self._note_preset(0)
+        for name, usual in self._desk.scene.preset.knobs.items():
+            if self._desk.get(name) != usual:
+                take.add(Event(0, setting=(name, repr(self._desk.get(name)))))
 
     def set(self, name: str, value: float) -> None:
         self._desk.set(name, value)
@@ -53,7 +53,7 @@ class Controller:
 
     def switch(self, scene: Scene) -> None:
         self._desk.switch(scene)
-        self._note_preset()
+        self._note_preset(self._now_s())
 
     def learn(self, knob: str | None) -> None:
         """Bind the next control that moves to `knob`. None calls it off."""
@@ -76,17 +76,24 @@ class Controller:
             finally:
                 self.ports_lock.release()
             try:
-                self.receive(messages)
+                self._receive(messages, stop)
             except InputError as error:
                 self._say(f"error: {error}")
 
-    def receive(self, messages: list[list[int]]) -> None:
+    def _receive(self, messages: list[list[int]], stop: threading.Event) -> None:
         if knob := self.learning:
             self._listen(knob, messages)
-            return
-        for message in messages:
-            if preset := self._desk.program(message):
-                self._switch(preset).wait(5)  # What follows is meant for the new preset.
+            # A kill switch that was being held must still let go.
+            messages = [
+                m for m in messages if (move := decode(m)) and move[0] == "note" and not move[3]
+            ]
+        presets = [self._desk.program(message) for message in messages]
+        last = max((index for index, preset in enumerate(presets) if preset), default=-1)
+        for index, (message, preset) in enumerate(zip(messages, presets, strict=True)):
+            if preset and index == last:
+                done = self._switch(preset)  # What follows is meant for the new preset.
+                while not done.wait(0.05) and not stop.is_set():
+                    pass
             elif self._desk.mapper.feed(message):
                 self._note(bytes(message))
 
@@ -111,11 +118,12 @@ class Controller:
             finally:
                 self.learn(None)
 
-    def _note_preset(self) -> None:
+    def _note_preset(self, time_s: float) -> None:
         """By name where a name finds it, so that the performance opens on another machine."""
         path = self._desk.scene.preset.path
         named = path.parent in (storage.SHIPPED, storage.user_folder())
-        self._note(setting=("preset", path.stem if named else str(path)))
+        if self._take:
+            self._take.add(Event(time_s, setting=("preset", path.stem if named else str(path))))
 
     def _note(self, message: bytes = b"", setting: tuple[str, str] | None = None) -> None:
         if self._take:

@@ -9,9 +9,8 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from rtsep import storage
+from rtsep import presets, storage
 from rtsep.errors import InputError
 from rtsep.live import routing
 from rtsep.live.audio import Audio, Away, DriverEnded
@@ -79,16 +78,20 @@ class Host:
             self.controller.ports.find_backends()
             self.controller.ports.scan(strict=True)
             self.audio.opened(None)
-            # Only now that nothing else can be refused does any file get made or replaced.
-            self._open_takes()
             # A busy Python thread would otherwise hold up MIDI and effects for 5 ms at a time.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(0.0003)
-            workers: list[Any] = [*self.takes, self.sends, self.controller, self.playback]
-            for worker in filter(None, workers):
-                self._spawn(stack, worker.run)
+            last_to_stop = stack.enter_context(ExitStack())
+            for feeder in (self.sends, self.playback):
+                if feeder:
+                    self._spawn(stack, feeder.run)
             stack.callback(self.audio.finish)
             self.audio.start()
+            # No file is made or replaced until there is sound, which waits on the tape.
+            self._open_takes()
+            for take in self.takes:
+                self._spawn(last_to_stop, take.run)
+            self._spawn(stack, self.controller.run)
             self._spawn(stack, self._watch)
             self._stack = stack.pop_all()
         return self
@@ -102,6 +105,11 @@ class Host:
         self.sends = Sends(memory, self.engine, show.effects_delay_ms, self.say)
         self.sends.begin(self.sends.load(self._scene.effects.boards))
         self.playback = Playback(memory, self._source, inputs, rate) if self._source else None
+        for name in self.desk.programs:  # Better found now than in the middle of the set.
+            try:
+                presets.load(name)
+            except InputError as error:
+                self.say(f"warning: in the programs, {error}")
         ports = Ports([*show.midi, *self._scene.preset.midi.ports], self.say)
         self.controller = Controller(self.desk, ports, self._heard_s, self.switch, self.say)
 
@@ -169,6 +177,7 @@ class Host:
                         f"{path}: this is a {suffix} file. Name it {path.stem}{suffix}."
                     )
                 storage.check_output(path, used, overwrite=show.overwrite)
+                storage.check_writable(path)
 
     def _open_takes(self) -> None:
         show, rate = self.show, self.routing.rate

@@ -18,7 +18,9 @@ _ENCODERS = {"relative-63/65": {61, 62, 63, 65, 66, 67}, "relative-1/127": {1, 2
 
 def recognise(messages: Sequence[Sequence[int]]) -> dict[str, Any] | None:
     """The keys of a map entry for the control that sent the first of these messages."""
-    moves = [move for move in map(decode, messages) if move and move[0] != "program"]
+    moves = [move for move in map(decode, messages) if move]
+    if any(move[0] == "program" for move in moves):  # With it comes a bank select, on CC 0 and 32.
+        moves = [m for m in moves if m[0] != "program" and not (m[0] == "cc" and m[2] in (0, 32))]
     moves = [move for move in moves if move[0] != "note" or move[3]]
     if not moves:
         return None
@@ -31,7 +33,7 @@ def recognise(messages: Sequence[Sequence[int]]) -> dict[str, Any] | None:
     values = [move[3] for move in moves if move[:3] == (kind, channel, number)]
     entry = {"cc": number, "channel": channel}
     # A fader never sends one value twice running, and an encoder hardly does anything else.
-    if any(a == b for a, b in pairwise(values)):
+    if any(a == b for a, b in pairwise(values)) and set(values) != {127}:  # That is a button.
         for mode, clicks in (_ENCODERS | {"relative-1/65": {1, 2, 3, 65, 66, 67}}).items():
             if set(values) <= clicks:
                 return entry | {"mode": mode}
@@ -51,7 +53,7 @@ def save(preset: Preset, knob: str, control: dict[str, Any]) -> Preset:
     if not midi.get("map"):
         midi["map"] = tomlkit.aot() if isinstance(midi, Table) else tomlkit.array()
     entries = midi["map"]
-    for entry in inherited.get("map", []):
+    for entry in presets.not_taken(inherited.get("map", []), entries.unwrap()):
         _append(entries, entry)
 
     new = bindings.parse({"map": [{"knob": "drums_db"} | control]}).bindings[0]

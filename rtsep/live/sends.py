@@ -96,7 +96,5 @@ class Sends:
         if end > self._position:
             rack.faders._knobs[()] = self._engine._knobs
             wet = rack(self._stems.read(self._position, end).reshape(3, self._engine.channels, -1))
-            if not np.isfinite(wet).all():
-                raise InputError("an effect gave NaN or infinity.")
             self._wet.append(wet.reshape(3 * self._engine.channels, wet.shape[2]))
             self._position = end

@@ -26,6 +26,7 @@ class _Control:
     """The knob's value when this control last moved it. Another value means another hand."""
     coarse: int | None = None
     fine: int = 0
+    fine_came: bool = False
     before_switch: float | None = None
 
 
@@ -49,6 +50,7 @@ class Mapper:
     def __init__(self, settings: MidiSettings, knobs: Knobs) -> None:
         self._channel, self._knobs = settings.channel, knobs
         self._controls: dict[tuple[str, int], list[_Control]] = {}
+        self._switched: dict[str, _Control] = {}
         for binding in settings.bindings:
             control = _Control(binding)
             for number in binding.numbers:
@@ -76,7 +78,7 @@ class Mapper:
         binding, now = control.binding, self._knobs.get(control.binding.knob)
         engaged = abs(now - binding.low) < 1e-5
         if pressed and not engaged:
-            control.before_switch = now
+            control.before_switch, self._switched[binding.knob] = now, control
             self._knobs.set(binding.knob, binding.low)
         elif engaged and pressed == (binding.mode == "toggle"):
             # A knob that was already there when its toggle is first pressed comes back to neutral.
@@ -88,31 +90,54 @@ class Mapper:
             control.before_switch = None
 
     def _turn(self, control: _Control, number: int, value: int) -> None:
-        binding, now = control.binding, self._knobs.get(control.binding.knob)
-        in_hand, last = now == control.left_at, control.position
-        if binding.mode.startswith("relative"):
-            start = last if in_hand and last is not None else binding.position(now)
-            position = min(max(start + _clicks(binding.mode, value) / 127, 0), 1)
-        elif binding.mode == "14-bit":
-            # Each byte keeps the other as it last was, so they may come in either order.
-            if number == binding.number:
-                control.coarse = value
-            else:
-                control.fine = value
-            if control.coarse is None:
-                return
-            position = _centred(128 * control.coarse + control.fine, 8192)
-        else:
-            position = _centred(value, 8192) if binding.kind == "bend" else value / 127
-        control.position = position
-        if binding.takeover and not in_hand and not binding.mode.startswith("relative"):
-            target = binding.position(now)
-            crossed = last is not None and (last - target) * (position - target) <= 0
-            if not crossed and abs(position - target) > _PICK_UP:
-                return
+        binding = control.binding
+        # Under a kill switch, a fader sets the value that comes back when the switch lets go.
+        switch = self._switched.get(binding.knob)
+        now = self._knobs.get(binding.knob)
+        if switch and (switch.before_switch is None or abs(now - switch.binding.low) > 1e-5):
+            switch = None
+        if switch and switch.before_switch is not None:
+            now = switch.before_switch
+        position = _moved(control, number, value, now)
+        if position is None:
+            return
         wanted = binding.value(position)
-        self._knobs.set(binding.knob, round(wanted) if binding.is_switch else wanted)
-        control.left_at = self._knobs.get(binding.knob)
+        wanted = round(wanted) if binding.is_switch else wanted
+        if switch:
+            control.left_at = switch.before_switch = wanted
+        else:
+            self._knobs.set(binding.knob, wanted)
+            control.left_at = self._knobs.get(binding.knob)
+
+
+def _moved(control: _Control, number: int, value: int, now: float) -> float | None:
+    """Where a message puts a control, or None if the knob, which is at `now`, is not to follow."""
+    binding, last = control.binding, control.position
+    in_hand = control.left_at is not None and abs(now - control.left_at) < 1e-5
+    if binding.mode.startswith("relative"):
+        start = last if in_hand and last is not None else binding.position(now)
+        control.position = min(max(start + _clicks(binding.mode, value) / 127, 0), 1)
+        return None if control.position == start else control.position
+    if binding.mode == "14-bit":
+        # Each byte keeps the other as it last was, so they may come in either order. But a sender
+        # that skips the fine byte means zero by it.
+        if number == binding.number:
+            control.coarse, control.fine = value, control.fine * control.fine_came
+        else:
+            control.fine = value
+        control.fine_came = number != binding.number
+        if control.coarse is None:
+            return None
+        position = _centred(128 * control.coarse + control.fine, 8192)
+    else:
+        position = _centred(value, 8192) if binding.kind == "bend" else value / 127
+    control.position = position
+    if binding.takeover and not in_hand:
+        target = binding.position(now)
+        crossed = last is not None and (last - target) * (position - target) <= 0
+        if not crossed and abs(position - target) > _PICK_UP:
+            return None
+    return position
 
 
 def _centred(value: int, centre: int) -> float:

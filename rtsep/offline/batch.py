@@ -12,6 +12,7 @@ from rtsep.errors import InputError
 from rtsep.midi import files
 from rtsep.offline import jobs, naming, writing
 from rtsep.offline.jobs import Outcome, Recipe
+from rtsep.offline.reading import open_audio
 from rtsep.pedal.desk import Settings
 from rtsep.storage import PathLike
 
@@ -88,15 +89,21 @@ class Batch:
         overwrite: bool,
         resume: bool,
     ) -> None:
+        if overwrite and resume:
+            raise InputError("--overwrite redoes what exists and --resume skips it. Choose one.")
         self._recipe, self._overwrite, self._resume = recipe, overwrite, resume
         names, extension = naming.find(inputs, output), extension.lower().removeprefix(".")
         to_file = not recipe.split and not os.path.isdir(output) and bool(output.suffix)
+        # "Vol. 1" is a folder, and "a.xyz" a mistake.
+        to_file = to_file and output.suffix[1:2].isalpha() and len(output.suffix) <= 5
         if to_file and [*names] != inputs[:1]:
             if output.suffix[1:].lower() in writing.FORMATS:
                 raise InputError(
                     f"{output} is one file, for a folder or several inputs. Name a folder."
                 )
             to_file = False
+        if to_file and extension not in ("wav", output.suffix[1:].lower()):
+            raise InputError(f"{output} is not {extension}. Its own extension chooses the format.")
         writing.encoding(output.suffix if to_file else extension, recipe.bits)
         if not recipe.split:
             recipe.settings.scene()
@@ -110,16 +117,21 @@ class Batch:
             path: (output,) if to_file else tuple(output / f"{name}{leaf}" for leaf in leaves)
             for path, name in names.items()
         }
-        self._inputs = {storage.identity(path) for path in names}
+        self._inputs = {storage.identity(path) for path in (*names, recipe.settings.preset.path)}
         self.has_plugins = bool(recipe.settings.allow_plugins)
 
-    def check_extra_output(self, path: Path) -> None:
+    def check_summary(self, path: Path) -> None:
         taken = {
             storage.identity(output) for outputs in self.outputs.values() for output in outputs
         }
         if storage.identity(path) in taken:
             raise InputError(f"{path} is one of the audio outputs. Choose another name.")
-        storage.check_output(path, self._inputs, overwrite=self._overwrite or self._resume)
+        earlier = (
+            self._resume
+            and path.is_file()
+            and storage.read_bytes(path, 1000).startswith(b'{\n "done":')
+        )
+        storage.check_output(path, self._inputs, overwrite=self._overwrite or earlier)
 
     def finish(self, executor: Executor | None) -> list[Outcome]:
         outcomes = {outcome.input: outcome for outcome in self.run(executor)}
@@ -165,8 +177,21 @@ class Batch:
                 storage.check_output(
                     output, self._inputs, overwrite=self._overwrite or self._resume
                 )
+                if self._resume and output.suffix != ".png" and output.is_file():
+                    _check_made_from(output, path)
         except InputError as error:
             return Outcome(path, outputs, "failed", (str(error),))
         if self._resume and all(map(os.path.isfile, outputs)):
             return Outcome(path, outputs, "skipped")
         return None
+
+
+def _check_made_from(output: Path, source: Path) -> None:
+    """Another song of the same name is all but sure to have another length."""
+    forms = [
+        (audio.rate, audio.channels, audio.frames) for audio in map(open_audio, (source, output))
+    ]
+    if forms[0] != forms[1]:
+        raise InputError(
+            f"{output} was made from another file than {source}. Choose another folder."
+        )

@@ -62,6 +62,8 @@ def run(
     except InputError as error:
         named = str(source) in str(error)
         status, messages = "failed", [str(error) if named else f"{source}: {error}"]
+    except Exception as error:  # Nor does a fault of ours cost a whole library its night's work.
+        status, messages = "failed", [f"{source}: rtsep failed unexpectedly: {error!r}"]
     return Outcome(source, outputs, status, tuple(messages), time.perf_counter() - started)
 
 

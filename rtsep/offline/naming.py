@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from rtsep import storage
-from rtsep.errors import InputError, reason
+from rtsep.errors import InputError
 
 _AUDIO = set(
     [
@@ -48,12 +48,18 @@ def find(inputs: Sequence[Path], output: Path | None = None) -> dict[Path, Path]
     """Each file once, with its place under the output folder, as yet without an extension."""
     found: dict[object, tuple[Path, Path]] = {}
     for given in inputs:
-        if os.path.isdir(given):
-            files = [(path, path.relative_to(given)) for path in _walk(given, output)]
-            if not files:
-                raise InputError(f"{given}: there are no audio files in this folder.")
-        else:
-            files = [(given, Path(given.name))]
+        is_folder = os.path.isdir(given)
+        if is_folder and output and storage.identity(given) == storage.identity(output):
+            raise InputError(
+                f"{output} is the folder of inputs. Name another, such as {output / 'out'}."
+            )
+        files = (
+            [(path, path.relative_to(given)) for path in _walk(given, output) if path != given]
+            if is_folder
+            else []
+        )
+        # A folder that yields nothing stands in as a file, and fails by itself with the reason.
+        files = files or [(given, Path(given.name or "_"))]
         for path, relative in files:
             stem = relative.stem if relative.stem.strip(". ") else f"_{relative.stem}"
             found.setdefault(storage.identity(path), (path, relative.parent / stem))
@@ -62,11 +68,8 @@ def find(inputs: Sequence[Path], output: Path | None = None) -> dict[Path, Path]
 
 def _walk(folder: Path, output: Path | None) -> Iterator[Path]:
     """Leaves out hidden files, such as the `._` ones of macOS, and the output of an earlier run."""
-
-    def refuse(error: OSError) -> None:
-        raise InputError(f"{error.filename}: {reason(error)}.")
-
-    for parent, folders, names in os.walk(folder, onerror=refuse):
+    unreadable: list[OSError] = []
+    for parent, folders, names in os.walk(folder, onerror=unreadable.append):
         folders[:] = [
             name
             for name in sorted(folders)
@@ -76,6 +79,7 @@ def _walk(folder: Path, output: Path | None) -> Iterator[Path]:
         for name in sorted(names):
             if not name.startswith(".") and Path(name).suffix.lower() in _AUDIO:
                 yield Path(parent, name)
+    yield from (Path(error.filename) for error in unreadable)
 
 
 def _distinct(names: dict[Path, Path]) -> dict[Path, Path]:

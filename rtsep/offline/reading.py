@@ -60,8 +60,11 @@ class Source:
 def open_audio(path: Path) -> Source:
     """A file that does not state its length is decoded once here, to count it."""
     with _named(path):
+        if path.is_dir():
+            os.listdir(path)
+            raise InputError("this is a folder, with no audio file to use.")
         if path.exists() and not path.is_file():
-            raise InputError("this is a folder or a device, not an audio file.")
+            raise InputError("this is a pipe or a device, not an audio file.")
         if not path.stat().st_size:
             raise InputError("the file is empty.")
         decode = _decoder(path)

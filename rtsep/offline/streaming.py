@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -64,11 +64,12 @@ class _Player:
         self._frame, self._held = -self._engine.latency_samples, 0
         self._rack = self._new_rack()
         # What is set at time zero holds from the first sample, and the command's flags go over it.
+        opening = []
         while self._events and self._events[0].time_s == 0:
-            if not self._events[0].setting:
-                self._engine._set_knobs(settings.knobs)
-                settings = replace(settings, knobs={})
-            self._apply(self._events.popleft())
+            opening.append(self._events.popleft())
+        for event in opening:
+            if not (settings.preset_was_named and self._preset_of(event)):
+                self._apply(event)
         self._engine._set_knobs(settings.knobs)
 
     def play(self, block: np.ndarray) -> np.ndarray:
@@ -93,9 +94,13 @@ class _Player:
             rack.ease_in()
         return lambda tracks: rack(tracks)[MIX]
 
+    def _preset_of(self, event: Event) -> str | Path | None:
+        name, value = event.setting or ("", "")
+        return value if name == "preset" else self._desk.program(event.message)
+
     def _apply(self, event: Event) -> None:
         name, value = event.setting or ("", "")
-        if preset := value if name == "preset" else self._desk.program(event.message):
+        if preset := self._preset_of(event):
             self._newest.faders = copy(self._engine)  # The outgoing effects keep their old levels.
             self._desk.switch(self._settings.scene(preset))
             old, self._rack = self._rack, self._new_rack()

@@ -74,7 +74,7 @@ class Chain(Processor, MutableSequence[Any]):
         """As in a Pedalboard, each effect finishes the piece before the next one starts."""
         members.check_distinct(self)
         for effect in self._effects:
-            audio = Processor._whole(Chain([effect]), audio, rate, buffer_size)
+            audio = members.open_whole(effect, rate, len(audio), buffer_size)(audio)
         return audio if self._effects else audio.copy()
 
     def __getstate__(self) -> dict[str, Any]:

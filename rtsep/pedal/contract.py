@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.engine import as_float32
+from rtsep.engine import as_float32, check_format
 from rtsep.errors import InputError
 
 BUFFER_SIZE = 8192
@@ -57,7 +57,8 @@ class Processor(ABC):
         """
         if not isinstance(buffer_size, Integral) or buffer_size < 1:
             raise InputError(f"buffer_size must be a whole number from 1 up, not {buffer_size!r}.")
-        audio, restore = self._channels_first(input_array)
+        audio, restore, frames_first = self._channels_first(input_array)
+        check_format(sample_rate, len(audio))
         if reset:
             self._stream = None
             out = self._whole(audio, sample_rate, buffer_size)
@@ -65,7 +66,7 @@ class Processor(ABC):
             if not self._stream or self._format != (sample_rate, len(audio)):
                 self._stream = self._open(sample_rate, len(audio), buffer_size)
             out = self._stream(audio)
-        self._format = (sample_rate, len(audio))
+        self._format, self._frames_first = (sample_rate, len(audio)), frames_first
         return restore(out)
 
     __call__ = process
@@ -87,26 +88,27 @@ class Processor(ABC):
         head = stream(audio)
         return np.concatenate([head, *flush(stream, len(audio), audio.shape[1] - head.shape[1])], 1)
 
-    def _channels_first(self, given: np.ndarray) -> tuple[np.ndarray, Stream]:
-        """The audio as (channels, frames), and the way back to its own layout."""
+    def _channels_first(self, given: np.ndarray) -> tuple[np.ndarray, Stream, bool]:
+        """The audio as (channels, frames), the way back, and whether its frames came first."""
         audio = as_float32(given)
         if audio.ndim == 1:
-            return audio[None], lambda out: out[0]
+            return audio[None], lambda out: out[0], False
         if audio.ndim != 2:
             raise _ShapeError(f"audio must have 1 or 2 dimensions, not shape {audio.shape}.")
         rows, columns = audio.shape
         known = self._format[1] if self._format else None
+        frames_first = self._frames_first
         if rows != columns:
             by_size = columns != 0 and (columns < rows or rows == 0)
-            self._frames_first = columns == known if known in audio.shape else by_size
+            frames_first = columns == known if known in audio.shape else by_size
         elif rows not in (known, 1):
             raise _ShapeError(
                 f"cannot tell the channels from the frames in shape {audio.shape}. "
                 "Start with a chunk that is not square."
             )
-        if self._frames_first:
-            return np.ascontiguousarray(audio.T), lambda out: np.ascontiguousarray(out.T)
-        return audio, lambda out: out
+        if frames_first:
+            return np.ascontiguousarray(audio.T), lambda out: np.ascontiguousarray(out.T), True
+        return audio, lambda out: out, False
 
 
 def flush(stream: Stream, channels: int, missing: int) -> Iterator[np.ndarray]:

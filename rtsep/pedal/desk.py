@@ -32,24 +32,26 @@ class Settings:
     """In place of every preset's own."""
     knobs: dict[str, float]
     allow_plugins: tuple[Path, ...]
+    preset_was_named: bool
 
     @classmethod
     def of(
         cls,
         usual_latency: str,
-        preset: str | os.PathLike[str] = "default",
+        preset: str | os.PathLike[str] | None = None,
         latency: str | None = None,
         dictionary: str | os.PathLike[str] | None = None,
         allow_plugins: Iterable[str | os.PathLike[str]] = (),
         **values: float,
     ) -> "Settings":
-        chosen = presets.load(preset)
+        chosen = presets.load("default" if preset is None else preset)
         return cls(
             chosen,
             checked_latency(latency or chosen.latency or usual_latency),
             dictionaries.load(dictionary) if dictionary else None,
             {name: knobs.checked(name, value) for name, value in values.items()},
             tuple(storage.paths(allow_plugins)),
+            preset is not None,
         )
 
     def scene(self, name: str | os.PathLike[str] | None = None) -> Scene:
@@ -100,6 +102,12 @@ class Desk:
         return self.programs[number] if number is not None and number < len(self.programs) else None
 
     def switch(self, scene: Scene) -> None:
+        """How far the output has been turned down or up carries over, for the sake of ears."""
+        knob, now = KNOBS["output_db"], self.engine.output_db
+        level = now + scene.preset.knobs[knob.name] - self.scene.preset.knobs[knob.name]
+        level = knob.low if now == knob.low and now != self.scene.preset.knobs[knob.name] else level
         self.engine._use(scene.dictionary)
-        self.engine._set_knobs(scene.preset.knobs)
+        self.engine._set_knobs(
+            scene.preset.knobs | {knob.name: min(max(level, knob.low), knob.high)}
+        )
         self.scene, self.mapper = scene, Mapper(scene.preset.midi, self)

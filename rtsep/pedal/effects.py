@@ -84,6 +84,8 @@ class Effects:
             effect = pedalboard.Mix([self._board(chain, depth + 1) for chain in chains])
         elif name == "Convolution":
             effect = self._convolution(self._folder / _take(table, "file"))
+        elif name == "PitchShift":
+            raise InputError("pedalboard's PitchShift cannot stream, so a preset cannot use it.")
         elif name in _BUILT_IN:
             effect = _BUILT_IN[name]()
         else:

@@ -39,12 +39,35 @@ def check_distinct(processor: Processor) -> None:
         seen.append(effect)
 
 
+def streams_well(effect: Any) -> bool:
+    """pedalboard's PitchShift gives silence when it is fed in chunks."""
+    return not any(isinstance(member, pedalboard.PitchShift) for member in walk(effect))
+
+
+def open_whole(effect: Any, rate: float, _channels: int, buffer_size: int) -> Stream:
+    """Like `open_stream`, for a piece that comes in one block."""
+
+    def run(piece: np.ndarray) -> np.ndarray:
+        if effect is None:
+            return piece
+        channels, frames = piece.shape
+        unmistakable = np.pad(piece, [(0, 0), (0, max(channels + 1 - frames, 0))])
+        effect.reset()
+        return np.asarray(effect(unmistakable, rate, buffer_size))[:, :frames]
+
+    return run
+
+
 def open_stream(effect: Any, rate: float, channels: int, buffer_size: int) -> Stream:
     if effect is None:
         return lambda block: block
     if isinstance(effect, Processor):
         effect.reset()
         return effect._open(rate, channels, buffer_size)
+    if not streams_well(effect):
+        raise InputError(
+            "pedalboard's PitchShift cannot stream. Use it from Python, on a whole piece."
+        )
     size = min(buffer_size, BUFFER_SIZE)
     built_in = not any(isinstance(member, pedalboard.ExternalPlugin) for member in walk(effect))
     board = pedalboard.Mix([effect]) if built_in else effect

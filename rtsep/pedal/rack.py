@@ -1,11 +1,14 @@
 """Effects on each stem, then the faders, then effects on the output, all kept in step."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from rtsep.dsp.layout import DRUMS, MIX, REST
 from rtsep.engine import Engine
+from rtsep.errors import InputError
+from rtsep.pedal.contract import Stream
 from rtsep.pedal.members import open_stream
 
 _BYPASS_S, _EASE_S = 0.02, 0.01
@@ -27,14 +30,37 @@ class _Aligner:
         return np.stack([track[:, :ready] for track in tracks])
 
 
+def _watched(place: str, rate: float, stream: Stream) -> Stream:
+    def run(block: np.ndarray) -> np.ndarray:
+        out = stream(block)
+        if not np.abs(out).max(initial=0) < 1e9:
+            raise InputError(
+                f"the {place} effects ran away to infinity or NaN. "
+                f"A filter does that when it is set above {rate / 2:g} Hz, half the sample rate."
+            )
+        return out
+
+    return run
+
+
 class Rack:
     """Takes the engine's tracks before its faders, and returns them finished and aligned."""
 
-    def __init__(self, faders: Engine, boards: dict[str, Any], buffer_size: int) -> None:
+    def __init__(
+        self,
+        faders: Engine,
+        boards: dict[str, Any],
+        buffer_size: int,
+        opener: Callable[..., Stream] = open_stream,
+    ) -> None:
         self.faders = faders
         self._easing = np.zeros(0, np.float32)
         self._drums, self._harmonic, self._output = (
-            open_stream(boards.get(place), faders.sample_rate, faders.channels, buffer_size)
+            _watched(
+                place,
+                faders.sample_rate,
+                opener(boards.get(place), faders.sample_rate, faders.channels, buffer_size),
+            )
             for place in ("drums", "harmonic", "output")
         )
         self._stems, self._ends = _Aligner(), _Aligner()

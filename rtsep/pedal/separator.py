@@ -20,7 +20,6 @@ from rtsep.pedal.rack import Rack
 def _board(place: str, doc: str) -> Any:
     def put(self: "Separator", effect: Any) -> None:
         self._boards[place] = None if effect is None else members.checked(effect)
-        self._stream = None
 
     return property(lambda self: self._boards.get(place), put, doc=doc)
 
@@ -78,7 +77,7 @@ class Separator(HasKnobs, Processor):
 
     def split(self, input_array: np.ndarray, sample_rate: float) -> Stems:
         """The stems of a whole piece, before any gain or effect, each shaped like the input."""
-        audio, restore = self._channels_first(input_array)
+        audio, restore, _ = self._channels_first(input_array)
         engine = self._new_engine(sample_rate, len(audio))
         delay = engine.latency_samples
         stems = engine.split(np.pad(audio, [(0, 0), (0, delay)]))
@@ -114,24 +113,47 @@ class Separator(HasKnobs, Processor):
     def _members(self) -> list[Any]:
         return [board for board in self._boards.values() if board is not None]
 
-    def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
+    def _reset_engine(self, rate: float, channels: int) -> Engine:
         members.check_distinct(self)
         engine = self._engine
         if not engine or (engine.sample_rate, engine.channels) != (rate, channels):
             engine = self._engine = self._new_engine(rate, channels)
             self._knobs = engine._knobs  # From now on a knob moves at once, even during a call.
         engine.reset()
-        if not self._members():
-            return members.skipping(engine.latency_samples, engine.process)
-        tracks = members.skipping(engine.latency_samples, engine._separate)
-        rack = Rack(engine, self._boards, buffer_size)
+        return engine
+
+    def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
+        engine = self._reset_engine(rate, channels)
+        early, boards = engine.latency_samples, dict[str, Any]()
+        rack: Rack | None = None
 
         def run(audio: np.ndarray) -> np.ndarray:
+            nonlocal early, boards, rack
+            if [*map(id, boards.values())] != [*map(id, self._boards.values())]:
+                members.check_distinct(self)
+                rack, boards = Rack(engine, self._boards, buffer_size), dict(self._boards)
+            skip = min(early, audio.shape[1])
+            early -= skip
+            if not rack:
+                return engine.process(audio)[:, skip:]
+            engine._separate(audio[:, :skip])
             # In pieces, so that a long piece does not exist seven times over.
-            pieces = np.split(audio, range(1 << 16, audio.shape[1], 1 << 16), axis=1)
-            return np.concatenate([rack(tracks(piece))[layout.MIX] for piece in pieces], axis=1)
+            pieces = np.split(audio[:, skip:], range(1 << 16, audio.shape[1], 1 << 16), axis=1)
+            return np.concatenate(
+                [rack(engine._separate(piece))[layout.MIX] for piece in pieces], 1
+            )
 
         return run
+
+    def _whole(self, audio: np.ndarray, rate: float, buffer_size: int) -> np.ndarray:
+        if members.streams_well(self):
+            return super()._whole(audio, rate, buffer_size)
+        engine = self._reset_engine(rate, len(audio))
+        delay = engine.latency_samples
+        tracks = engine._separate(np.pad(audio, [(0, 0), (0, delay)]))[..., delay:]
+        return np.asarray(
+            Rack(engine, self._boards, buffer_size, members.open_whole)(tracks)[layout.MIX]
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         """The settings, dictionary and effects, without any stream in progress."""

@@ -178,6 +178,7 @@ def test_it_waits_for_a_lost_server_and_keeps_its_knobs_and_its_take(live, endin
         (["--input-channels", "left"], ["such as 1,2"]),
         (["--output-channels", "1,2", "--drums-channels", "2"], ["output 2 is named twice"]),
         (["--device", "Scarlett"], ['device "Scarlett"', '"system"']),
+        (["--record-midi", "song.wav/a.mid"], ["not a folder"]),
         (["--ceiling-db", 3], ["from -60 to 0"]),
         (["--play", "song.wav", "--record", "song.wav"], ["is an input"]),
     ],

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import rtmidi
 
+from bench.rig import wait_for
 from rtsep import Engine, InputError, presets
 from rtsep.live import names
 from rtsep.metrics import sdr_db
@@ -157,3 +158,11 @@ def test_a_performance_renders_again_as_it_was_played(host, bay, cli):
         == 0
     )
     assert sdr_db(read("out.wav")[:, 255:], read("again.wav")[:, :-255]) > 25
+
+
+def test_program_changes_that_are_never_attended_to_do_not_hold_up_the_end(host):
+    with controller("keys") as out, host(midi=("keys",)) as running:
+        for program in range(40):
+            out.send_message([0xC0, program % 3])
+        wait_for(lambda: not running._switches.empty())
+    assert running._switches.qsize() < 40

@@ -10,7 +10,6 @@ from rtsep import InputError, separate
 from rtsep.methods import kam, kam_nmf, lead, transients
 from rtsep.methods.separation import METHODS
 from rtsep.methods.transform import Stft
-from rtsep.methods.updates import Nmf, descend
 from rtsep.metrics import sdr_db
 from tests.support import mixture, music, one_error, read
 

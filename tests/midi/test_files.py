@@ -102,3 +102,10 @@ def test_damaged_bytes_give_a_clear_error_or_events_in_order(at, junk, dropped):
     with contextlib.suppress(InputError):
         times = [0, *(event.time_s for event in files.read(Path("a.mid")))]
         assert times == sorted(times)
+
+
+def test_a_named_preset_goes_over_the_files_opening_one(cli, song):
+    keep(Event(0, setting=("preset", "default")), Event(0, b"\xc0\x00"))
+    cli("render", song, "-o", "a.wav", "--preset", "drumless", "--automation", "a.mid")
+    cli("render", song, "-o", "b.wav", "--preset", "drumless")
+    assert np.array_equal(read("a.wav"), read("b.wav"))

@@ -196,3 +196,30 @@ def test_a_position_is_the_inverse_of_a_value():
     for binding in presets.load(ROOT / "tests/data/version-1.toml").midi.bindings:
         values = [binding.value(position) for position in np.linspace(0, 1, 23)]
         assert [binding.value(binding.position(value)) for value in values] == pytest.approx(values)
+
+
+def test_a_fader_under_a_kill_switch_sets_what_comes_back():
+    desk = mapped("cc = 1 }, { knob = 'drums_db', note = 36, mode = 'momentary'")
+    assert after(desk, [0x90, 36, 9], *cc(1, 127), [0x80, 36, 0], *cc(1, 64)) == [-60, -60, 12, 0]
+
+
+def test_a_coarse_byte_alone_reaches_silence_and_an_encoder_never_jumps_the_wrong_way():
+    assert (
+        after(mapped("cc = 1, mode = '14-bit'"), *cc(1, 9), *cc(33, 127), *cc(1, 1, 0))[-1] == -60
+    )
+    desk = mapped("cc = 1, mode = 'relative-1/127'")
+    desk.set("drums_db", 18)
+    assert after(desk, *cc(1, 1)) == [18]
+
+
+def test_an_output_that_was_turned_down_stays_down_through_a_program_change():
+    desk = desk_for("default")
+    desk.set("output_db", -30)
+    desk.switch(Settings.of("live").scene("in-ear"))
+    assert (desk.get("output_db"), desk.get("drums_db")) == (-36, 4)
+
+
+def test_an_inherited_fader_gives_way_to_the_presets_own():
+    text = "[[effects.output]]\neffect = 'Gain'\nid = 'g'\n[[midi.map]]\nknob = 'g.gain_db'\n"
+    desk = desk_for(write_preset(text + "cc = 20\nrange = [-9, 0]"))
+    assert after(desk, *cc(20, 0)) == [0] and desk.get("g.gain_db") == -9

@@ -153,3 +153,21 @@ def test_a_dask_cluster_runs_the_same_job(cli, library, song):
     assert np.array_equal(
         read(rtsep.split_files(song, "here")[0].outputs[0]), read("out/two/drums.wav")
     )
+
+
+def test_resume_takes_neither_another_songs_stems_nor_a_users_file_for_its_own(cli, song):
+    cli("split", song, "--summary", "s.json")
+    assert cli("split", song, "--resume", "--summary", "s.json")[0] == 0
+    Path("notes.txt").write_text("precious")
+    one_error(cli("split", song, "--resume", "--summary", "notes.txt"), "--overwrite")
+    soundfile.write(song, np.zeros(99), 48000)
+    one_error(cli("split", song, "--resume"), "made from another file")
+
+
+def test_an_empty_folder_fails_by_itself_and_clashing_flags_are_refused(cli, song):
+    Path("empty").mkdir()
+    assert "1 done, 0 skipped, 1 failed" in cli("render", "empty", song, "-o", "Vol. 1")[1]
+    assert files_in("Vol. 1") == ["song.wav"]
+    one_error(cli("split", ".", "-o", "."), "folder of inputs")
+    one_error(cli("split", song, "--resume", "--overwrite"), "Choose one")
+    one_error(cli("render", song, "-o", "a.wav", "--format", "mp3"), "is not mp3")

@@ -8,8 +8,10 @@ from pedalboard import (
     Gain,
     LadderFilter,
     Limiter,
+    LowpassFilter,
     Mix,
     Pedalboard,
+    PitchShift,
     Resample,
     Reverb,
     load_plugin,
@@ -146,3 +148,25 @@ def test_a_third_party_plugin_with_latency_runs_on_a_stem():
         drums
     )
     assert np.std(out - harmonic) == pytest.approx(np.std(plugin(drums, 44100)), rel=0.05)
+
+
+def test_pitch_shift_works_on_a_whole_piece_and_is_refused_in_a_stream():
+    wanted = PitchShift(3)(AUDIO, 44100)
+    for processor in (Chain([PitchShift(3)]), Separator(output=PitchShift(3))):
+        assert np.array_equal(processor(AUDIO, 44100), wanted)
+        with pytest.raises(InputError, match="cannot stream"):
+            processor(AUDIO, 44100, reset=False)
+
+
+def test_effects_that_run_away_are_an_error_and_not_noise():
+    with pytest.raises(InputError, match=r"harmonic effects ran away.*11025 Hz"):
+        Separator(harmonic=LowpassFilter(12000))(AUDIO, 22050)
+
+
+def test_a_stream_outlives_a_refused_call_and_a_change_of_effects():
+    chain = Chain([separator := Separator()])
+    chain(AUDIO, 44100, reset=False)
+    with pytest.raises(InputError):
+        chain(AUDIO, 1)
+    separator.output = Gain(-20)
+    assert sdr_db(np.roll(AUDIO, 255, 1) / 10, chain(AUDIO, 44100, reset=False)) > 100
