@@ -7,8 +7,8 @@ import tempfile
 import time
 from argparse import Namespace
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 import soundfile
 
 from bench.report import table
@@ -19,49 +19,49 @@ from bench.speed import stereo
 _MEASURE = """
 import resource, subprocess, sys
 subprocess.check_output([sys.executable, "-m", "rtsep", *sys.argv[1:]])
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
 """
 
 
+class Cost(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    megabytes: float
+
+
+def write(path: Path, songs: list[Song], minutes: int) -> Path:
+    path.parent.mkdir(exist_ok=True)
+    minute = stereo(songs, 60).T / 2
+    with soundfile.SoundFile(path, "w", songs[0].rate, 2, "PCM_16") as file:
+        for _ in range(minutes):
+            file.write(minute)
+    return path
+
+
+def split(source: Path, *flags: str) -> Cost:
+    out, started = source.with_name("out"), time.perf_counter()
+    used = subprocess.check_output(
+        [sys.executable, "-c", _MEASURE, "split", str(source), "-o", str(out), *flags]
+    )
+    cost = Cost(time.perf_counter() - started, *map(float, used.split()))
+    shutil.rmtree(out)
+    return cost
+
+
 def run(songs: list[Song], _options: Namespace) -> None:
-    minute, rate = stereo(songs, 60).T / 2, songs[0].rate
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-
-        def write(path: Path, minutes: int) -> Path:
-            path.parent.mkdir(exist_ok=True)
-            with soundfile.SoundFile(path, "w", rate, 2, "PCM_16") as file:
-                for _ in range(minutes):
-                    file.write(minute)
-            return path
-
-        def split(source: Path, *flags: str) -> tuple[float, float]:
-            started = time.perf_counter()
-            command = [
-                sys.executable,
-                "-c",
-                _MEASURE,
-                "split",
-                str(source),
-                "-o",
-                f"{name}/out",
-                *flags,
-            ]
-            megabytes = float(subprocess.run(command, check=True, capture_output=True).stdout)
-            seconds = time.perf_counter() - started
-            shutil.rmtree(folder / "out")
-            return seconds, megabytes
-
-        split(write(folder / "warm.wav", 1))
+        split(write(Path(name, "warm.wav"), songs, 1))
         rows = [
-            [minutes, *split(write(folder / "long.wav", minutes))] for minutes in (1, 10, 30, 60)
+            [minutes, *split(write(Path(name, "long.wav"), songs, minutes))]
+            for minutes in (1, 10, 60)
         ]
-        table("rtsep split on stereo WAV", ["minutes", "seconds taken", "peak memory, MB"], rows)
+        rows.append(["10, with --plot", *split(write(Path(name, "long.wav"), songs, 10), "--plot")])
+        table("rtsep split on stereo WAV", ["minutes", "seconds", "CPU seconds", "peak MB"], rows)
 
         for index in range(12):
-            write(folder / "album" / f"{index}.wav", 4)
-        turns = [[split(folder / "album", "--jobs", jobs)[0] for jobs in "12"] for _ in range(2)]
-        one, two = np.mean(turns, axis=0).tolist()
+            write(Path(name, "album", f"{index}.wav"), songs, 4)
+        one, two = (split(Path(name, "album"), "--jobs", jobs).wall_s for jobs in "12")
         table(
             "Twelve songs of four minutes",
             ["one job, s", "two jobs, s", "ratio"],

@@ -19,7 +19,9 @@ _demo = cache(pieces.demo)
 def require(present, what):
     """Skip for want of something, except where all should be installed."""
     if not present:
-        (pytest.fail if os.environ.get("RTSEP_NO_SKIPS") else pytest.skip)(f"needs {what}")
+        if os.environ.get("RTSEP_NO_SKIPS"):
+            pytest.fail(f"needs {what}")
+        pytest.skip(f"needs {what}", allow_module_level=True)
 
 
 def music(rate=44100, channels=2, seconds=2.0):

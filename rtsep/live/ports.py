@@ -41,7 +41,7 @@ def _backends(have: Sequence[_Backend] = ()) -> tuple[list[_Backend], list[str]]
     try:
         import rtmidi
     except ImportError as error:
-        return [], [f"python-rtmidi does not load ({error})"]
+        return [], [f"python-rtmidi does not load ({error}; try: pip install python-rtmidi)"]
     found, failures = [], []
     for api in rtmidi.get_compiled_api():
         name = rtmidi.get_api_display_name(api)

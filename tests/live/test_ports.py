@@ -1,23 +1,27 @@
 """MIDI through real rtmidi ports on the JACK server."""
 
+import importlib.util
 import time
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
-import rtmidi
 
 from bench.rig import wait_for
 from rtsep import Engine, InputError, presets
 from rtsep.live import names
 from rtsep.metrics import sdr_db
 from tests.live.waiting import notice, play_for, until
-from tests.support import mixture, read
+from tests.support import mixture, read, require
+
+require(importlib.util.find_spec("rtmidi"), "python-rtmidi")
 
 
 @contextmanager
 def controller(client, port="out"):
+    import rtmidi
+
     out = rtmidi.MidiOut(rtmidi.API_UNIX_JACK, client)
     out.open_virtual_port(port)
     try:

@@ -19,7 +19,12 @@ def drive(host, script):
                         return text
                 raise AssertionError(f"{words} not in\n{text}")
 
-            await script(pilot.press, sees)
+            async def press(*keys):
+                for key in keys:  # `pilot.press` waits for an idle process, which this is not.
+                    app.simulate_key(key)
+                    await pilot.pause(0.03)
+
+            await script(press, sees)
         return app
 
     return asyncio.run(run())
