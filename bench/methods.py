@@ -17,12 +17,13 @@ from bench.report import cpu_seconds, table
 from bench.songs import Song, streamed
 from rtsep.dsp.layout import LATENCIES
 from rtsep.methods.separation import METHODS
-from rtsep.metrics import sdr_db
+from rtsep.metrics import ratio_db, sdr_db
 from rtsep.synth.score import GENRES
 
 # Each claim: what it says, the row that it says is better, and the row that it says is worse.
 _CLAIMS = (
-    ("KAM + NMF beats KAM", "kam-nmf", "kam"),
+    ("KAM + NMF beats KAM", "kam-nmf, binarised", "kam"),
+    ("the same, with soft weights", "kam-nmf", "kam"),
     ("SPNMF beats median filtering", "spnmf", "median"),
     ("SPNMF beats RegNMF", "spnmf", "regnmf"),
     ("a genre's dictionary beats the universal one", "spnmf, own genre", "spnmf"),
@@ -31,6 +32,8 @@ _CLAIMS = (
     ("annotated onsets beat detected ones", "simm, annotated", "simm, detected"),
     ("onsets for each drum beat joint ones", "simm, each drum", "simm, annotated"),
 )
+_ROWS: dict[str, dict[str, Any]] = {name: {"method": name} for name in METHODS}
+_ROWS["kam-nmf, binarised"] = {"method": "kam-nmf", "binarise": True}
 Scores = dict[str, dict[Song, list[float]]]
 
 
@@ -44,13 +47,16 @@ def run(songs: list[Song], options: Namespace) -> None:
         (drums, rest), vocals = song.stems(), song.vocals()
         for name, score in _measure(song, drums, rest, options.libnmfd, claims=vocals is None):
             full[name][song] = instrumental[name][song] = score
-        if vocals is not None:
+        if vocals is not None and ratio_db(rest - vocals, rest) < -60:  # It has no band at all.
+            for scores_of_one in instrumental.values():
+                scores_of_one.pop(song, None)
+        elif vocals is not None:
             for name, score in _measure(song, drums, rest - vocals, None, claims=True):
                 instrumental[name][song] = score
 
     rows = []
     for name in [
-        *METHODS,
+        *_ROWS,
         *(f"engine, {latency}" for latency in LATENCIES),
         *(n for n in full if "libnmfd" in n),
     ]:
@@ -110,9 +116,7 @@ def _measure(
     def scored(seconds: float, found: np.ndarray) -> list[float]:
         return [sdr_db(drums, found), *bss(found), seconds * rate / drums.shape[1]]
 
-    for name, settings in (
-        {name: {"method": name} for name in METHODS} | (_variants(song) if claims else {})
-    ).items():
+    for name, settings in (_ROWS | (_variants(song) if claims else {})).items():
         seconds, stems = cpu_seconds(rtsep.separate, mixture, rate, **settings)
         yield name, scored(seconds, stems.drums)
     for latency in LATENCIES:

@@ -18,6 +18,7 @@ class KamNmf:
     iterations: int = options.number(60, 1, 1000)
     rank: int = options.number(30, 2, 500)
     threshold: float = options.number(0.25, 0.0, 1.0)
+    binarise: bool = False
     decay: float = options.number(0.75, 0.0, 1.0)
     median_reach: int = options.number(4, 0, 100)
     kam_iterations: int = options.number(30, 1, 1000)
@@ -40,10 +41,12 @@ class KamNmf:
             b = p * nema(h, self.decay) + (1 - p) * running_median(h, 2 * self.median_reach + 1)
             w, h = kl_updates(v, w, b)
             report(0.2 + 0.8 * (iteration + 1) / self.iterations)
-        is_drum, folded = percussive_weight(w) > self.threshold, np.add(*np.split(w, 2))
-        return stft.masked(
-            wiener(folded[:, is_drum] @ h[is_drum], folded[:, ~is_drum] @ h[~is_drum], 1)
-        )
+        # The paper rounds a weight above the threshold up to 1. That gives the drums all of a
+        # component that is only a third percussive, and more error than silence would.
+        p = percussive_weight(w)
+        p = (p > self.threshold) * (np.float32(1) if self.binarise else p)
+        folded = np.add(*np.split(w, 2))
+        return stft.masked(wiener(folded * p @ h, folded * (1 - p) @ h, 1))
 
 
 def percussive_weight(w: np.ndarray) -> np.ndarray:
