@@ -47,7 +47,7 @@ def run(songs: list[Song], _options: Namespace) -> None:
         "sidebands, dB",
         "level swing under hits, dB",
     ]
-    table("Artefacts of a +6 dB remix, for the worst of 110, 440 and 3000 Hz", header, rows)
+    table("Artefacts of a +6 dB remix, on hits and on tones at 110, 440 and 3000 Hz", header, rows)
 
 
 def _hits() -> np.ndarray:
@@ -61,9 +61,15 @@ def _hits() -> np.ndarray:
 
 
 def _pre_echo(separate: Separate) -> list[float]:
-    """What the remix adds in the 50 ms before a hit, and how early it passes -60 dB of the peak."""
+    """What the remix adds in the 50 ms before a hit, and how early it passes -60 dB of the peak.
+
+    A chord plays too, or the mask would be flat and could not ring. It cancels between two runs.
+    """
     hits = _hits()
-    added = (_GAINS[0] - 1) * separate(hits, _RATE).reshape(12, 2, -1)[2:, 0, -_RATE // 20 :]
+    phases = 2 * np.pi * np.outer([110, 440, 3000], np.arange(hits.shape[1]) / _RATE)
+    chord = 0.06 * np.sin(phases).sum(axis=0, keepdims=True).astype(np.float32)
+    found = (separate(hits + chord, _RATE) + separate(hits - chord, _RATE)) / 2
+    added = (_GAINS[0] - 1) * found.reshape(12, 2, -1)[2:, 0, -_RATE // 20 :]
     audible = np.flatnonzero(np.abs(added).max(axis=0) > 1e-3 * _GAINS[0] * np.abs(hits).max())
     reach = added.shape[1] - audible[0] if audible.size else 0
     return [ratio_db(added, _GAINS[0] * hits.reshape(12, -1)[2:]), float(1000 * reach / _RATE)]

@@ -48,7 +48,7 @@ def _rows(songs: list[Song], files: tuple[Path, Path]) -> Iterator[list[Any]]:
             rng = np.random.default_rng(0)
             try:
                 result = soundcheck.learn(
-                    rng, material.read(rng, files[0], band), start, lambda _: None
+                    rng, material.read(rng, files[0], band, lambda _: None), start, lambda _: None
                 )
                 learned = result.dictionary if result.is_better else start
             except InputError as error:

@@ -79,7 +79,7 @@ def learn(
     )
 
     rng = np.random.default_rng(0)
-    heard = material.read(rng, drums, band)
+    heard = material.read(rng, drums, band, terminal.warn)
     if not importlib.util.find_spec("jax"):
         raise InputError('learning needs JAX. Install rtsep with its extra: pip install ".[learn]"')
 
@@ -112,7 +112,7 @@ def learn(
 
 def _learn_bases(drums: Path, rank: int, archive: Path, name: str) -> None:
     rng = np.random.default_rng(0)
-    audio = material.read(rng, drums, None).drums[None]
+    audio = material.read(rng, drums, None, terminal.warn).drums[None]
     with terminal.progress("learning") as report:
         bases.write(archive, bases.learn(audio, material.RATE, rank, rng, report))
     terminal.say(f"Saved {archive}. Use it with:")

@@ -1,5 +1,6 @@
 """Turns a soundcheck into stems to learn from, and stems to hold out, or says why it cannot."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from rtsep.synth.score import GENRES, compose
 from rtsep.synth.studio import RATE
 
 SHORTEST_S, LONGEST_S = 5, 180
-_SILENT_DB, _CLIPPED_SHARE = -70, 0.001
+_SILENT_DB, _CLIPPED_SHARE, _RUINED_SHARE = -70, 0.0005, 0.01
 _SAMPLE_S, _MOST_SAMPLES, _GROOVES, _GROOVE_S = 3, 500, 16, 4
 
 
@@ -35,9 +36,9 @@ class Soundcheck(NamedTuple):
         return Soundcheck(*first), Soundcheck(*second)
 
 
-def read(rng: Generator, drums: Path, band: Path | None) -> Soundcheck:
-    played = _grooves(rng, _kit(drums)) if drums.is_dir() else _recording(drums)
-    heard = _recording(band) if band else None
+def read(rng: Generator, drums: Path, band: Path | None, warn: Callable[[str], None]) -> Soundcheck:
+    played = _grooves(rng, _kit(drums)) if drums.is_dir() else _recording(drums, warn)
+    heard = _recording(band, warn) if band else None
     if heard is not None and heard.size == played.size and np.allclose(heard, played):
         raise InputError(f"{band} is the same as the drums. --band takes the band without them.")
     # The silence before and after the playing would teach nothing, and prove nothing.
@@ -70,17 +71,18 @@ def _is_silent(audio: np.ndarray) -> bool:
     return not audio.size or bool(np.ptp(audio) < 2 * 10 ** (_SILENT_DB / 20))
 
 
-def _recording(path: Path) -> np.ndarray:
+def _recording(path: Path, warn: Callable[[str], None]) -> np.ndarray:
     audio, mono = _mono(path, LONGEST_S)
     if _is_silent(audio - audio.mean(axis=1, keepdims=True)):
         raise InputError(f"{path} is silent. Check the input and its gain, and record again.")
     at_peak = np.abs(audio) >= 0.9995 * np.abs(audio).max()
     flat = at_peak[:, 2:] & at_peak[:, 1:-1] & at_peak[:, :-2]
-    if flat.size and flat.mean(axis=1).max() > _CLIPPED_SHARE:
-        raise InputError(
-            f"{path} is clipped: {at_peak.mean(axis=1).max():.1%} of its samples are flat at the "
-            "peak. Turn the gain down, and record again."
-        )
+    share = flat.mean(axis=1).max() if flat.size else 0
+    clipped = f"{path} is clipped: {share:.1%} of its samples are flat at the peak."
+    if share > _RUINED_SHARE:
+        raise InputError(f"{clipped} Turn the gain down, and record again.")
+    if share > _CLIPPED_SHARE:
+        warn(f"warning: {clipped} That is fine only if the show will clip as much.")
     return np.asarray(mono - mono.mean())
 
 

@@ -61,13 +61,21 @@ def test_a_useless_recording_is_called_what_it_is(cli, stems, spoil, words, flag
     one_error(cli("learn", *flags), "bad.wav", words)
 
 
+def test_light_clipping_is_only_a_warning():
+    drums, said = music(channels=1, seconds=8)[0][0], []
+    limit = np.quantile(np.abs(drums), 0.995)
+    soundfile.write("a.wav", drums.clip(-limit, limit), 44100)
+    material.read(np.random.default_rng(0), Path("a.wav"), None, said.append)
+    assert len(said) == 1 and "is clipped" in said[0]
+
+
 def test_a_folder_of_samples_is_sorted_and_played():
     Path("kit").mkdir()
     kit = voices.kit(np.random.default_rng(0))
     for name, drum in {"Kick 1": "kick", "01": "snare", "02": "hat", "Ride": "ride"}.items():
         soundfile.write(f"kit/{name}.wav", kit[drum][0], 44100)
     assert set(material._kit(Path("kit"))) == {"kick", "snare", "hat", "ride"}
-    assert material.read(np.random.default_rng(0), Path("kit"), None).drums.size > 44100 * 60
+    assert material.read(np.random.default_rng(0), Path("kit"), None, print).drums.size > 44100 * 60
 
 
 def test_the_methods_dictionary_is_learned_from_the_users_drums(cli, stems):
