@@ -7,7 +7,7 @@ import tempfile
 import time
 from argparse import Namespace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import soundfile
 
@@ -52,7 +52,7 @@ def split(source: Path, *flags: str) -> Cost:
 def run(songs: list[Song], _options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as name:
         split(write(Path(name, "warm.wav"), songs, 1))
-        rows = [
+        rows: list[list[Any]] = [
             [minutes, *split(write(Path(name, "long.wav"), songs, minutes))]
             for minutes in (1, 10, 60)
         ]
