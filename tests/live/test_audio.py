@@ -1,4 +1,8 @@
-"""`rtsep live` under a real JACK server. These check samples, and never xruns."""
+"""`rtsep live` under a real JACK server. These check samples, and never xruns.
+
+Code that is fresh from the compiler rounds a little differently from the same code out of the
+cache, so two processes agree to -100 dB and not to the bit.
+"""
 
 import ctypes
 import signal
@@ -32,11 +36,9 @@ def test_a_second_clients_audio_comes_back_as_the_engine_renders_it_while_python
         from_first_sound(read("in.wav"))[:, : music.shape[1]], music, rtol=0, atol=1e-15
     )
     wanted = Engine(48000, drums_db=6).process(read("in.wav"))
-    assert np.array_equal(read("out.wav"), wanted)
-    heard, wanted = (
-        from_first_sound(audio)[:, : music.shape[1]] for audio in (bay.heard(), wanted)
-    )
-    assert np.array_equal(heard, wanted)
+    assert sdr_db(wanted, read("out.wav")) > 100
+    heard, kept = map(from_first_sound, (bay.heard(), read("out.wav")))
+    assert np.array_equal(heard[:, : music.shape[1]], kept[:, : music.shape[1]])
 
 
 def test_the_callback_runs_while_the_gil_is_held(server):
@@ -91,7 +93,7 @@ def test_a_driver_that_ends_is_replaced(host):
 def test_play_stops_at_the_end_and_record_starts_at_the_first_block(live, song):
     assert live("--play", song, "--record", "out.wav", "--drums-db", -9).finish() == 0
     wanted = Engine(48000, drums_db=-9).process(np.pad(read(song), [(0, 0), (0, 255)]))
-    assert np.array_equal(read("out.wav"), wanted)
+    assert sdr_db(wanted, read("out.wav")) > 100
 
 
 def test_a_mono_file_of_another_rate_is_converted_and_feeds_both_sides(host):

@@ -5,7 +5,6 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from bench.rig import wait_for
@@ -110,9 +109,8 @@ def test_clock_sysex_and_a_flood_disturb_nothing(host, bay):
         end = int(running.bridge["clock"])
         out.send_message([0xB0, 20, 127])
         until(running, lambda: running.engine.drums_db == 12)
-    assert np.array_equal(
-        read("out.wav")[:, :end], Engine(48000, drums_db=3).process(read("in.wav")[:, :end])
-    )
+    wanted = Engine(48000, drums_db=3).process(read("in.wav")[:, :end])
+    assert sdr_db(wanted, read("out.wav")[:, :end]) > 100
 
 
 def test_with_no_midi_at_all_the_audio_runs_and_one_line_says_why(live, song):

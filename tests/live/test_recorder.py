@@ -45,7 +45,7 @@ def test_a_take_is_whole_however_the_program_ends(live, bay, long_tone, name):
     wait_for(lambda: np.count_nonzero(bay.heard()[0]) > (2.5 if name == "SIGKILL" else 0.5) * 48000)
     assert running.finish(getattr(signal, name)) == (-9 if name == "SIGKILL" else 0)
     check_take(long_tone, np.count_nonzero(bay.heard()[0]) - (96000 if name == "SIGKILL" else 255))
-    assert len(mido.MidiFile("out.mid").tracks[0]) > 12
+    assert mido.MidiFile("out.mid").tracks[0][0].text == "rtsep preset=default"
 
 
 def test_a_full_disk_ends_the_take_and_not_the_sound(live, bay, long_tone):

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import soundfile
 
 import rtsep
 from bench.rig import wait_for
+from rtsep.metrics import sdr_db
 from rtsep.offline import writing
 from tests.support import mixture, one_error, read
 
@@ -104,7 +106,11 @@ def test_a_full_disk_leaves_the_old_output_as_it_was(cli, song, extension):
 def test_a_killed_run_leaves_no_output_and_resumes_clean(cli, song, name, jobs):
     soundfile.write("long.wav", np.tile(mixture(8000, 1, 10)[0], 200), 8000)
     command = [sys.executable, "-m", "rtsep", "split", "long.wav", "-o", "out", "-j", jobs]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A job in a shell's background, as CI may be, would otherwise pass on that it ignores SIGINT.
+    listening = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=listening
+    ) as process:
         wait_for(lambda: len(files_in("out")) == 2, 150)
         process.send_signal(getattr(signal, name))
         assert "Traceback" not in process.communicate()[1] and process.returncode != 0
@@ -150,9 +156,8 @@ def test_a_dask_cluster_runs_the_same_job(cli, library, song):
             "split", library, "-o", "out", "--scheduler", cluster.scheduler_address
         )
     assert status == 1 and "4 done, 0 skipped, 1 failed" in output
-    assert np.array_equal(
-        read(rtsep.split_files(song, "here")[0].outputs[0]), read("out/two/drums.wav")
-    )
+    here = rtsep.split_files(song, "here")[0].outputs[0]
+    assert sdr_db(read(here), read("out/two/drums.wav")) > 90
 
 
 def test_resume_takes_neither_another_songs_stems_nor_a_users_file_for_its_own(cli, song):
