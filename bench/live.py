@@ -70,7 +70,8 @@ def _first_sound(server: Server) -> float:
             live = Live(server, *_PATCH)
             wait_for(lambda: bay.heard(1).any(), 150)
             times.append(time.perf_counter() - started)
-            live.finish(signal.SIGINT)
+            live.expect("running")
+            live.finish(signal.SIGTERM)
     return float(np.median(times[1:]))
 
 
@@ -85,7 +86,7 @@ def _cc_delays(server: Server, before: str) -> list[float]:
         for move in range(100):
             bay.send(0xB0, 21, 64 * (move % 2))
             time.sleep(0.15)
-        live.finish(signal.SIGINT)
+        live.finish(signal.SIGTERM)
         heard, sent_at = bay.heard()[0], bay.sent_at()
     is_open = heard > heard[sent_at[0] - 1] / 2
     delays = [np.argmax(is_open[at:] == bool(move % 2)) for move, at in enumerate(sent_at)]

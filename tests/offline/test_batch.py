@@ -20,6 +20,8 @@ from rtsep.offline import writing
 from tests.support import mixture, one_error, read
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+# A job in a shell's background, as CI may be, would otherwise pass on that it ignores SIGINT.
+listening = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
 
 
 def files_in(folder):
@@ -106,8 +108,6 @@ def test_a_full_disk_leaves_the_old_output_as_it_was(cli, song, extension):
 def test_a_killed_run_leaves_no_output_and_resumes_clean(cli, song, name, jobs):
     soundfile.write("long.wav", np.tile(mixture(8000, 1, 10)[0], 200), 8000)
     command = [sys.executable, "-m", "rtsep", "split", "long.wav", "-o", "out", "-j", jobs]
-    # A job in a shell's background, as CI may be, would otherwise pass on that it ignores SIGINT.
-    listening = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, preexec_fn=listening
     ) as process:
