@@ -13,7 +13,8 @@ import rtsep
 from bench.report import cpu_seconds, table
 from bench.songs import Song
 from bench.speed import stereo
-from rtsep.dsp import constraints, fft, mask, nmf, profile, refiner, stft, views
+from rtsep.dsp import constraints, mask, nmf, profile, refiner, stft, views
+from rtsep.dsp.base import fft
 from rtsep.dsp.entries import state_at
 from rtsep.dsp.layout import REFRESH_STEPS
 

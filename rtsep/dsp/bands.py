@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rtsep.dsp.jit import Floats, Record, kernel, stage
-from rtsep.dsp.lanes import LANES, backwards, load, splat, store, total
+from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.lanes import LANES, backwards, load, splat, store, total
+from rtsep.dsp.base.maths import TINY, ZERO, fill
 from rtsep.dsp.layout import BANDS, TOP_HZ
-from rtsep.dsp.maths import TINY, ZERO, fill
 
 _KNEE_HZ = 180.0
 EDGES_HZ = _KNEE_HZ * np.expm1(np.linspace(0, np.log1p(TOP_HZ / _KNEE_HZ), BANDS + 2))

@@ -2,9 +2,9 @@
 
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, Record, kernel
+from rtsep.dsp.base.jit import Floats, Record, kernel
+from rtsep.dsp.base.maths import ONE, exp
 from rtsep.dsp.layout import DRUM_TEMPLATES, STEP_S, TEMPLATES
-from rtsep.dsp.maths import ONE, exp
 
 
 @kernel

@@ -3,9 +3,9 @@
 from numba import types
 
 from rtsep.dsp import path, ramps, setup
-from rtsep.dsp.jit import Floats, entry, record_at
+from rtsep.dsp.base.jit import Floats, entry, record_at
+from rtsep.dsp.base.maths import copy
 from rtsep.dsp.layout import CHUNK, DRUMS, MIX, STATE
-from rtsep.dsp.maths import copy
 
 REMIX, STEMS, BEFORE_FADERS, FADERS_ONLY = range(4)
 """What `run` does. The last two are the halves of the first, with all three tracks between them."""

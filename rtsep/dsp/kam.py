@@ -7,10 +7,10 @@ decay, as the future is not known yet.
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, Record, kernel
-from rtsep.dsp.lanes import LANES, load, splat, store
+from rtsep.dsp.base.jit import Floats, Record, kernel
+from rtsep.dsp.base.lanes import LANES, load, splat, store
+from rtsep.dsp.base.maths import ONE, ZERO, copy
 from rtsep.dsp.layout import MAX_REACH, STEP_S
-from rtsep.dsp.maths import ONE, ZERO, copy
 
 _ITERATIONS = 2
 _REACH_HZ, _PERCUSSIVE_WEIGHT = 345.0, 0.6

@@ -6,7 +6,8 @@ Masks are worked on as logits. The Wiener mask d² / (d² + h²) is the sigmoid 
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.maths import HALF, ONE, TINY, ZERO, add_product, copy, exp, fill, log, sigmoid
 from rtsep.dsp.layout import (
     BANDS,
     DRUM_TEMPLATES,
@@ -18,7 +19,6 @@ from rtsep.dsp.layout import (
     TAP_AGES,
     VIEWS,
 )
-from rtsep.dsp.maths import HALF, ONE, TINY, ZERO, add_product, copy, exp, fill, log, sigmoid
 from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE
 
 _TAIL_FALL_DB_PER_S, _TAIL_DB, _TAIL_LOGITS = 40, 9, 6

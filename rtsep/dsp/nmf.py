@@ -3,7 +3,8 @@
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.maths import ONE, TINY, ZERO, add_product, fill
 from rtsep.dsp.layout import (
     DRUM_TEMPLATES,
     HARMONIC_TEMPLATES,
@@ -12,7 +13,6 @@ from rtsep.dsp.layout import (
     STEP_S,
     TEMPLATES,
 )
-from rtsep.dsp.maths import ONE, TINY, ZERO, add_product, fill
 
 ITERATIONS = 4
 FORGET_SLOWEST, FORGET_RANGE = 0.125 * REFRESH_STEPS * STEP_S, 0.75 * REFRESH_STEPS * STEP_S

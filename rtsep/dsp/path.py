@@ -1,9 +1,9 @@
 """The signal path: one function for each step of analysis, each hop of output and each chunk."""
 
 from rtsep.dsp import constraints, mask, nmf, profile, ramps, refiner, stft, views
-from rtsep.dsp.jit import Record, clear, exact, stage
+from rtsep.dsp.base.jit import Record, clear, exact, stage
+from rtsep.dsp.base.maths import ONE, ZERO, fill
 from rtsep.dsp.layout import DRUMS, HISTORY_STEPS, MIX, REFRESH_STEPS, REST
-from rtsep.dsp.maths import ONE, ZERO, fill
 
 
 @stage

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, Record, kernel
-from rtsep.dsp.lanes import LANES, load, splat, store
+from rtsep.dsp.base.jit import Floats, Record, kernel
+from rtsep.dsp.base.lanes import LANES, load, splat, store
+from rtsep.dsp.base.maths import HALF, TINY, ZERO
 from rtsep.dsp.layout import STEP_S
-from rtsep.dsp.maths import HALF, TINY, ZERO
 
 _FOLLOW = float32(1 - np.exp(-STEP_S / 0.02))
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.maths import ONE, TINY, ZERO, exp
 from rtsep.dsp.layout import BANDS, LOCAL, PROFILE, REFRESH_STEPS, SHORT, STEP_S, TEMPLATES
-from rtsep.dsp.maths import ONE, TINY, ZERO, exp
 from rtsep.dsp.refiner import level
 
 KEEP = float32(np.exp(-REFRESH_STEPS * STEP_S / 3))

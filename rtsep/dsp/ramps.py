@@ -3,10 +3,10 @@
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, Record, exact, kernel, stage
+from rtsep.dsp.base.jit import Floats, Record, exact, kernel, stage
+from rtsep.dsp.base.maths import ONE, ZERO, fill
 from rtsep.dsp.knobs import SILENCE_DB
 from rtsep.dsp.layout import DRUMS, MIX, REST
-from rtsep.dsp.maths import ONE, ZERO, fill
 
 _FADER_S = 0.003
 """Each of a fader's two poles. It is half way after 5 ms, and within -60 dB after 28 ms."""

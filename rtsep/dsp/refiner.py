@@ -6,9 +6,9 @@ mean cannot outgrow its inputs, so the state is as bounded after an hour as afte
 
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.maths import ZERO, add_product, copy, log, sigmoid
 from rtsep.dsp.layout import BANDS, LAYERS, LOCAL, MAX_AGE, TEMPLATES, VIEWS, WIDTH
-from rtsep.dsp.maths import ZERO, add_product, copy, log, sigmoid
 
 # These bring every input to about unit size.
 LEVEL_SCALE, LEVEL_OFFSET, LOGIT_SCALE = float32(0.4), float32(2), float32(0.3)

@@ -1,7 +1,7 @@
 """Works out every size and table for a rate, a channel count and a latency."""
 
 from rtsep.dsp import kam, stft
-from rtsep.dsp.jit import Record, stage
+from rtsep.dsp.base.jit import Record, stage
 from rtsep.dsp.layout import FALLS, FRAMES, HOPS, LAGS, STEP_S
 
 

@@ -7,11 +7,12 @@ of two hops around its peak, so the delay is set by the fall and not by the fram
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp import bands, fft
-from rtsep.dsp.jit import Floats, Record, kernel, stage
-from rtsep.dsp.lanes import LANES, backwards, load, store
+from rtsep.dsp import bands
+from rtsep.dsp.base import fft
+from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.lanes import LANES, backwards, load, store
+from rtsep.dsp.base.maths import TINY, ZERO, fill
 from rtsep.dsp.layout import HISTORY_STEPS
-from rtsep.dsp.maths import TINY, ZERO, fill
 
 
 @stage

@@ -4,7 +4,8 @@ import numpy as np
 from numpy import float32
 
 from rtsep.dsp import bands, kam, phase, stft
-from rtsep.dsp.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.maths import ONE, TINY, ZERO, fill
 from rtsep.dsp.layout import (
     ATTACK,
     BANDS,
@@ -17,7 +18,6 @@ from rtsep.dsp.layout import (
     SHORT,
     SURPRISE,
 )
-from rtsep.dsp.maths import ONE, TINY, ZERO, fill
 
 FLOOR = float32(1e-3)
 """Nothing more than 60 dB under the music's level is looked at."""

@@ -7,9 +7,9 @@ import numpy as np
 from numba import types
 
 from rtsep.dsp import layout, setup, stft, views
-from rtsep.dsp.jit import Floats, entry, record_at
+from rtsep.dsp.base.jit import Floats, entry, record_at
+from rtsep.dsp.base.maths import copy
 from rtsep.dsp.layout import BANDS, LIVE, VIEWS
-from rtsep.dsp.maths import copy
 
 RATE, STEP = 44100, 128
 

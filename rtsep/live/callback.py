@@ -7,10 +7,19 @@ import numpy as np
 from numba import types
 from numpy import float32
 
+from rtsep.dsp.base.jit import (
+    OPTIONS,
+    Floats,
+    Record,
+    entry,
+    exact,
+    floats_at,
+    record_at,
+    versioned,
+)
+from rtsep.dsp.base.maths import ZERO, fill
 from rtsep.dsp.entries import BEFORE_FADERS, FADERS_ONLY, run, state_at
-from rtsep.dsp.jit import OPTIONS, Floats, Record, entry, exact, floats_at, record_at, versioned
 from rtsep.dsp.layout import CHUNK, DRUMS, MIX, REST, offset
-from rtsep.dsp.maths import ZERO, fill
 from rtsep.dsp.stft import screened
 from rtsep.live import kernels
 from rtsep.live.bridge import ALL_CHANNELS, BRIDGE, CLOSING_S, TAPE

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, Record, exact, fence, floats_at
-from rtsep.dsp.maths import ONE, ZERO
+from rtsep.dsp.base.jit import Floats, Record, exact, fence, floats_at
+from rtsep.dsp.base.maths import ONE, ZERO
 from rtsep.dsp.stft import screened
 
 WET_FADE_S = 0.004

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from rtsep import Engine
-from rtsep.dsp import fft, maths
-from rtsep.dsp.jit import kernel
+from rtsep.dsp.base import fft, maths
+from rtsep.dsp.base.jit import kernel
 
 
 @numba.njit

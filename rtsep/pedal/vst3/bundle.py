@@ -22,7 +22,7 @@ import rtsep
 from rtsep import storage
 from rtsep.dictionaries import Dictionary
 from rtsep.dsp import layout
-from rtsep.dsp.jit import source_digest
+from rtsep.dsp.base.jit import source_digest
 from rtsep.dsp.knobs import KNOBS, Knob
 from rtsep.errors import InputError
 

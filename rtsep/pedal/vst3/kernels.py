@@ -7,7 +7,7 @@ import numba
 from numba import types
 
 from rtsep.dsp import entries
-from rtsep.dsp.jit import OPTIONS, floats_at
+from rtsep.dsp.base.jit import OPTIONS, floats_at
 
 
 def _configure(address: int, rate: float, channels: int, latency: int) -> None:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.jit import Floats, kernel
-from rtsep.dsp.lanes import LANES, load, splat, store
+from rtsep.dsp.base.jit import Floats, kernel
+from rtsep.dsp.base.lanes import LANES, load, splat, store
 
 ZERO, HALF, ONE = float32(0), float32(0.5), float32(1)
 TINY = float32(1e-20)

@@ -30,7 +30,7 @@ OPTIONS: dict[str, Any] = {
 
 def source_digest(*more: Path) -> str:
     """Changes whenever a kernel does, or one of the `more` files."""
-    paths = [*sorted(Path(__file__).parent.glob("*.py")), *more]
+    paths = [*sorted(Path(__file__).parents[1].rglob("*.py")), *more]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 

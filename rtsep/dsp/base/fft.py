@@ -5,8 +5,8 @@ The engine sends two channels through it at once, one as the real part and one a
 
 import numpy as np
 
-from rtsep.dsp.jit import Floats, kernel, stage
-from rtsep.dsp.lanes import LANES, Lanes, load, shuffle, store
+from rtsep.dsp.base.jit import Floats, kernel, stage
+from rtsep.dsp.base.lanes import LANES, Lanes, load, shuffle, store
 
 SMALLEST = 4 * LANES
 

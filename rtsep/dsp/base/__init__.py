@@ -1,0 +1,1 @@
+"""The plumbing under the stages: the compiler, vector lanes, maths and the FFT."""
