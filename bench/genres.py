@@ -8,8 +8,8 @@ import numpy as np
 
 from bench.report import table
 from bench.songs import Song, streamed
+from rtsep.learn.synth.score import GENRES
 from rtsep.metrics import sdr_db
-from rtsep.synth.score import GENRES
 
 _FILED_UNDER = {
     "pop/rock": "pop",

@@ -16,9 +16,9 @@ from bench.genres import genre_of
 from bench.report import cpu_seconds, table
 from bench.songs import Song, streamed
 from rtsep.dsp.layout import LATENCIES
+from rtsep.learn.synth.score import GENRES
 from rtsep.methods.separation import METHODS
 from rtsep.metrics import ratio_db, sdr_db
-from rtsep.synth.score import GENRES
 
 # Each claim: what it says, the row that it says is better, and the row that it says is worse.
 _CLAIMS = (

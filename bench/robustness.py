@@ -10,8 +10,8 @@ import soxr
 import rtsep
 from bench.report import table
 from bench.songs import Song, streamed
+from rtsep.media.reading import open_audio
 from rtsep.metrics import ratio_db, sdr_db
-from rtsep.offline.reading import open_audio
 
 
 def run(songs: list[Song], options: Namespace) -> None:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 import rtsep
-from rtsep import storage
 from rtsep.errors import InputError
+from rtsep.media.reading import open_audio
 from rtsep.metrics import sdr_db
-from rtsep.offline.reading import open_audio
+from rtsep.store import storage
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ import soundfile
 
 from bench.report import table
 from bench.songs import Song, streamed
-from rtsep import dictionaries
 from rtsep.errors import InputError
-from rtsep.learn import material, soundcheck
+from rtsep.learn import recordings, soundcheck
 from rtsep.metrics import sdr_db
+from rtsep.store import dictionaries
 
 
 def run(songs: list[Song], _options: Namespace) -> None:
@@ -48,7 +48,7 @@ def _rows(songs: list[Song], files: tuple[Path, Path]) -> Iterator[list[Any]]:
             rng = np.random.default_rng(0)
             try:
                 result = soundcheck.learn(
-                    rng, material.read(rng, files[0], band, lambda _: None), start, lambda _: None
+                    rng, recordings.read(rng, files[0], band, lambda _: None), start, lambda _: None
                 )
                 learned = result.dictionary if result.is_better else start
             except InputError as error:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtsep import dictionaries, presets
 from rtsep.dsp import layout
+from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.layout import LATENCIES, MAX_CHANNELS, MAX_RATE, MIN_RATE
 from rtsep.errors import InputError, unknown
-from rtsep.knobs import HasKnobs
+from rtsep.store import checks, dictionaries, presets
 
 
 class Stems(NamedTuple):
@@ -18,6 +18,45 @@ class Stems(NamedTuple):
 
     drums: np.ndarray
     harmonic: np.ndarray
+
+
+class HasKnobs:
+    """Makes each knob an attribute, kept in `_knobs`, and refuses misspelt ones."""
+
+    _knobs: Any
+
+    def _set_knobs(self, values: dict[str, Any]) -> None:
+        """Set all of them or, if one is wrong, none."""
+        for name, value in {
+            name: checks.knob(name, value) for name, value in values.items()
+        }.items():
+            self._knobs[name] = value
+
+    def _knob_values(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in KNOBS}
+
+    def _moved_knobs(self) -> list[str]:
+        """The knobs that are off their defaults, as a repr spells them."""
+        values = self._knob_values().items()
+        return [f"{name}={value!r}" for name, value in values if value != KNOBS[name].default]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in KNOBS:
+            raise AttributeError(f"{type(self).__name__} has " + unknown("knob", name, KNOBS))
+        value = self._knobs[name][()] if isinstance(self._knobs, np.ndarray) else self._knobs[name]
+        # Through text, a float32 reads back as the decimal that was set.
+        return bool(value) if KNOBS[name].unit == "switch" else float(str(value))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in KNOBS:
+            self._knobs[name] = checks.knob(name, value)
+        elif name.startswith("_") or hasattr(type(self), name):
+            super().__setattr__(name, value)
+        else:
+            raise AttributeError(f"{type(self).__name__} has " + unknown("knob", name, KNOBS))
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *KNOBS]
 
 
 class Engine(HasKnobs):

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 import soxr
 
-from rtsep.synth import pieces
+from rtsep.learn.synth import pieces
 
 ROOT = Path(__file__).parent.parent
 ZAM = Path("/usr/lib/vst3")

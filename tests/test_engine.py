@@ -7,11 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bench.songs import streamed
-from rtsep import Engine, InputError, dictionaries
+from rtsep import Engine, InputError
 from rtsep.dsp.knobs import KNOBS
+from rtsep.learn.synth import sampler, voices
+from rtsep.learn.synth.score import Hit
 from rtsep.metrics import ratio_db, sdr_db
-from rtsep.synth import sampler, voices
-from rtsep.synth.score import Hit
+from rtsep.store import dictionaries
 from tests.support import delayed, mixture, music, splatter, tone
 
 LIMITS_MS = {"monitor": 3, "live": 6, "studio": 50}

@@ -9,12 +9,13 @@ import pytest
 import soundfile
 
 import rtsep
+from rtsep.store import presets
 from tests.support import ROOT, mixture
 
 # A part may import only those before it.
 ORDER = (
-    "dsp errors hush metrics storage tables archives knobs dictionaries midi presets engine "
-    "synth pedal methods offline learn live cli __main__"
+    "dsp errors hush metrics store moved engine media plugin pedal control methods learn offline "
+    "live cli __main__"
 ).split()
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -60,7 +61,7 @@ def test_the_docs_links_and_examples_work(page, request, cli, monkeypatch):
         if language == "python":
             exec(code, names)
         elif language == "toml":
-            preset = rtsep.presets.parse(code, Path("example.toml"))
+            preset = presets.parse(code, Path("example.toml"))
             if "plugin =" not in code:
                 assert rtsep.Separator(preset)(mixture(seconds=0.2), 44100).shape == (2, 8820)
         for line in re.findall(r"^rtsep (.*?)(?:  +#.*| > .*)?$", code, re.M):

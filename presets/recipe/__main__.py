@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from presets.recipe import bases, dataset, material, remix
-from rtsep import dictionaries
 from rtsep.cli import terminal
-from rtsep.dictionaries import Dictionary
 from rtsep.learn import fit
-from rtsep.synth.score import GENRES
+from rtsep.learn.synth.score import GENRES
+from rtsep.store import dictionaries
+from rtsep.store.dictionaries import Dictionary
 
 BANKS = ("universal", *GENRES)
 _SEEDS = {"training": range(4800), "held-out": range(10**6, 10**6 + 120)}

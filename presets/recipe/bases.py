@@ -6,8 +6,8 @@ import numpy as np
 
 from presets.recipe.material import Material
 from rtsep.learn.examples import RATE, Examples
+from rtsep.learn.synth.score import GENRES
 from rtsep.methods import bases
-from rtsep.synth.score import GENRES
 
 _CLIP_S = 4.46
 

@@ -8,7 +8,7 @@ import numpy as np
 from presets.recipe import mixtures
 from presets.recipe.material import Material
 from rtsep.learn.examples import STEP, Examples, example
-from rtsep.synth.score import GENRES
+from rtsep.learn.synth.score import GENRES
 
 _FRAMES = 1536 * STEP
 

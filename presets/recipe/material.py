@@ -16,10 +16,10 @@ import soundfile
 import soxr
 
 from presets.recipe import soundfonts
-from rtsep.synth import voices
-from rtsep.synth.sampler import Instrument, Kit, drum_named, trimmed
-from rtsep.synth.score import Hit, Note, Part, Score
-from rtsep.synth.studio import RATE
+from rtsep.learn.synth import voices
+from rtsep.learn.synth.sampler import Instrument, Kit, drum_named, trimmed
+from rtsep.learn.synth.score import Hit, Note, Part, Score
+from rtsep.learn.synth.studio import RATE
 
 _SHARE = Path("/usr/share")
 _PROGRAMS = {

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 
 from presets.recipe.material import Material
-from rtsep.synth import mixing, studio
-from rtsep.synth.sampler import PIECE_OF, Instrument, Kit
-from rtsep.synth.score import GENRES, Part, Score, compose
-from rtsep.synth.studio import RATE, rms
+from rtsep.learn.synth import mixing, studio
+from rtsep.learn.synth.sampler import PIECE_OF, Instrument, Kit
+from rtsep.learn.synth.score import GENRES, Part, Score, compose
+from rtsep.learn.synth.studio import RATE, rms
 
 T = TypeVar("T")
 

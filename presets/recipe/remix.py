@@ -5,8 +5,8 @@ from numpy.random import Generator
 
 from rtsep.learn import fit
 from rtsep.learn.examples import STEP, Examples, observe, stack
-from rtsep.synth import studio
-from rtsep.synth.studio import rms
+from rtsep.learn.synth import studio
+from rtsep.learn.synth.studio import rms
 
 _RUN_IN = 192
 """Steps that only the front end hears, so that most clips start with it warm."""

@@ -8,8 +8,8 @@ import mido
 import numpy as np
 import soundfile
 
-from rtsep.synth.sampler import Instrument, Kit, trimmed
-from rtsep.synth.studio import RATE
+from rtsep.learn.synth.sampler import Instrument, Kit, trimmed
+from rtsep.learn.synth.studio import RATE
 
 DRUM_KEYS = {
     "kick": (35, 36),

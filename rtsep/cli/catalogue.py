@@ -4,12 +4,12 @@ from typing import Annotated
 
 from typer import Argument
 
-from rtsep import dictionaries, storage
-from rtsep import presets as library
 from rtsep.cli.terminal import say
 from rtsep.errors import InputError
-from rtsep.live import devices as audio
-from rtsep.live import ports
+from rtsep.live.audio import devices as audio
+from rtsep.live.ports import midi
+from rtsep.store import dictionaries, storage
+from rtsep.store import presets as library
 
 
 def devices() -> None:
@@ -30,7 +30,7 @@ def devices() -> None:
     except InputError as error:
         say(f"  none: {error}")
     say("MIDI inputs")
-    inputs_found, trouble = ports.listed()
+    inputs_found, trouble = midi.listed()
     for port, backend in inputs_found:
         say(f"  {port}  ({backend})")
     if not inputs_found:

@@ -9,16 +9,16 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from rtsep import storage
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
+from rtsep.control import midi_files
+from rtsep.control.desk import Desk, Settings
 from rtsep.errors import InputError
 from rtsep.methods.separation import METHODS, Method
-from rtsep.midi import files
 from rtsep.offline.batch import Batch
 from rtsep.offline.executors import executor
 from rtsep.offline.jobs import Outcome, Recipe
-from rtsep.pedal.desk import Desk, Settings
+from rtsep.store import storage
 
 Inputs = Annotated[
     list[Path], Argument(metavar="IN...", help="Audio files, or folders of them.", readable=False)
@@ -128,7 +128,7 @@ def render(
       rtsep render album/ -o practice --preset drumless --format mp3
       rtsep render dry.wav -o again.wav --automation take.mid
     """
-    events = tuple(files.read(automation)) if automation else ()
+    events = tuple(midi_files.read(automation)) if automation else ()
     if (
         automation
         and not any(event.setting for event in events)
@@ -141,7 +141,7 @@ def render(
     run(Batch(recipe, inputs, output, extension, overwrite, resume), jobs, scheduler, summary)
 
 
-def _moves_anything(settings: Settings, events: tuple[files.Event, ...]) -> bool:
+def _moves_anything(settings: Settings, events: tuple[midi_files.Event, ...]) -> bool:
     desk = Desk(settings.engine(48000, 1), settings.scene())
     return any(desk.program(event.message) or desk.mapper.feed(event.message) for event in events)
 

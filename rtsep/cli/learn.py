@@ -9,12 +9,12 @@ import numpy as np
 import tomlkit
 from typer import Argument, Option
 
-from rtsep import dictionaries, presets, storage
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite
 from rtsep.errors import InputError
-from rtsep.learn import material
+from rtsep.learn import recordings
 from rtsep.methods import bases
+from rtsep.store import dictionaries, presets, storage
 
 
 def learn(
@@ -79,7 +79,7 @@ def learn(
     )
 
     rng = np.random.default_rng(0)
-    heard = material.read(rng, drums, band, terminal.warn)
+    heard = recordings.read(rng, drums, band, terminal.warn)
     if not importlib.util.find_spec("jax"):
         raise InputError('learning needs JAX. Install rtsep with its extra: pip install ".[learn]"')
 
@@ -112,8 +112,8 @@ def learn(
 
 def _learn_bases(drums: Path, rank: int, archive: Path, name: str) -> None:
     rng = np.random.default_rng(0)
-    audio = material.read(rng, drums, None, terminal.warn).drums[None]
+    audio = recordings.read(rng, drums, None, terminal.warn).drums[None]
     with terminal.progress("learning") as report:
-        bases.write(archive, bases.learn(audio, material.RATE, rank, rng, report))
+        bases.write(archive, bases.learn(audio, recordings.RATE, rank, rng, report))
     terminal.say(f"Saved {archive}. Use it with:")
     terminal.say(f"  rtsep split SONG --method spnmf -O {shlex.quote(f'dictionary={name}')}")

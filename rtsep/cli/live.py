@@ -9,11 +9,11 @@ from typer import Exit, Option
 
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
+from rtsep.control.desk import Settings
 from rtsep.errors import InputError
 from rtsep.hush import hushed
+from rtsep.live.audio.routing import Patch
 from rtsep.live.host import Host, Show
-from rtsep.live.routing import Patch
-from rtsep.pedal.desk import Settings
 
 
 def _device(what: str) -> Any:
@@ -103,11 +103,11 @@ def live(
             if hasattr(signal, name):
                 signal.signal(getattr(signal, name), lambda number, _: signals.append(number))
         if no_screen or not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
-            from rtsep.live.plain import follow
+            from rtsep.live.ui.plain import follow
 
             follow(host, lambda: bool(signals), terminal.say)
         else:
-            from rtsep.live.screen import Screen
+            from rtsep.live.ui.screen import Screen
 
             screen = Screen(host, lambda: bool(signals))
             screen.run()

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from rtsep import dictionaries, presets
+from rtsep.control.desk import Settings
 from rtsep.dsp.knobs import KNOBS, Knob
 from rtsep.dsp.layout import LATENCIES
-from rtsep.pedal.desk import Settings
+from rtsep.store import dictionaries, presets
 
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
 Command = Callable[..., None]

@@ -7,8 +7,8 @@ from typer import Option
 
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
+from rtsep.control.desk import Settings
 from rtsep.errors import InputError
-from rtsep.pedal.desk import Settings
 
 
 @with_settings("live", plugins=False)
@@ -34,7 +34,7 @@ def plugin(
       rtsep plugin --install
       rtsep plugin --preset drumless --latency studio -o plugins
     """
-    from rtsep.pedal.vst3 import bundle
+    from rtsep.plugin import bundle
 
     preset = settings.preset
     if preset.effects:

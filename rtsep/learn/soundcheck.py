@@ -8,13 +8,13 @@ import numpy as np
 from numpy.random import Generator
 
 from rtsep import metrics
-from rtsep.dictionaries import Dictionary
 from rtsep.dsp.layout import LATENCIES
 from rtsep.learn import examples, fit
-from rtsep.learn.material import Soundcheck
+from rtsep.learn.recordings import Soundcheck
+from rtsep.learn.synth import pieces, studio
+from rtsep.learn.synth.studio import RATE, rms
 from rtsep.pedal.separator import Separator
-from rtsep.synth import pieces, studio
-from rtsep.synth.studio import RATE, rms
+from rtsep.store.dictionaries import Dictionary
 
 _STEPS, _RATE, _CLIPS, _CROP = 90, 0.0007, 8, 512
 _MIXTURES, _FRAMES, _STAND_INS = 96, 1024 * examples.STEP, 48

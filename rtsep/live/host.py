@@ -10,19 +10,19 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rtsep import presets, storage
+from rtsep.control.desk import Desk, Settings
 from rtsep.errors import InputError
-from rtsep.live import routing
-from rtsep.live.audio import Audio, Away, DriverEnded
-from rtsep.live.controller import Controller
-from rtsep.live.memory import Memory
-from rtsep.live.playback import AHEAD_S, Playback
-from rtsep.live.ports import Ports
+from rtsep.live.audio import routing
+from rtsep.live.audio.routing import Patch
+from rtsep.live.audio.shared_memory import Memory
+from rtsep.live.audio.supervisor import Audio, Away, DriverEnded
+from rtsep.live.player.playback import AHEAD_S, Playback
+from rtsep.live.ports.controller import Controller
+from rtsep.live.ports.midi import Ports
 from rtsep.live.recorder import BUFFER_S, AudioTake, MidiTake, Take, timecode
-from rtsep.live.routing import Patch
 from rtsep.live.sends import MAX_DELAY_S, Sends
-from rtsep.offline.reading import open_audio
-from rtsep.pedal.desk import Desk, Settings
+from rtsep.media.reading import open_audio
+from rtsep.store import presets, storage
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,9 @@ class Host:
         show, memory, (_, _, rate, inputs, _) = self.show, self._memory, self.routing
         self.engine = show.settings.engine(rate, len(inputs))
         self.engine._move_to(memory.state)
-        importlib.import_module("rtsep.live.callback")  # Any compiling is done before the sound.
+        importlib.import_module(
+            "rtsep.live.audio.callback"
+        )  # Any compiling is done before the sound.
         self.desk = Desk(self.engine, self._scene)
         self.sends = Sends(memory, self.engine, show.effects_delay_ms, self.say)
         self.sends.begin(self.sends.load(self._scene.effects.boards))

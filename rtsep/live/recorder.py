@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsep.control.midi_files import Event, Writer
 from rtsep.errors import InputError, reason
-from rtsep.live.memory import Tape
+from rtsep.live.audio.shared_memory import Tape
 from rtsep.live.wav import GrowingWav
-from rtsep.midi.files import Event, Writer
 
 BUFFER_S = 20
 _EVERY_S, _SYNC_S = 0.2, 2

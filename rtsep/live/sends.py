@@ -9,7 +9,7 @@ import numpy as np
 
 from rtsep.engine import Engine
 from rtsep.errors import InputError
-from rtsep.live.memory import Memory
+from rtsep.live.audio.shared_memory import Memory
 from rtsep.pedal.contract import BUFFER_SIZE
 from rtsep.pedal.rack import Rack
 

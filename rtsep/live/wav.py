@@ -8,7 +8,7 @@ import struct
 
 import numpy as np
 
-from rtsep.storage import write_at
+from rtsep.store.storage import write_at
 
 _HEADER_BYTES = 92
 _RIFF_LIMIT = (1 << 32) - 1

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep import archives, storage
 from rtsep.errors import InputError, unknown
 from rtsep.methods.transform import Stft, size_at
 from rtsep.methods.updates import Nmf, Report, descend, plain, random, unit
-from rtsep.storage import PathLike
+from rtsep.store import archives, storage
+from rtsep.store.storage import PathLike
 
 VERSION, MAX_RANK = 1, 500
 _KIND, _FLOOR = "the methods", 1e-4

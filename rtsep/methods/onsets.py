@@ -9,10 +9,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from rtsep import storage
+from rtsep.control import midi_files
+from rtsep.control.mapper import decode
 from rtsep.errors import InputError
-from rtsep.midi import files
-from rtsep.midi.mapper import decode
+from rtsep.store import storage
 
 Onsets = dict[str, np.ndarray]
 """Seconds, for each drum's label."""
@@ -46,7 +46,9 @@ def read(path: Path) -> Onsets:
 
 def _midi(path: Path) -> list[tuple[float, str]]:
     """The notes of General MIDI's drum channel or, if it has none, of all channels."""
-    moves = [(event.time_s, move) for event in files.read(path) if (move := decode(event.message))]
+    moves = [
+        (event.time_s, move) for event in midi_files.read(path) if (move := decode(event.message))
+    ]
     notes = [
         (at, channel, str(key))
         for at, (kind, channel, key, velocity) in moves

@@ -11,7 +11,7 @@ from rtsep.methods import bases, options, updates
 from rtsep.methods.spnmf import drum_factors
 from rtsep.methods.transform import Stft, size_at, wiener
 from rtsep.methods.updates import BETAS, Gradient, Report, descend, plain, random, unit
-from rtsep.storage import PathLike
+from rtsep.store.storage import PathLike
 
 
 @dataclass(frozen=True)

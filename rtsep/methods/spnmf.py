@@ -20,7 +20,7 @@ from rtsep.methods.updates import (
     slope,
     unit,
 )
-from rtsep.storage import PathLike
+from rtsep.store.storage import PathLike
 
 
 @dataclass(frozen=True)

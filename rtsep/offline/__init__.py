@@ -1,1 +1,1 @@
-"""Private. Audio files: reading, writing, batches and pictures."""
+"""Private. Work on files: jobs, batches and pictures."""

@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rtsep import dictionaries, storage
+from rtsep.control.desk import Settings
 from rtsep.errors import InputError
-from rtsep.midi import files
-from rtsep.offline import jobs, naming, writing
+from rtsep.media import naming, writing
+from rtsep.media.reading import open_audio
+from rtsep.offline import jobs
 from rtsep.offline.jobs import Outcome, Recipe
-from rtsep.offline.reading import open_audio
-from rtsep.pedal.desk import Settings
-from rtsep.storage import PathLike
+from rtsep.store import dictionaries, storage
+from rtsep.store.storage import PathLike
 
 
 def split_files(
@@ -65,7 +65,7 @@ def render_files(
     `output` is a folder or, for one input file, may be a file. `automation` is a MIDI file that
     moves the knobs, and `allow_plugins` is one more option.
     """
-    events = tuple(files.read(Path(automation))) if automation else ()
+    events = tuple(midi_files.read(Path(automation))) if automation else ()
     recipe = Recipe(
         Settings.of("studio", **options),
         False,

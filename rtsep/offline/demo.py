@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
-from rtsep import metrics, storage
+from rtsep import metrics
+from rtsep.control.desk import Settings
 from rtsep.errors import InputError
-from rtsep.offline import jobs, writing
+from rtsep.learn.synth import pieces
+from rtsep.learn.synth.studio import RATE
+from rtsep.media import writing
+from rtsep.media.reading import open_audio
+from rtsep.offline import jobs
 from rtsep.offline.jobs import Recipe
-from rtsep.offline.reading import open_audio
-from rtsep.pedal.desk import Settings
-from rtsep.synth import pieces
-from rtsep.synth.studio import RATE
+from rtsep.store import storage
 
 FILES = {
     "mixture.wav": "a synthesised piece",

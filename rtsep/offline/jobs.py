@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsep.control.desk import Settings
+from rtsep.control.midi_files import Event
 from rtsep.errors import InputError
+from rtsep.media import writing
+from rtsep.media.reading import BLOCK, Source, open_audio
+from rtsep.media.tags import Tags
 from rtsep.methods.separation import Method, check_length
-from rtsep.midi.files import Event
-from rtsep.offline import streaming, writing
-from rtsep.offline.reading import BLOCK, Source, open_audio
-from rtsep.offline.tags import Tags
-from rtsep.pedal.desk import Settings
+from rtsep.offline import streaming
 
 Report = Callable[[float], None]
 """Told the share of some work that is done."""

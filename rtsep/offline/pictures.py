@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from rtsep import storage
-from rtsep.offline.reading import Source
+from rtsep.media.reading import Source
+from rtsep.store import storage
 
 _COLUMNS, _ROWS, _RANGE_DB = 1400, 200, 70
 _COLOURS = {"mixture": "#555555", "drums": "#d95f02", "harmonic": "#1b7fb8"}

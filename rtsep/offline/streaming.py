@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from rtsep.control.desk import Desk, Settings
+from rtsep.control.midi_files import Event
 from rtsep.dsp.layout import MIX
 from rtsep.errors import InputError
-from rtsep.midi.files import Event
 from rtsep.pedal.contract import BUFFER_SIZE, Stream, flush
-from rtsep.pedal.desk import Desk, Settings
 from rtsep.pedal.members import skipping
 from rtsep.pedal.rack import Rack
 

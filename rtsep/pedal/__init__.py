@@ -1,1 +1,1 @@
-"""Private. rtsep among pedalboard's effects: Separator, Chain and the VST3."""
+"""Private. rtsep among pedalboard's effects: Separator, Chain and a preset's effects."""

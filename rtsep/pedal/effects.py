@@ -7,11 +7,11 @@ from typing import Any
 
 import pedalboard
 
-from rtsep import storage, tables
 from rtsep.errors import InputError, unknown
 from rtsep.hush import hushed
 from rtsep.pedal import members
-from rtsep.presets import Preset
+from rtsep.store import storage, tables
+from rtsep.store.presets import Preset
 
 _NOT_EFFECTS = (pedalboard.PluginContainer, pedalboard.ExternalPlugin)
 _BUILT_IN = {

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rtsep import dictionaries, presets
 from rtsep.dsp import layout
-from rtsep.engine import Engine, Stems, checked_latency
+from rtsep.engine import Engine, HasKnobs, Stems, checked_latency
 from rtsep.errors import InputError
-from rtsep.knobs import HasKnobs
 from rtsep.pedal import members
 from rtsep.pedal.contract import Processor, Stream
 from rtsep.pedal.effects import Effects
 from rtsep.pedal.rack import Rack
+from rtsep.store import dictionaries, presets
 
 
 def _board(place: str, doc: str) -> Any:
@@ -89,7 +88,7 @@ class Separator(HasKnobs, Processor):
         The first call builds it with the system's C compiler, and later ones load it from the
         cache. Each call makes a new instance, whose knobs start where this separator's are now.
         """
-        from rtsep.pedal.vst3.bundle import instance
+        from rtsep.plugin.bundle import instance
 
         if self._members():
             raise InputError(

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtsep import Separator, storage
+from rtsep import Separator
 from rtsep.dsp.knobs import KNOBS
 from rtsep.offline.demo import FILES
+from rtsep.store import storage
 from tests.support import ROOT, one_error, read
 
 NO_PORTAUDIO = """
@@ -105,9 +106,8 @@ def test_the_wheel_holds_the_presets_and_the_shim_and_finds_them():
     ) as wheel:
         wheel.extractall("site")
     assert (
-        Path("site/rtsep/pedal/vst3/shim.c").exists()
-        and Path("site/rtsep/_presets/README.md").exists()
+        Path("site/rtsep/plugin/shim.c").exists() and Path("site/rtsep/_presets/README.md").exists()
     )
-    before = "import rtsep; assert 'site' in rtsep.storage.SHIPPED.parts"
+    before = "import rtsep; assert 'site' in rtsep.store.storage.SHIPPED.parts"
     status, output = in_new_process("presets", before=before, PYTHONPATH="site")
     assert status == 0 and "in-ear" in output and "electronic" in output

@@ -21,8 +21,8 @@ long allocations(Callback *f, long in, long out, long n, long data) {
 """
 PROGRAM = """
 import ctypes, numba, numpy as np, rtsep
-from rtsep.live.callback import callback
-from rtsep.live.memory import Memory
+from rtsep.live.audio.callback import callback
+from rtsep.live.audio.shared_memory import Memory
 
 allocations = ctypes.CDLL(None).allocations
 allocations.argtypes = [ctypes.c_long] * 5
@@ -43,7 +43,7 @@ for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (19200
     out = np.zeros(rate, np.float32)
     for frames in (1, 128, rate):
         engine.drums_db -= 3
-        engine._use(rtsep.dictionaries.load("rock"))
+        engine._use(rtsep.store.dictionaries.load("rock"))
         buffers = noise.ctypes.data, out.ctypes.data
         print(allocations(callback.address, *buffers, frames, bridge.ctypes.data))
     assert out.any()

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from bench.songs import streamed
-from rtsep import Engine, dictionaries
+from rtsep import Engine
 from rtsep.dsp.layout import LATENCIES, LIVE, TAP_AGES
 from rtsep.learn import examples, model
 from rtsep.metrics import sdr_db
+from rtsep.store import dictionaries
 from tests.support import mixture
 
 AUDIO = mixture(channels=1, seconds=3)[:, : 15 * 64 * 128]

@@ -5,9 +5,9 @@ import pytest
 import soundfile
 
 import rtsep
-from rtsep.learn import material, soundcheck
+from rtsep.learn import recordings, soundcheck
+from rtsep.learn.synth import voices
 from rtsep.metrics import sdr_db
-from rtsep.synth import voices
 from tests.support import music, one_error, write_preset
 
 
@@ -65,7 +65,7 @@ def test_light_clipping_is_only_a_warning():
     drums, said = music(channels=1, seconds=8)[0][0], []
     limit = np.quantile(np.abs(drums), 0.995)
     soundfile.write("a.wav", drums.clip(-limit, limit), 44100)
-    material.read(np.random.default_rng(0), Path("a.wav"), None, said.append)
+    recordings.read(np.random.default_rng(0), Path("a.wav"), None, said.append)
     assert len(said) == 1 and "is clipped" in said[0]
 
 
@@ -74,8 +74,10 @@ def test_a_folder_of_samples_is_sorted_and_played():
     kit = voices.kit(np.random.default_rng(0))
     for name, drum in {"Kick 1": "kick", "01": "snare", "02": "hat", "Ride": "ride"}.items():
         soundfile.write(f"kit/{name}.wav", kit[drum][0], 44100)
-    assert set(material._kit(Path("kit"))) == {"kick", "snare", "hat", "ride"}
-    assert material.read(np.random.default_rng(0), Path("kit"), None, print).drums.size > 44100 * 60
+    assert set(recordings._kit(Path("kit"))) == {"kick", "snare", "hat", "ride"}
+    assert (
+        recordings.read(np.random.default_rng(0), Path("kit"), None, print).drums.size > 44100 * 60
+    )
 
 
 def test_the_methods_dictionary_is_learned_from_the_users_drums(cli, stems):

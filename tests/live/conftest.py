@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import pytest
 
 from bench.rig import Live, Server, patchbay
-from rtsep.live import devices
-from rtsep.pedal.desk import Settings
+from rtsep.control.desk import Settings
+from rtsep.live.audio import devices
 from tests.support import require
 
 
@@ -46,8 +46,8 @@ def live(server):
 @pytest.fixture
 def host(bay):
     """Runs a Host in this process, between the bay's source and sink."""
+    from rtsep.live.audio.routing import Patch
     from rtsep.live.host import Host, Show
-    from rtsep.live.routing import Patch
 
     @contextmanager
     def running(preset="default", patch=None, options=None, **show):

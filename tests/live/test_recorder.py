@@ -9,10 +9,10 @@ import pytest
 import soundfile
 
 from bench.rig import wait_for
-from rtsep.live.memory import Memory
+from rtsep.live.audio.shared_memory import Memory
 from rtsep.live.recorder import AudioTake
 from rtsep.live.wav import GrowingWav
-from rtsep.offline.reading import open_audio
+from rtsep.media.reading import open_audio
 from tests.support import read, tone
 
 

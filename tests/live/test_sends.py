@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rtsep import Separator
-from rtsep.live import status
+from rtsep.live.ui import status
 from rtsep.metrics import sdr_db
 from tests.live.waiting import notice, play_for, until
 from tests.support import ZAM, read, require, splatter, tone, write_preset

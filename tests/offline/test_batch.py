@@ -15,8 +15,8 @@ import soundfile
 
 import rtsep
 from bench.rig import wait_for
+from rtsep.media import writing
 from rtsep.metrics import sdr_db
-from rtsep.offline import writing
 from tests.support import mixture, one_error, read
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")

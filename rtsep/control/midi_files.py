@@ -1,0 +1,112 @@
+"""Reads Standard MIDI Files as timed events, and keeps a performance as one.
+
+Moves that were not MIDI, such as keys and the knobs' starting values, are text events:
+`rtsep drums_db=-6` or `rtsep preset=stage.toml`.
+"""
+
+import io
+import struct
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote, unquote
+
+import mido
+
+from rtsep.errors import InputError
+from rtsep.store import storage
+
+_LIMIT_MB = 32
+_PREFIX = "rtsep "
+
+
+class Event(NamedTuple):
+    time_s: float
+    message: bytes = b""
+    setting: tuple[str, str] | None = None
+
+
+def read(path: Path) -> list[Event]:
+    """Every channel message and rtsep setting in order, in seconds by the file's tempo map."""
+    data = storage.read_bytes(path, _LIMIT_MB)
+    if data.startswith(b"RIFF"):  # Windows wraps MIDI files as .rmi.
+        data = data[max(data.find(b"MThd"), 0) :]
+    if not data.startswith(b"MThd"):
+        raise InputError(f"{path}: not a MIDI file.")
+    try:
+        song = mido.MidiFile(file=io.BytesIO(_known_chunks(data)), clip=True)
+        if song.type == 2:
+            raise InputError(
+                f"{path}: its tracks are separate songs (type 2). Save it as type 0 or 1."
+            )
+        return _timed(song)
+    except InputError:
+        raise
+    except Exception as error:  # mido raises whatever its parser runs into.
+        cause = str(error) or "it ends too early"
+        raise InputError(f"{path}: a damaged MIDI file ({cause}).") from None
+
+
+def _known_chunks(data: bytes) -> bytes:
+    """The standard says to skip chunks of other kinds, and mido does not."""
+    kept, at = [], 0
+    while at + 8 <= len(data):
+        kind, size = struct.unpack_from(">4sI", data, at)
+        if kind in (b"MThd", b"MTrk"):
+            kept.append(data[at : at + 8 + size])
+        at += 8 + size
+    return b"".join(kept)
+
+
+def _timed(song: mido.MidiFile) -> list[Event]:
+    division, smpte = song.ticks_per_beat, song.ticks_per_beat < 0
+    frames_per_s = {29: 30000 / 1001}.get(-(division >> 8), -(division >> 8))
+    tick_s = 1 / (frames_per_s * (division & 0xFF)) if smpte else 0.5 / division
+    events, now = [], 0.0
+    for message in mido.merge_tracks(song.tracks, skip_checks=True):
+        now += message.time * tick_s
+        if message.type == "set_tempo" and not smpte:
+            tick_s = message.tempo / 1e6 / division
+        elif message.type == "text" and message.text.startswith(_PREFIX) and "=" in message.text:
+            name, _, value = message.text.removeprefix(_PREFIX).partition("=")
+            events.append(
+                Event(now, setting=(unquote(name), unquote(value, errors="surrogateescape")))
+            )
+        elif not message.is_meta and hasattr(message, "channel"):
+            events.append(Event(now, bytes(message.bytes())))
+    return events
+
+
+class Writer:
+    """Appends to a type 0 file, which is whole again after each call."""
+
+    _TICKS_PER_S, _TRACK_START, _END = 9600, 22, b"\x00\xff\x2f\x00"
+
+    def __init__(self, file: io.FileIO) -> None:
+        self._file, self._tick, self._size = file, 0, 0
+        # At the default 120 beats a minute, a beat is half a second.
+        file.write(struct.pack(">4sIHHH4sI", b"MThd", 6, 0, 1, self._TICKS_PER_S // 2, b"MTrk", 0))
+        self.append([])
+
+    def append(self, events: list[Event]) -> None:
+        data, tick = b"", self._tick
+        for event in events:
+            wait = min(max(round(event.time_s * self._TICKS_PER_S) - tick, 0), (1 << 28) - 1)
+            tick += wait
+            data += bytes(mido.midifiles.meta.encode_variable_int(wait)) + _encoded(event)
+        try:
+            self._put(self._size, data + self._END)
+        except OSError:
+            self._put(self._size, self._END)
+            raise
+        self._tick, self._size = tick, self._size + len(data)
+        self._put(-4, struct.pack(">I", self._size + len(self._END)))
+
+    def _put(self, offset: int, data: bytes) -> None:
+        storage.write_at(self._file, self._TRACK_START + offset, data)
+
+
+def _encoded(event: Event) -> bytes:
+    if not event.setting:
+        return event.message
+    text = "=".join(quote(part, errors="surrogateescape") for part in event.setting)
+    return bytes(mido.MetaMessage("text", text=_PREFIX + text).bytes())

@@ -1,0 +1,78 @@
+"""Sets aside the memory that the host shares with the driver's process, and reads its tapes."""
+
+import multiprocessing
+from typing import Any
+
+import numpy as np
+
+from rtsep.dsp import layout
+from rtsep.live.audio.bridge import BRIDGE
+
+
+class Memory:
+    """The bridge, the engine's state and the tapes. It can be handed to a new process."""
+
+    def __init__(self, tapes: dict[str, tuple[int, float]]) -> None:
+        """`tapes` gives the rows and the least frames of each that is in use."""
+        self._shapes = {
+            name: (rows, 1 << int(frames).bit_length()) for name, (rows, frames) in tapes.items()
+        }
+        sizes = {"bridge": BRIDGE.itemsize, "state": layout.STATE.itemsize}
+        sizes |= {name: 4 * rows * capacity for name, (rows, capacity) in self._shapes.items()}
+        spawn = multiprocessing.get_context("spawn")
+        self._blocks: dict[str, Any] = {
+            name: spawn.RawArray("B", size + 64) for name, size in sizes.items()
+        }
+        for name, (rows, capacity) in self._shapes.items():
+            self.bridge[name][()] = (0, rows, capacity, 0)
+
+    @property
+    def bridge(self) -> np.ndarray:
+        return layout.allocate(BRIDGE, self._blocks["bridge"])
+
+    @property
+    def state(self) -> np.ndarray:
+        return layout.allocate(layout.STATE, self._blocks["state"])
+
+    def tape(self, name: str) -> "Tape":
+        samples = layout.allocate(
+            np.dtype([("all", np.float32, self._shapes[name])]), self._blocks[name]
+        )
+        return Tape(self.bridge[name], samples["all"])
+
+    def attach(self) -> None:
+        """Give the callback this process's addresses, and fault every page in before it runs."""
+        self.bridge["engine"] = self.state.ctypes.data
+        for name in self._shapes:
+            self.bridge[name]["address"] = self.tape(name).samples.ctypes.data
+        for block in self._blocks.values():
+            np.frombuffer(block, np.uint8)[::4096].sum()
+
+
+class Tape:
+    """Python's end of a ring that carries audio to or from the callback."""
+
+    def __init__(self, header: np.ndarray, samples: np.ndarray) -> None:
+        self._header, self.samples, self.capacity = header, samples, samples.shape[1]
+
+    @property
+    def written(self) -> int:
+        from rtsep.live.audio.callback import published
+
+        return published(self._header.ctypes.data)
+
+    def append(self, block: np.ndarray) -> None:
+        from rtsep.live.audio.callback import publish
+
+        self.samples[:, (self.written + np.arange(block.shape[1])) % self.capacity] = block
+        publish(self._header.ctypes.data, block.shape[1])
+
+    def move_to(self, position: int) -> None:
+        self._header["written"] = position
+
+    def read(self, start: int, end: int, rows: slice = slice(None)) -> np.ndarray:
+        return self.samples[rows].take(np.arange(start, end) % self.capacity, axis=1)
+
+    def oldest(self) -> int:
+        """The first position that is safe from the writer, with room for a long block."""
+        return self.written - self.capacity * 3 // 4

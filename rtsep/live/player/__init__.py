@@ -1,0 +1,1 @@
+"""Private. Plays songs in place of the input."""

@@ -1,0 +1,1 @@
+"""Private. The ports that controllers are on."""

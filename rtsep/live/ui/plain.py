@@ -1,0 +1,43 @@
+"""Follows a performance in plain lines, for logs, pipes and screen readers."""
+
+import time
+from collections.abc import Callable
+
+from rtsep.live.host import Host
+from rtsep.live.recorder import timecode
+from rtsep.live.ui import status
+
+_STATUS_S, _SETTLE_S = 10, 0.25
+
+
+def follow(host: Host, stopping: Callable[[], bool], write: Callable[[str], None]) -> None:
+    write(
+        f"running: {status.route(host)}, preset {host.desk.scene.preset.name}, {status.delay(host)}"
+    )
+    monitor, reported, settled = status.Monitor(host), time.monotonic(), 0.0
+    alerts: list[str] = []
+    knobs, delay = host.desk.shown(), status.delay(host)
+    while not stopping() and not host.finished:
+        time.sleep(0.02)
+        host.attend()
+        state, now = monitor.read(), time.monotonic()
+        while not host.notices.empty():
+            write(host.notices.get())
+        for alert in state.alerts:
+            if alert not in alerts and alert != "device lost":
+                write(f"warning: {alert}")
+        alerts = state.alerts
+        if now - settled > _SETTLE_S:
+            before, knobs, settled = knobs, host.desk.shown(), now
+            if moved := [
+                f"{name} {text}" for name, text in knobs.items() if text != before.get(name)
+            ]:
+                write(", ".join(moved))
+            if delay != (delay := status.delay(host)):
+                write(delay)
+        if now - reported > _STATUS_S and not host.device_lost:
+            levels = "  ".join(f"{name} {db:.0f}" for name, db in state.levels_db.items())
+            write(
+                f"{timecode(host.seconds)}  {levels} dB  DSP {state.load:.0%}  xruns {state.xruns}"
+            )
+            reported = now

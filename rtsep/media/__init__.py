@@ -1,0 +1,1 @@
+"""Private. Finds, reads and writes audio files and their tags."""

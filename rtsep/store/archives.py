@@ -1,0 +1,85 @@
+"""Versioned NumPy archives of plain arrays. Nothing in one is unpickled or taken on trust."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+
+from rtsep.errors import InputError, check_version
+from rtsep.store import storage
+
+_LIMIT_MB = 16
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    TokenError,
+    ValueError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    OverflowError,
+)
+
+
+class Archive:
+    def __init__(self, members: zipfile.ZipFile) -> None:
+        self._members = members
+
+    def array(self, name: str, kinds: str, shape: tuple[int | range, ...]) -> np.ndarray:
+        """Check what the header claims before any memory is set aside for it."""
+        if f"{name}.npy" not in self._members.namelist():
+            raise InputError(f'not an rtsep dictionary: it has no "{name}".')
+        with self._members.open(f"{name}.npy") as file:
+            if np.lib.format.read_magic(file) != (1, 0):
+                raise InputError(f'"{name}" is not a plain array.')
+            found, _, dtype = np.lib.format.read_array_header_1_0(file)
+            if dtype.kind not in kinds or dtype.itemsize > 256:
+                raise InputError(f'"{name}" holds {dtype}, which a dictionary does not use there.')
+            sizes = [size if isinstance(size, range) else range(size, size + 1) for size in shape]
+            if len(found) != len(sizes) or not all(map(range.__contains__, sizes, found)):
+                wanted = ", ".join(f"{s[0]} to {s[-1]}" if len(s) > 1 else str(s[0]) for s in sizes)
+                raise InputError(f'"{name}" has shape {found}, and must have ({wanted}).')
+            file.seek(0)
+            return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
+
+    def floats(
+        self, name: str, shape: tuple[int | range, ...], low: float, high: float
+    ) -> np.ndarray:
+        array = self.array(name, "f", shape)
+        if not ((array >= np.float64(low)) & (array <= np.float64(high))).all():
+            raise InputError(f'"{name}" must hold numbers from {low:g} to {high:g}.')
+        return array.astype(np.float32)
+
+
+@contextmanager
+def read(path: Path, kind: str, version: int) -> Iterator[Archive]:
+    """`kind` says who the dictionary is for: "the engine" or "the methods"."""
+    data = storage.read_bytes(path, _LIMIT_MB)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as members:
+            archive = Archive(members)
+            check_version(int(archive.array("version", "iu", ())), version)
+            if (found := str(archive.array("kind", "U", ()))) != kind:
+                raise InputError(f"this dictionary is for {found}, and not for {kind}.")
+            yield archive
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except _DAMAGE:
+        raise InputError(f"{path}: not an rtsep dictionary, or a damaged one.") from None
+
+
+def write(path: Path, kind: str, version: int, arrays: dict[str, np.ndarray]) -> None:
+    with storage.whole(path) as draft, zipfile.ZipFile(draft, "w") as members:
+        for name, array in (
+            {"version": np.array(version), "kind": np.array(kind)} | arrays
+        ).items():
+            # A bare ZipInfo has a fixed date, so the same arrays make the same file.
+            with members.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
+                np.lib.format.write_array(file, array, allow_pickle=False)

@@ -1,0 +1,165 @@
+"""A preset's MIDI map: which control moves which knob, over what range and along what curve."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rtsep.dsp.knobs import KNOBS, SILENCE_DB
+from rtsep.errors import InputError, unknown
+from rtsep.store import checks, tables
+
+MODES = {
+    "cc": ("absolute", "14-bit", "relative-1/127", "relative-63/65", "relative-1/65"),
+    "note": ("toggle", "momentary"),
+    "bend": ("absolute",),
+}
+_KEYS = ("knob", *MODES, "mode", "channel", "range", "curve", "takeover", "value")
+_DETENT = (61.5 / 127, 66.5 / 127)
+"""CC values 62 to 66 all give a fader's neutral value, so that a hand can find it."""
+_FADER_TOP_DB = 12.0
+
+
+@dataclass(frozen=True)
+class Binding:
+    knob: str
+    """A knob's name, or `id.parameter` for one of the preset's effects."""
+    kind: str
+    number: int
+    mode: str
+    channel: int | None
+    low: float
+    """Where the control starts. For a note, the value that it switches to."""
+    high: float
+    curve: str
+    takeover: bool
+    _table: tuple[np.ndarray, np.ndarray] = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        travel, (low, high) = np.linspace(0, 1, 129), sorted((self.low, self.high))
+        values = (
+            np.geomspace(low, high, 129) if self.curve == "log" else np.linspace(low, high, 129)
+        )
+        knob = KNOBS.get(self.knob)
+        if self.curve == "fader" and knob:
+            # A gain falls as on a desk: gently near the top, and steeply to silence at the end.
+            top = (
+                min(max(knob.default, low), high)
+                if knob.unit == "dB" or low < knob.default < high
+                else high
+            )
+            drop = 1 - np.log(1 + 30 * travel) / np.log(31) if knob.unit == "dB" else 1 - travel
+            if low < top < high:
+                values = np.append(top + (low - top) * drop, [top, high])
+                travel = np.append(travel * _DETENT[0], [_DETENT[1], 1])
+            elif top == high:
+                values = top + (low - top) * drop
+            values[0] = low
+        object.__setattr__(self, "_table", (travel, values))
+
+    def value(self, position: float) -> float:
+        """The knob's value with the control at `position`, from 0 to 1."""
+        return float(np.interp(position if self.low < self.high else 1 - position, *self._table))
+
+    def position(self, value: float) -> float:
+        travel, values = self._table
+        there = travel[values == value]
+        position = float(there.mean() if there.size else np.interp(value, values, travel))
+        return position if self.low < self.high else 1 - position
+
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        """A 14-bit control sends its fine byte 32 numbers up."""
+        return (self.number, self.number + 32) if self.mode == "14-bit" else (self.number,)
+
+    def collides(self, other: "Binding") -> bool:
+        channels = None in (self.channel, other.channel) or self.channel == other.channel
+        return channels and self.kind == other.kind and bool({*self.numbers} & {*other.numbers})
+
+    @property
+    def neutral(self) -> float | None:
+        return KNOBS[self.knob].default if self.knob in KNOBS else None
+
+    @property
+    def is_switch(self) -> bool:
+        return self.knob in KNOBS and KNOBS[self.knob].unit == "switch"
+
+    @property
+    def label(self) -> str:
+        control = {"cc": f"CC {self.number}", "note": f"note {self.number}", "bend": "bend"}
+        mode = {"14-bit": " fine", "absolute": "", "toggle": "", "momentary": " held"}
+        channel = f" ch {self.channel}" if self.channel else ""
+        return control[self.kind] + mode.get(self.mode, " rel") + channel
+
+
+@dataclass(frozen=True)
+class MidiSettings:
+    bindings: tuple[Binding, ...] = ()
+    channel: int | None = None
+    ports: tuple[str, ...] = ()
+    programs: tuple[str, ...] = ()
+    """The preset for each program change, from 0."""
+
+
+def parse(table: dict[str, Any]) -> MidiSettings:
+    tables.only_keys(table, ("channel", "ports", "programs", "map"))
+    bindings = []
+    for index, entry in enumerate(tables.values(table, "map", dict), 1):
+        try:
+            bindings += _parse_entry(entry)
+        except InputError as error:
+            raise InputError(f"in [[midi.map]] number {index}: {error}") from None
+    return MidiSettings(
+        tuple(bindings),
+        tables.whole_number(table, "channel", 1, 16),
+        tuple(tables.values(table, "ports", str)),
+        tuple(tables.values(table, "programs", str)),
+    )
+
+
+def _parse_entry(entry: dict[str, Any]) -> list[Binding]:
+    """An entry that names no control is a knob that MIDI learn has set free."""
+    tables.only_keys(entry, _KEYS)
+    name = tables.value(entry, "knob", str, "")
+    if name not in KNOBS and "." not in name:
+        raise InputError(unknown("knob", name, KNOBS))
+    tables.value(entry, "bend", bool)
+    kinds = [kind for kind in MODES if kind in entry and (kind != "bend" or entry[kind])]
+    if len(kinds) > 1:
+        raise InputError("give one of cc, note and bend. Another control needs another entry.")
+    if not kinds:
+        return []
+    kind, mode = kinds[0], tables.choice(entry, "mode", MODES[kinds[0]])
+    number = (
+        0
+        if kind == "bend"
+        else tables.whole_number(entry, kind, 0, 31 if mode == "14-bit" else 127)
+    )
+    low, high = _switched_to(name, entry) if kind == "note" else _range(name, entry)
+    curve = tables.choice(entry, "curve", ("fader", "linear", "log"))
+    if curve == "log" and min(low, high) <= 0:
+        raise InputError("a log curve needs a range above zero.")
+    channel = tables.whole_number(entry, "channel", 1, 16)
+    takeover = tables.value(entry, "takeover", bool, False)
+    return [Binding(name, kind, number or 0, mode, channel, low, high, curve, takeover)]
+
+
+def _checked(name: str, value: Any) -> float:
+    return checks.knob(name, value) if name in KNOBS else tables.finite(name, value)
+
+
+def _range(name: str, entry: dict[str, Any]) -> tuple[float, float]:
+    if "range" not in entry and (knob := KNOBS.get(name)):
+        return (SILENCE_DB, _FADER_TOP_DB) if knob.unit == "dB" else (knob.low, knob.high)
+    ends = [_checked(name, end) for end in tables.value(entry, "range", list, [])]
+    if len(ends) != 2 or ends[0] == ends[1]:
+        raise InputError(f"{name} needs range = [from, to], with two different numbers.")
+    return ends[0], ends[1]
+
+
+def _switched_to(name: str, entry: dict[str, Any]) -> tuple[float, float]:
+    if "value" not in entry and (knob := KNOBS.get(name)):
+        return (knob.high, knob.high) if knob.unit == "switch" else (knob.low, knob.low)
+    if "value" not in entry:
+        raise InputError(f"{name} needs the value that the note switches it to.")
+    return (_checked(name, entry["value"]),) * 2

@@ -1,0 +1,152 @@
+"""Finds and reads presets. A preset is versioned TOML, and only ever data."""
+
+import os
+import re
+import tomllib
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.layout import LATENCIES
+from rtsep.errors import InputError, check_version, unknown
+from rtsep.store import bindings, checks, storage, tables
+
+VERSION = 1
+PLACES = ("drums", "harmonic", "output")
+_LIMIT_MB = 1
+# tomllib's memory grows with the square of a key's depth, so a key of over 100 parts is refused.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
+_KEYS = ("version", "description", "dictionary", "latency", "knobs", "midi", "effects")
+
+
+@dataclass(frozen=True)
+class Preset:
+    path: Path
+    description: str
+    dictionary: str | Path
+    latency: str | None
+    knobs: dict[str, float]
+    """Every knob, at its default unless the file sets it."""
+    midi: bindings.MidiSettings
+    effects: dict[str, list[dict[str, Any]]]
+    """The chain for each place that has one, as written. `pedal.effects` builds them."""
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+
+def available() -> dict[str, Path]:
+    """Presets by name. One of the user's own hides a shipped one of the same name."""
+    folders = (storage.SHIPPED, storage.user_folder())
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.toml"))}
+
+
+def find(name: str | os.PathLike[str]) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise TypeError(f"a preset must be a name or a path, not {type(name).__name__}.")
+    if storage.is_path(name, ".toml"):
+        return Path(name)
+    if name not in available():
+        raise InputError(unknown("preset", name, available()))
+    return available()[str(name)]
+
+
+def load(name: str | os.PathLike[str] | Preset) -> Preset:
+    if isinstance(name, Preset):
+        return name
+    path = find(name)
+    return parse(read_text(path)[0], path)
+
+
+def read_text(path: Path) -> tuple[str, str]:
+    """The text of a preset, and its encoding."""
+    return storage.decode(storage.read_bytes(path, _LIMIT_MB))
+
+
+def parse(text: str, path: Path) -> Preset:
+    try:
+        return _interpret(_toml(text), path.absolute())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply to be a preset.") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}.") from None
+
+
+def _toml(text: str) -> dict[str, Any]:
+    if _DEEP_KEY.search(text):
+        raise RecursionError
+    return tomllib.loads(text)
+
+
+def _interpret(table: dict[str, Any], path: Path) -> Preset:
+    if not table:
+        raise InputError(f"holds no settings. A preset starts with: version = {VERSION}")
+    check_version(tables.value(table, "version", int, VERSION), VERSION)
+    for key in table.keys() & KNOBS.keys():
+        raise InputError(f"{key} is a knob. Put it under a line that says [knobs].")
+    tables.only_keys(table, _KEYS)
+
+    dictionary = tables.value(table, "dictionary", str, "universal")
+    own = {
+        name: checks.knob(name, value)
+        for name, value in tables.value(table, "knobs", dict, {}).items()
+    }
+    effects = tables.value(table, "effects", dict, {})
+    tables.only_keys(effects, PLACES)
+    chains = {place: tables.values(effects, place, dict) for place in effects}
+    return Preset(
+        path=path,
+        description=tables.value(table, "description", str, ""),
+        dictionary=beside(path, dictionary, ".npz"),
+        latency=tables.choice(table, "latency", LATENCIES) if "latency" in table else None,
+        knobs={name: knob.default for name, knob in KNOBS.items()} | own,
+        midi=bindings.parse(_midi_table(table)),
+        effects={place: chain for place, chain in chains.items() if chain},
+    )
+
+
+def _midi_table(table: dict[str, Any]) -> dict[str, Any]:
+    """A preset that maps no knob keeps the default's map, so that the faders work in all."""
+    midi: dict[str, Any] = tables.value(table, "midi", dict, {})
+    if not inherits_map(midi):
+        return midi
+    inherited = default_midi()
+    own = midi.get("map", [])
+    return inherited | midi | {"map": own + not_taken(inherited.get("map", []), own)}
+
+
+def not_taken(entries: list[dict[str, Any]], own: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The map's `entries` whose controls a preset's `own` entries do not use."""
+    used = bindings.parse({"map": own}).bindings
+    return [
+        entry
+        for entry in entries
+        if not any(a.collides(b) for a in bindings.parse({"map": [entry]}).bindings for b in used)
+    ]
+
+
+def inherits_map(midi: dict[str, Any]) -> bool:
+    """Whether a [midi] table maps no knob of rtsep's own. `map = []` means no map at all."""
+    entries = tables.values(midi, "map", dict)
+    return midi.get("map") != [] and all("." in str(entry.get("knob")) for entry in entries)
+
+
+def default_midi() -> dict[str, Any]:
+    """The [midi] table of the user's own default preset, or else of the shipped one."""
+    for path in (storage.user_folder() / "default.toml", storage.SHIPPED / "default.toml"):
+        # A broken default is reported when it is used itself, and must not break the others.
+        with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            midi: dict[str, Any] = _toml(read_text(path)[0])["midi"]
+            if bindings.parse(midi) and not inherits_map(midi):
+                return midi | {"map": [entry for entry in midi["map"] if entry["knob"] in KNOBS]}
+    return {}
+
+
+def beside(preset: Path, name: str, suffix: str) -> str | Path:
+    """A name stays a name. A file is looked for from the preset's own folder."""
+    return preset.parent / os.path.expanduser(name) if storage.is_path(name, suffix) else name

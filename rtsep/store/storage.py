@@ -1,0 +1,142 @@
+"""Where rtsep's files are, and how any file is read as text or written whole."""
+
+import codecs
+import errno
+import hashlib
+import io
+import locale
+import os
+import secrets
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import platformdirs
+
+from rtsep.errors import InputError, reason
+
+PathLike = str | os.PathLike[str]
+
+_PACKAGE = Path(__file__).parents[1]
+SHIPPED = _PACKAGE / "_presets" if (_PACKAGE / "_presets").is_dir() else _PACKAGE.parent / "presets"
+"""The repository's `presets` folder, which a wheel carries inside the package."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def user_folder() -> Path:
+    """The user's own presets and dictionaries."""
+    return Path(os.environ.get("RTSEP_HOME") or platformdirs.user_config_dir("rtsep", False))
+
+
+def cache_folder() -> Path:
+    return platformdirs.user_cache_path("rtsep", False)
+
+
+def paths(given: PathLike | Iterable[PathLike]) -> list[Path]:
+    """One path or several, as several."""
+    return [Path(given)] if isinstance(given, str | os.PathLike) else [*map(Path, given)]
+
+
+def is_path(name: str | os.PathLike[str], suffix: str) -> bool:
+    """Whether a preset or dictionary is given as a file, and not by its name."""
+    return not isinstance(name, str) or name.lower().endswith(suffix) or Path(name).name != name
+
+
+def read_bytes(path: Path, limit_mb: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read((limit_mb << 20) + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {reason(error)}.") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} is not a file name.") from None
+    if len(data) > limit_mb << 20:
+        raise InputError(f"{path}: larger than the limit of {limit_mb} MB for this kind of file.")
+    return data
+
+
+def decode(data: bytes) -> tuple[str, str]:
+    """Text as editors save it, with plain newlines, and the encoding that would write it back."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # A legacy code page, most likely this system's. Keys and numbers are ASCII in all of
+        # them, and Latin-1 loses no byte.
+        text, encoding = data.decode("latin-1"), "latin-1"
+        with suppress(UnicodeDecodeError):
+            text, encoding = data.decode(locale.getencoding()), locale.getencoding()
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a\0"), encoding
+
+
+@contextmanager
+def whole(path: Path, *, sweep: bool = True) -> Iterator[Path]:
+    """Yield a hidden file to write, which becomes `path` only if all goes well.
+
+    `sweep` clears away the drafts of killed runs, and so does not suit a file that several
+    processes may be making at once.
+    """
+    path = Path(os.path.realpath(path))
+    stem = ".rtsep-" + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
+    draft = path.with_name(f"{stem}-{secrets.token_hex(4)}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for abandoned in path.parent.glob(f"{stem}-*.part") if sweep else ():
+            abandoned.unlink(missing_ok=True)
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        cause = (
+            "a file is in the way of its folder" if error.errno == errno.EEXIST else reason(error)
+        )
+        raise InputError(f"cannot write {path}: {cause}.") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_at(file: io.FileIO, offset: int, data: bytes) -> None:
+    """Write all of `data`, unbuffered, so that it outlives the process."""
+    file.seek(offset)
+    while data:
+        data = data[file.write(data) :]
+
+
+def check_writable(path: Path) -> None:
+    """Without making or changing anything."""
+    nearest = next(place for place in (path, *path.absolute().parents) if os.path.exists(place))
+    if nearest != path and not nearest.is_dir():
+        raise InputError(f"cannot write {path}: {nearest} is not a folder.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied.")
+
+
+def identity(path: Path) -> object:
+    """The same for every name of one file, links included."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def check_output(path: Path, inputs: Container[object], *, overwrite: bool) -> None:
+    """Refuse to write over an input, whose `identity` is in `inputs`, or unasked over anything."""
+    if identity(path) in inputs:
+        raise InputError(f"{path} is an input, which is never overwritten. Choose another output.")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(f"{path} is a folder or a device. Name a file to write.")
+    if os.path.exists(path) and not overwrite:
+        raise InputError(f"{path} already exists. Add --overwrite to replace it.")

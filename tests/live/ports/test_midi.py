@@ -1,0 +1,171 @@
+"""MIDI through real rtmidi ports on the JACK server."""
+
+import importlib.util
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from bench.rig import wait_for
+from rtsep import Engine, InputError
+from rtsep.live import names
+from rtsep.metrics import sdr_db
+from rtsep.store import presets
+from tests.live.waiting import notice, play_for, until
+from tests.support import mixture, read, require
+
+require(importlib.util.find_spec("rtmidi"), "python-rtmidi")
+
+
+@contextmanager
+def controller(client, port="out"):
+    import rtmidi
+
+    out = rtmidi.MidiOut(rtmidi.API_UNIX_JACK, client)
+    out.open_virtual_port(port)
+    try:
+        yield out
+    finally:
+        out.delete()
+
+
+def test_names_match_as_people_mean_them():
+    ports = [
+        "X:X Port 10 20:9",
+        "X:X Port 1 20:0",
+        "Midi Through:Midi Through Port-0 14:0",
+        "Pad",
+        "Pad Pro",
+    ]
+    for wanted, index in {
+        "Port 1": 1,
+        "x:x port 1 24:0": 1,
+        "Port 10": 0,
+        "through": 2,
+        "pad": 3,
+        "Port 2": None,
+    }.items():
+        assert names.match(wanted, ports, "port") == index
+    assert names.match("Port 1", ports[:1], "port") is None
+    with pytest.raises(InputError, match=r'"X:X Port 10 20:9", "X:X Port 1 20:0"'):
+        names.match("X Port", ports, "port")
+
+
+def test_the_virtual_port_moves_knobs_and_switches_presets_in_order(live, bay):
+    running = live()
+    running.expect('virtual port "rtsep"')
+    bay.plug_midi() if "on Jack" in running.output else pytest.skip(
+        "the port is on another backend"
+    )
+    bay.send(0xB0, 20, 0)
+    running.expect("drums_db silent")
+    bay.send(0xC0, 2)
+    bay.send(0xB0, 21, 127)
+    running.expect("preset: drums-only")
+    running.expect("harmonic_db +12.0 dB")
+
+
+def test_a_controller_is_picked_up_late_and_again(host):
+    with controller("desk", "Port 10") as other, host(midi=("Port 1",)) as running:
+        notice(running, "not plugged in")
+        for value, db in ((0, -60), (127, 12)):
+            with controller("fader", "Port 1") as fader:
+                notice(running, "is connected")
+                other.send_message([0xB0, 21, 0])
+                fader.send_message([0xB0, 20, value])
+                until(running, lambda: running.engine.drums_db == db)  # noqa: B023
+            notice(running, "not plugged in")
+        assert running.engine.harmonic_db == 0
+
+
+def test_an_ambiguous_name_lists_the_candidates(host):
+    with (
+        controller("deck A"),
+        controller("deck B"),
+        pytest.raises(InputError, match=r"deck A:out.*deck B:out"),
+        host(midi=("deck",)),
+    ):
+        pass
+
+
+def test_clock_sysex_and_a_flood_disturb_nothing(host, bay):
+    bay.play(mixture(48000, 2, 5))
+    takes = {"record": Path("out.wav"), "record_input": Path("in.wav")}
+    with (
+        controller("flood") as out,
+        host(midi=("flood",), options={"drums_db": 3}, **takes) as running,
+    ):
+        for _ in range(100):
+            for message in [
+                [0xF8],
+                [0xF0, 1, 20, 0, 0xF7],
+                [0xB0, 99, 1],
+                [0xB0, 21, 64],
+                [0x90, 20, 1],
+            ] * 20:
+                out.send_message(message)
+            time.sleep(0.01)
+        play_for(running, 0.3)
+        end = int(running.bridge["clock"])
+        out.send_message([0xB0, 20, 127])
+        until(running, lambda: running.engine.drums_db == 12)
+    wanted = Engine(48000, drums_db=3).process(read("in.wav")[:, :end])
+    assert sdr_db(wanted, read("out.wav")[:, :end]) > 100
+
+
+def test_with_no_midi_at_all_the_audio_runs_and_one_line_says_why(live, song):
+    running = live(
+        "--play", song, "--record", "out.wav", before="import sys; sys.modules['rtmidi'] = None"
+    )
+    assert running.finish() == 0 and read("out.wav").any()
+    assert [line[:31] for line in running.output.splitlines() if "MIDI" in line] == [
+        "no MIDI, as python-rtmidi does "
+    ]
+
+
+def test_learn_binds_the_next_control_and_saves_it(host):
+    with controller("new") as out, host(midi=("new",)) as running:
+        running.controller.learn("decay")
+        out.send_message([0xB3, 20, 5])
+        notice(running, "decay is learned")
+        out.send_message([0xB3, 20, 127])
+        until(running, lambda: running.engine.decay == 1)
+        assert running.engine.drums_db == 0
+    assert "CC 20 ch 4" in [binding.label for binding in presets.load("default").midi.bindings]
+
+
+def test_a_performance_renders_again_as_it_was_played(host, bay, cli):
+    bay.play(mixture(48000, 2, 10))
+    takes = {
+        "record": Path("out.wav"),
+        "record_input": Path("in.wav"),
+        "record_midi": Path("take.mid"),
+    }
+    with (
+        controller("hand") as out,
+        host("drums-only", options={"harmonic_db": -9}, midi=("hand",), **takes) as running,
+    ):
+        for move in (
+            lambda: out.send_message([0xB0, 20, 100]),
+            lambda: running.controller.set("output_db", -7),
+            lambda: out.send_message([0xC0, 1]),
+            lambda: None,
+        ):
+            play_for(running, 0.5)
+            move()
+    assert (
+        cli("render", "in.wav", "-o", "again.wav", "--automation", "take.mid", "--latency", "live")[
+            0
+        ]
+        == 0
+    )
+    assert sdr_db(read("out.wav")[:, 255:], read("again.wav")[:, :-255]) > 25
+
+
+def test_program_changes_that_are_never_attended_to_do_not_hold_up_the_end(host):
+    with controller("keys") as out, host(midi=("keys",)) as running:
+        for program in range(40):
+            out.send_message([0xC0, program % 3])
+        wait_for(lambda: not running._switches.empty())
+    assert running._switches.qsize() < 40
