@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rtsep.control import midi_files
 from rtsep.control.desk import Settings
 from rtsep.errors import InputError
 from rtsep.media import naming, writing
