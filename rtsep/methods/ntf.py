@@ -23,6 +23,8 @@ from rtsep.methods.updates import (
     unit,
 )
 
+_KICK_HZ, _CYMBALS_HZ = 150, 4000
+
 
 @dataclass(frozen=True)
 class Ntf:
@@ -35,6 +37,7 @@ class Ntf:
     lowest_hz: float = options.number(55.0, 20.0, 2000.0)
     iterations: int = options.number(50, 1, 5000)
     window: int = options.window(4096)
+    start: str = options.choice("rises", "rises", "random")
 
     def drums(
         self, audio: np.ndarray, rate: float, rng: np.random.Generator, report: Report
@@ -44,6 +47,8 @@ class Ntf:
         (channels, bins, frames), pitched, drums = x.shape, self.pitched_sources, self.drum_sources
         notes_hz = self.lowest_hz * 2 ** (np.arange(pitched * self.notes).reshape(pitched, -1) / 12)
         b, rate_of_b = unit(random(rng, bins, drums)), np.zeros((bins, drums), np.float32)
+        if self.start == "rises":
+            b = unit(b * _rises(x, stft.hz, drums))
         if self.kick_prior:
             b[:, :1] = bases.shipped("kick").at(stft.hz)
             rate_of_b[:, 0] = 1 / b[:, 0]
@@ -65,6 +70,19 @@ class Ntf:
         for mask, notes, hits in zip(x, model.note_spectra(), model.drum_spectra(), strict=True):
             mask[:] = wiener(hits @ model.c, notes @ model.s, 1)
         return stft.masked(x)
+
+
+def _rises(x: np.ndarray, hz: np.ndarray, drums: int) -> np.ndarray:
+    """How much each bin rises from frame to frame, with each drum leaning to a range of its own.
+
+    The notes start as sharp peaks. Against flat drum spectra they win the kick in the first few
+    updates, and never give it back.
+    """
+    rises = (
+        np.array([np.diff(row, prepend=row[0]).clip(min=0).mean() for row in x.mean(axis=0)]) + 1e-6
+    )
+    ranges = np.searchsorted(np.geomspace(_KICK_HZ, _CYMBALS_HZ, drums - 1), hz, "right")
+    return np.asarray(rises[:, None] * (np.eye(drums)[ranges] + 0.01), np.float32)
 
 
 @dataclass

@@ -6,6 +6,7 @@ The papers' annexes give KL and IS gradients that do not follow from their costs
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtsep.methods import bases, options
 from rtsep.methods.transform import Stft, size_at, wiener
@@ -22,6 +23,9 @@ from rtsep.methods.updates import (
 )
 from rtsep.store.storage import PathLike
 
+_NOTE_S, _NOTE_SHARE = 0.4, 0.1
+"""A bin holds notes if this share of its energy lasts this long."""
+
 
 @dataclass(frozen=True)
 class Spnmf:
@@ -30,7 +34,7 @@ class Spnmf:
     harmonic_rank: int = options.number(100, 1, 500)
     drum_rank: int = options.number(12, 1, 500)
     """Used only without a dictionary."""
-    start: str = options.choice("peaks", "peaks", "random")
+    start: str = options.choice("sustained", "sustained", "peaks", "random")
     iterations: int = options.number(100, 1, 5000)
     window: int = options.window(2048)
 
@@ -45,16 +49,36 @@ class Spnmf:
         w_p, h_p, free = drum_factors(rng, v, stft.hz, self.dictionary, self.drum_rank)
         w_h = random(rng, len(v), self.harmonic_rank)
         w_h /= np.sqrt(2 * np.mean(w_h @ w_h.sum(axis=0)))
-        if self.start == "peaks":
+        if self.start != "random":
             # W_H ends up sparse and orthogonal. Starting so, with a column on each of the loudest
             # bins, reaches in 100 iterations about the cost that the papers' start takes 400 for.
-            loudest = np.argsort(-v.mean(axis=1), kind="stable")[: self.harmonic_rank]
+            levels = v.mean(axis=1)
+            struck = np.zeros(len(v), bool)
+            if self.start == "sustained":
+                struck = _lasting_share(v, int(_NOTE_S * rate / stft.hop / 2)) < _NOTE_SHARE
+            loudest = np.argsort(-levels * ~struck, kind="stable")[: self.harmonic_rank]
             w_h /= 4
             w_h[loudest, np.arange(loudest.size)] = 0.7
+            # The projection is one filter for all time, and the cost is lowest when it takes every
+            # loud bin whole, even the kick's. A zero stays, and keeps it out of those.
+            w_h[struck & (levels > 1)] = 0
         model = Model(v, w_h, w_p, h_p, BETAS[self.divergence])
         # W_H is in the model twice, so a whole step would overshoot and swing for ever.
         descend(model, plain(free) | {"w_h": 0.5}, self.iterations, report)
         return stft.masked(wiener(model.percussive(), model.harmonic(), 2))
+
+
+def _lasting_share(v: np.ndarray, reach: int) -> np.ndarray:
+    """The share of each bin's energy left once peaks under `2 * reach` frames are cut off."""
+    shares = []
+    for row in v:
+        floor = row
+        for extreme in (np.min, np.max):
+            floor = extreme(
+                sliding_window_view(np.pad(floor, reach, "edge"), 2 * reach + 1), axis=1
+            )
+        shares.append((floor @ floor) / (row @ row))
+    return np.array(shares)
 
 
 def drum_factors(

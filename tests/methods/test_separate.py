@@ -6,6 +6,7 @@ import pytest
 import soundfile
 
 from bench.bss import Scorer
+from bench.kick import hip_hop, passed_db
 from rtsep import InputError, separate
 from rtsep.methods import kam, kam_nmf, lead, transients
 from rtsep.methods.separation import METHODS
@@ -102,6 +103,15 @@ def test_laroches_synthetic_example_separates_without_a_dictionary():
     }
     stems = separate(drums + harmonic, 11025, "spnmf", iterations=500, **options)
     assert sdr_db(drums, stems.drums) > 8 and sdr_db(harmonic, stems.harmonic) > 12
+
+
+@pytest.mark.parametrize("method", ["spnmf", "ntf"])
+def test_a_deep_kick_goes_with_the_drums(method):
+    kick, kit, band = (part[::4] for part in hip_hop(bars=2))
+    kick_db, _, band_db = passed_db(
+        separate(kick + kit + band, 11025, method).drums, kick, kit, band
+    )
+    assert kick_db > -3 and band_db < -10
 
 
 def test_the_detector_finds_the_hits_and_nothing_in_a_steady_tone():
