@@ -17,9 +17,11 @@ _TOPICS = {
     "pieces": "the kit-piece knobs on kits that were not trained on (needs --corpus)",
     "soundcheck": "rtsep learn on each song's first half, measured on its second",
     "methods": "the papers' methods, and their claims (libnmfd too, with --libnmfd)",
+    "kick": "how much of a hip-hop song's deep kick each of them finds",
     "scaling": "their memory and time on one and on five minutes",
     "hosts": "Separator and the VST3 beside the bare engine",
     "files": "memory and time for a minute and an hour, and two jobs beside one",
+    "library": "2,000 short files in mixed formats, and a Dask worker that is killed",
     "live": "under JACK: first sound, the time from a CC to the sound, and a soak",
 }
 

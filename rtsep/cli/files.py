@@ -14,20 +14,30 @@ from rtsep.cli.options import Overwrite, with_settings
 from rtsep.control import midi_files
 from rtsep.control.desk import Desk, Settings
 from rtsep.errors import InputError
+from rtsep.media.formats import FORMATS
 from rtsep.methods.separation import METHODS, Method
-from rtsep.offline.batch import Batch
+from rtsep.offline.batch import Batch, Target
 from rtsep.offline.executors import executor
 from rtsep.offline.jobs import Outcome, Recipe
 from rtsep.store import storage
 
+# These are text, as a Path would make "./-" a pipe and drop the slash from "Mr.Big/".
 Inputs = Annotated[
-    list[Path], Argument(metavar="IN...", help="Audio files, or folders of them.", readable=False)
+    list[str], Argument(metavar="IN...", help="Audio or video files, folders, or - for a pipe.")
 ]
-Format = Annotated[
-    str, Option("--format", metavar="EXT", help="wav, flac, aiff, caf, ogg, opus or mp3.")
-]
+Format = Annotated[str, Option("--format", metavar="EXT", help=f"{', '.join(FORMATS)}.")]
 Bits = Annotated[
-    str | None, Option(metavar="N", help="16, 24, 32 or float. Normally float, and 24 for FLAC.")
+    str | None,
+    Option(
+        metavar="N",
+        help="16, 24, 32 or float. Normally float, and 24 for FLAC. Makes M4A lossless.",
+    ),
+]
+Bitrate = Annotated[
+    str | None,
+    Option(
+        metavar="KB/S", help="For stereo, normally 256 in MP3 and AAC, 224 in Ogg and 192 in Opus."
+    ),
 ]
 Jobs = Annotated[
     int, Option("--jobs", "-j", min=1, max=256, metavar="N", help="Files to work on at once.")
@@ -46,8 +56,8 @@ def split(
     settings: Settings,
     inputs: Inputs,
     output: Annotated[
-        Path, Option("--output", "-o", metavar="DIR", help="The folder for the stems.")
-    ] = Path("stems"),
+        str, Option("--output", "-o", metavar="DIR", help="The folder for the stems.")
+    ] = "stems",
     plot: Annotated[bool, Option("--plot", help="Draw the mixture and its stems too.")] = False,
     method: Annotated[
         str | None,
@@ -64,6 +74,7 @@ def split(
     ] = None,
     extension: Format = "wav",
     bits: Bits = None,
+    bitrate: Bitrate = None,
     overwrite: Overwrite = False,
     resume: Resume = False,
     jobs: Jobs = 1,
@@ -97,9 +108,10 @@ def split(
     ):
         raise InputError("that option is the engine's. A method takes its own as -O NAME=VALUE.")
     recipe = Recipe(
-        settings, True, bits, plot, method=Method(method, **options) if method else None
+        settings, split=True, plot=plot, method=Method(method, **options) if method else None
     )
-    run(Batch(recipe, inputs, output, extension, overwrite, resume), jobs, scheduler, summary)
+    target = Target(output, extension, bits, bitrate, overwrite, resume)
+    run(Batch(recipe, inputs, target), jobs, scheduler, summary)
 
 
 @with_settings("studio")
@@ -107,13 +119,17 @@ def render(
     settings: Settings,
     inputs: Inputs,
     output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT", help="A file, or a folder for several.")
+        str,
+        Option(
+            "--output", "-o", metavar="OUT", help="A file, a folder for several, or - for a pipe."
+        ),
     ],
     automation: Annotated[
         Path | None, Option(metavar="FILE.mid", help="A MIDI file that moves the knobs.")
     ] = None,
     extension: Format = "wav",
     bits: Bits = None,
+    bitrate: Bitrate = None,
     overwrite: Overwrite = False,
     resume: Resume = False,
     jobs: Jobs = 1,
@@ -126,6 +142,7 @@ def render(
     Examples:
       rtsep render song.flac -o louder.flac --drums-db 6
       rtsep render album/ -o practice --preset drumless --format mp3
+      rtsep render gig.mp4 -o drumless.mp4 --preset drumless
       rtsep render dry.wav -o again.wav --automation take.mid
     """
     events = tuple(midi_files.read(automation)) if automation else ()
@@ -137,8 +154,9 @@ def render(
         terminal.warn(
             f"warning: nothing in {automation} is mapped in the preset {settings.preset.name}."
         )
-    recipe = Recipe(settings, split=False, bits=bits, automation=events)
-    run(Batch(recipe, inputs, output, extension, overwrite, resume), jobs, scheduler, summary)
+    recipe = Recipe(settings, split=False, automation=events)
+    target = Target(output, extension, bits, bitrate, overwrite, resume)
+    run(Batch(recipe, inputs, target), jobs, scheduler, summary)
 
 
 def _moves_anything(settings: Settings, events: tuple[midi_files.Event, ...]) -> bool:
@@ -150,9 +168,13 @@ def run(
     batch: Batch, jobs: int = 1, scheduler: str | None = None, summary: Path | None = None
 ) -> None:
     to_stdout = str(summary) == "-"
+    if to_stdout and batch.to_stdout:
+        raise InputError("the audio and the summary cannot both go to standard output.")
     if summary and not to_stdout:
         batch.check_summary(summary)
-    say = terminal.warn if to_stdout else terminal.say
+    say = terminal.warn if to_stdout or batch.to_stdout else terminal.say
+    for line in batch.left_out():
+        terminal.warn(line)
     outcomes: dict[Path, Outcome] = {}
     working: dict[Path, float] = {}
     total, stopped = len(batch.outputs), False
@@ -188,7 +210,13 @@ def run(
     if summary:
         record = {status: counts[status] for status in ("done", "skipped", "failed")}
         text = json.dumps(
-            record | {"files": [asdict(outcomes[path]) for path in batch.outputs]},
+            record
+            | {"files": [asdict(outcomes[path]) for path in batch.outputs]}
+            | {
+                "passed_over": [
+                    {"path": path, "reason": why} for path, why in batch.passed_over.items()
+                ]
+            },
             indent=1,
             default=str,
         )

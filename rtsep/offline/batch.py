@@ -1,16 +1,19 @@
 """Splits or renders many files, here or on any executor."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+from dataclasses import replace
 from functools import partial
+from itertools import filterfalse
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtsep.control import midi_files
 from rtsep.control.desk import Settings
 from rtsep.errors import InputError
-from rtsep.media import naming, writing
+from rtsep.media import formats, naming, pipes
 from rtsep.media.reading import open_audio
 from rtsep.offline import jobs
 from rtsep.offline.jobs import Outcome, Recipe
@@ -25,6 +28,7 @@ def split_files(
     executor: Executor | None = None,
     format: str = "wav",
     bits: int | str | None = None,
+    bitrate: int | str | None = None,
     overwrite: bool = False,
     resume: bool = False,
     **options: Any,
@@ -32,10 +36,12 @@ def split_files(
     """Write `output/<name>/drums.wav` and `harmonic.wav` for each file, as `rtsep split` does.
 
     Args:
-        inputs: Audio files, or folders to search for them.
+        inputs: Audio or video files, or folders to search for them. What a folder holds besides
+            is named to the logger "rtsep".
         executor: Any `concurrent.futures` executor. Its workers must see the same paths.
         format: The outputs' extension.
         bits: 16, 24, 32 or "float". Left out, it is float where the format has it.
+        bitrate: In kb/s, for a lossy format.
         overwrite: Replace outputs that exist.
         resume: Skip the files whose outputs exist.
         **options: `preset`, `latency` (here "studio" by default), `dictionary` and knobs.
@@ -43,8 +49,8 @@ def split_files(
     Returns:
         An outcome for each file, in order. One that fails does not stop the others.
     """
-    recipe = Recipe(Settings.of("studio", **options), True, None if bits is None else str(bits))
-    return Batch(recipe, storage.paths(inputs), Path(output), format, overwrite, resume).finish(
+    recipe = Recipe(Settings.of("studio", **options), split=True)
+    return Batch(recipe, inputs, Target(output, format, bits, bitrate, overwrite, resume)).finish(
         executor
     )
 
@@ -56,6 +62,7 @@ def render_files(
     executor: Executor | None = None,
     format: str = "wav",
     bits: int | str | None = None,
+    bitrate: int | str | None = None,
     overwrite: bool = False,
     resume: bool = False,
     automation: PathLike | None = None,
@@ -67,45 +74,47 @@ def render_files(
     moves the knobs, and `allow_plugins` is one more option.
     """
     events = tuple(midi_files.read(Path(automation))) if automation else ()
-    recipe = Recipe(
-        Settings.of("studio", **options),
-        False,
-        None if bits is None else str(bits),
-        automation=events,
-    )
-    return Batch(recipe, storage.paths(inputs), Path(output), format, overwrite, resume).finish(
+    recipe = Recipe(Settings.of("studio", **options), split=False, automation=events)
+    return Batch(recipe, inputs, Target(output, format, bits, bitrate, overwrite, resume)).finish(
         executor
     )
+
+
+class Target(NamedTuple):
+    """Where a batch's outputs go, and as what."""
+
+    output: PathLike
+    extension: str = "wav"
+    bits: int | str | None = None
+    bitrate: int | str | None = None
+    overwrite: bool = False
+    resume: bool = False
 
 
 class Batch:
     """Works out every output, and refuses what is wrong for all files, before any work starts."""
 
     def __init__(
-        self,
-        recipe: Recipe,
-        inputs: list[Path],
-        output: Path,
-        extension: str,
-        overwrite: bool,
-        resume: bool,
+        self, recipe: Recipe, inputs: PathLike | Iterable[PathLike], target: Target
     ) -> None:
-        if overwrite and resume:
+        if target.overwrite and target.resume:
             raise InputError("--overwrite redoes what exists and --resume skips it. Choose one.")
-        self._recipe, self._overwrite, self._resume = recipe, overwrite, resume
-        names, extension = naming.find(inputs, output), extension.lower().removeprefix(".")
-        to_file = not recipe.split and not os.path.isdir(output) and bool(output.suffix)
-        # "Vol. 1" is a folder, and "a.xyz" a mistake.
-        to_file = to_file and output.suffix[1:2].isalpha() and len(output.suffix) <= 5
-        if to_file and [*names] != inputs[:1]:
-            if output.suffix[1:].lower() in writing.FORMATS:
+        self._overwrite, self._resume = target.overwrite, target.resume
+        given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+        sources = [pipes.named(each, pipes.STDIN) for each in given]
+        output = pipes.named(target.output, pipes.STDOUT)
+        self.passed_over: naming.PassedOver = {}
+        names = naming.find(sources, output, as_folders=recipe.split, passed_over=self.passed_over)
+        to_file = _is_one_file(target, split=recipe.split, several=[*names] != sources[:1])
+        extension = target.extension.lower().removeprefix(".")
+        if to_file and output.suffix:
+            if extension not in ("wav", output.suffix[1:].lower()):
                 raise InputError(
-                    f"{output} is one file, for a folder or several inputs. Name a folder."
+                    f"{output} is not {extension}. Its own extension chooses the format."
                 )
-            to_file = False
-        if to_file and extension not in ("wav", output.suffix[1:].lower()):
-            raise InputError(f"{output} is not {extension}. Its own extension chooses the format.")
-        writing.encoding(output.suffix if to_file else extension, recipe.bits)
+            extension = output.suffix
+        self._encoding = formats.encoding(extension, target.bits, target.bitrate)
+        self._recipe = replace(recipe, encoding=self._encoding)
         if not recipe.split:
             recipe.settings.scene()
         elif not recipe.settings.dictionary:
@@ -120,6 +129,14 @@ class Batch:
         }
         self._inputs = {storage.identity(path) for path in (*names, recipe.settings.preset.path)}
         self.has_plugins = bool(recipe.settings.allow_plugins)
+        self.to_stdout = output == pipes.STDOUT
+
+    def left_out(self) -> list[str]:
+        """A line for each folder that holds something which is not in the batch."""
+        folders: dict[Path, list[str]] = {}
+        for path, why in self.passed_over.items():
+            folders.setdefault(path.parent, []).append(f"{path.name} ({why})")
+        return [f"passed over in {folder}: {', '.join(names)}" for folder, names in folders.items()]
 
     def check_summary(self, path: Path) -> None:
         taken = {
@@ -135,6 +152,8 @@ class Batch:
         storage.check_output(path, self._inputs, overwrite=self._overwrite or earlier)
 
     def finish(self, executor: Executor | None) -> list[Outcome]:
+        for line in self.left_out():
+            logging.getLogger("rtsep").warning("%s", line)
         outcomes = {outcome.input: outcome for outcome in self.run(executor)}
         return [outcomes[path] for path in self.outputs]
 
@@ -150,7 +169,7 @@ class Batch:
                     yield settled
                     continue
                 progress = partial(report, path) if report and local else None
-                if executor is None:
+                if executor is None or any(map(pipes.is_pipe, (path, *outputs))):
                     yield jobs.run(self._recipe, path, outputs, progress)
                 else:
                     # Another process may have another working folder.
@@ -174,25 +193,41 @@ class Batch:
     def _settled(self, path: Path, outputs: tuple[Path, ...]) -> Outcome | None:
         """Outputs only ever appear whole, so being there is proof of being done."""
         try:
-            for output in outputs:
+            for output in filterfalse(pipes.is_pipe, outputs):
                 storage.check_output(
                     output, self._inputs, overwrite=self._overwrite or self._resume
                 )
                 if self._resume and output.suffix != ".png" and output.is_file():
-                    _check_made_from(output, path)
+                    _check_made_from(output, path, self._encoding)
         except InputError as error:
             return Outcome(path, outputs, "failed", (str(error),))
-        if self._resume and all(map(os.path.isfile, outputs)):
+        if self._resume and not self.to_stdout and all(map(os.path.isfile, outputs)):
             return Outcome(path, outputs, "skipped")
         return None
 
 
-def _check_made_from(output: Path, source: Path) -> None:
+def _is_one_file(target: Target, *, split: bool, several: bool) -> bool:
+    output = pipes.named(target.output, pipes.STDOUT)
+    if pipes.is_pipe(output):
+        if split or several:
+            raise InputError("a pipe takes one file: the output of render, for one input.")
+        if output == pipes.STDOUT and os.isatty(1):
+            raise InputError("audio would go to the terminal. Pipe it on, or name a file.")
+        return True
+    # "Vol. 1" and "Mr.Big/" are folders, and "a.xyz" is a mistake.
+    is_folder = split or os.path.isdir(output) or os.fspath(target.output).endswith(("/", os.sep))
+    if is_folder or not output.suffix[1:2].isalpha() or len(output.suffix) > 5:
+        return False
+    if several and output.suffix[1:].lower() in formats.FORMATS:
+        raise InputError(f"{output} is one file, for a folder or several inputs. Name a folder.")
+    return not several
+
+
+def _check_made_from(output: Path, source: Path, encoding: formats.Encoding) -> None:
     """Another song of the same name is all but sure to have another length."""
-    forms = [
-        (audio.rate, audio.channels, audio.frames) for audio in map(open_audio, (source, output))
-    ]
-    if forms[0] != forms[1]:
+    given, made = open_audio(source), open_audio(output)
+    apart_s = abs(made.frames / made.rate - given.frames / given.rate)
+    if apart_s >= 1 / encoding.fit(given.form)[0].rate or made.channels < given.channels:
         raise InputError(
             f"{output} was made from another file than {source}. Choose another folder."
         )

@@ -11,9 +11,9 @@ import numpy as np
 from rtsep.control.desk import Settings
 from rtsep.control.midi_files import Event
 from rtsep.errors import InputError
-from rtsep.media import writing
+from rtsep.media import pipes, tags, writing
+from rtsep.media.formats import Encoding
 from rtsep.media.reading import BLOCK, Source, open_audio
-from rtsep.media.tags import Tags
 from rtsep.methods.separation import Method, check_length
 from rtsep.offline import streaming
 
@@ -44,7 +44,8 @@ class Recipe:
 
     settings: Settings
     split: bool
-    bits: str | None = None
+    encoding: Encoding | None = None
+    """Left out, it is the usual one for each output's extension."""
     plot: bool = False
     automation: tuple[Event, ...] = ()
     method: Method | None = None
@@ -56,10 +57,9 @@ def run(
     """Bad input fails its own job, and no other."""
     started = time.perf_counter()
     try:
-        status, messages = (
-            "done",
-            _convert(recipe, open_audio(source), outputs, report or (lambda _: None)),
-        )
+        with pipes.received(source) as file:
+            audio = open_audio(file, called=source)
+            status, messages = "done", _convert(recipe, audio, outputs, report or (lambda _: None))
     except InputError as error:
         named = str(source) in str(error)
         status, messages = "failed", [str(error) if named else f"{source}: {error}"]
@@ -84,10 +84,20 @@ def _convert(
 
     audio, form = outputs[: 2 if recipe.split else 1], (source.rate, source.channels)
     with ExitStack() as stack:
-        tags = None if recipe.split else Tags(source.path)
+        labels = tags.read(source)
         sinks = [
-            stack.enter_context(writing.create(path, *form, source.frames, recipe.bits, tags))
-            for path in audio
+            stack.enter_context(
+                writing.create(
+                    path,
+                    *form,
+                    source.frames,
+                    encoding=recipe.encoding,
+                    source=source,
+                    labels=labels,
+                    dither_sign=sign,
+                )
+            )
+            for path, sign in zip(audio, (1, -1), strict=False)
         ]
         if recipe.method:
             check_length(*form, source.frames)
@@ -105,11 +115,7 @@ def _convert(
         from rtsep.offline import pictures
 
         pictures.draw(source, open_audio(audio[0]), open_audio(audio[1]), outputs[-1])
-    messages = [
-        f"{path}: {text}"
-        for path, sink in zip(audio, sinks, strict=True)
-        if (text := sink.warning())
-    ]
+    messages = [*source.notes, *(note for sink in sinks for note in sink.notes)]
     if unusable:
         messages.append(
             f"{source.path}: {unusable} samples were NaN or infinite, and became silence."

@@ -1,14 +1,16 @@
-import subprocess
 from pathlib import Path
 
+import av
 import mediafile
 import numpy as np
 import pytest
 import soundfile
 
 from bench.songs import streamed
-from rtsep.media import writing
+from rtsep.media import formats, writing
+from rtsep.media.reading import open_audio
 from rtsep.metrics import ratio_db, sdr_db
+from tests.media.making import convert
 from tests.support import mixture, one_error, read
 
 WAVS = "PCM_U8 PCM_16 PCM_24 PCM_32 FLOAT DOUBLE ULAW ALAW IMA_ADPCM MS_ADPCM".split()
@@ -34,12 +36,6 @@ def check_split(cli, path, wanted=None, rate=None):
     assert total.shape == wanted.shape
     assert np.abs(total - wanted).max() <= 1e-6 * max(1, np.abs(wanted).max())
     return read(stems[0])
-
-
-def convert(*arguments):
-    return subprocess.run(
-        ["ffmpeg", "-v", "error", "-y", *map(str, arguments)], check=True, capture_output=True
-    ).stdout
 
 
 @pytest.mark.parametrize(("container", "subtype", "endian"), KINDS)
@@ -87,13 +83,16 @@ def test_the_public_sample_files_split(cli, shared):
         check_split(cli, path)
 
 
-@pytest.mark.parametrize("name", ["a.m4a", "a.aac", "a.wv"])
-def test_other_formats_go_through_ffmpeg_or_ask_for_it(cli, song, ffmpeg, name, monkeypatch):
-    convert("-i", song, name)
+@pytest.mark.parametrize("name", ["a.m4a", "a.aac", "a.wv", "a.wma", "alac.m4a", "a.ac3"])
+def test_other_formats_need_no_program_installed(cli, song, ffmpeg, name, monkeypatch):
+    convert("-i", song, *["-c:a", "alac"] * name.startswith("alac"), name)
     wanted = np.frombuffer(convert("-i", name, "-f", "f32le", "-"), "<f4").reshape(-1, 2).T
-    check_split(cli, Path(name).rename("-concat:a|b" + name), wanted, 48000)
+    if name == "a.m4a":  # It states its length, so the encoder's padding is left out.
+        wanted = wanted[:, :96000]
     monkeypatch.setenv("PATH", "")
-    one_error(cli("split", "--", "-concat:a|b" + name), "install ffmpeg")
+    path = Path(name).rename("-concat:a|b" + name)
+    assert cli("render", "-o", "out.wav", "--", path)[0] == 0
+    assert sdr_db(wanted, read("out.wav")) > 60
 
 
 @pytest.mark.parametrize("container", ["wav", "flac", "caf", "au"])
@@ -136,21 +135,20 @@ def test_samples_that_are_not_numbers_are_reported(cli):
     assert read("b.wav").tolist() == [[0.5, 0, 0]]
 
 
-@pytest.mark.parametrize("extension", writing.FORMATS)
+@pytest.mark.parametrize("extension", formats.FORMATS)
 def test_a_render_has_its_length_gain_and_tags_in_every_format(cli, song, extension):
     with soundfile.SoundFile("a.flac", "w", 48000, 2, "PCM_24") as file:
         file.title, file.artist = "Ünï 鼓", "Band"
         file.write(read(song).T)
     assert cli("render", "a.flac", "-o", f"b.{extension.upper()}", "--output-db", "-6")[0] == 0
-    out = read(f"b.{extension.upper()}")
+    out = open_audio(Path(f"b.{extension.upper()}")).read()
     assert out.shape == (2, 96000) and ratio_db(out, read(song)) == pytest.approx(-6, abs=0.3)
     assert sdr_db(read(song) / 2, out) > 12
-    tagged = (
-        soundfile.SoundFile("b.CAF")
-        if extension == "caf"
-        else mediafile.MediaFile(f"b.{extension.upper()}")
-    )
-    assert (tagged.title, tagged.artist) == ("Ünï 鼓", "Band")
+    with av.open(f"b.{extension.upper()}") as file:
+        labels = {
+            key.lower(): text for key, text in (file.metadata | file.streams[0].metadata).items()
+        }
+    assert (labels["title"], labels.get("artist") or labels["author"]) == ("Ünï 鼓", "Band")
 
 
 def test_cover_art_is_skipped_as_audio_and_carried_as_a_tag(cli, song, ffmpeg):
@@ -184,8 +182,11 @@ def test_an_impossible_output_is_refused(cli, song):
     one_error(cli("render", song, "-o", "a.xyz"), "xyz", "wav, aiff")
     one_error(cli("render", song, "-o", "a.flac", "--bits", "float"), "--bits 16 or 24")
     one_error(cli("render", song, "-o", "song.wav/a.wav"), "cannot write")
-    soundfile.write("b.wav", np.zeros(99), 44100)
-    one_error(cli("render", "b.wav", "-o", "a.opus"), "44100 Hz")
+    one_error(cli("render", song, "-o", "a.wav", "--bitrate", "192"), "lossless")
+    one_error(cli("render", song, "-o", "a.mp3", "--bitrate", "fast"), "such as 192")
+    one_error(cli("render", song, "-o", "a.m4a", "--bitrate", "192", "--bits", "16"), "Choose one")
+    soundfile.write("b.wav", np.zeros((99, 6)), 44100)
+    one_error(cli("render", "b.wav", "-o", "a.mp3"), "a.mp3", "6 channels")
 
 
 def test_an_output_past_4_gb_becomes_rf64():
