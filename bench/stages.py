@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from functools import cache
 from typing import Any
 
 import numba
@@ -14,7 +15,8 @@ from bench.report import cpu_seconds, table
 from bench.songs import Song
 from bench.speed import stereo
 from rtsep.dsp import constraints, mask, nmf, profile, refiner, stft, views
-from rtsep.dsp.base import fft
+from rtsep.dsp.base import fft, native
+from rtsep.dsp.core import ENGINE
 from rtsep.dsp.entries import state_at
 from rtsep.dsp.layout import REFRESH_STEPS
 
@@ -84,8 +86,8 @@ def run(songs: list[Song], _options: Namespace) -> None:
     audio, engine = stereo(songs, 60), rtsep.Engine(44100)
     engine.process(audio[:, :128])
     spent = np.zeros(len(_STAGES), np.int64)
-    _timed_steps(engine._address, audio, spent.copy())
-    seconds, _ = cpu_seconds(_timed_steps, engine._address, audio, spent)
+    _timed_steps(engine._core.address, audio, spent.copy())
+    seconds, _ = cpu_seconds(_timed_steps, engine._core.address, audio, spent)
     rows = [
         [
             name,
@@ -103,8 +105,14 @@ def run(songs: list[Song], _options: Namespace) -> None:
     )
 
 
+_assembly = cache(native.assembly)
+
+
 def _arithmetic(kernels: list[Any]) -> tuple[int, int]:
-    assembly = "".join(text for kernel in kernels for text in kernel.inspect_asm().values())
+    paths = [f"{kernel.py_func.__module__}.{kernel.py_func.__name__}" for kernel in kernels]
+    names = tuple("_ZN" + "".join(f"{len(w)}{w}" for w in path.split(".")) + "B" for path in paths)
+    functions = re.split(r"^(?=_ZN\S+:)", _assembly(ENGINE), flags=re.M)
+    assembly = "".join(text for text in functions if text.startswith(names))
     found = re.findall(
         r"\bv?(?:add|sub|mul|div|sqrt|min|max|fn?m(?:add|sub)\d+)([ps])s\b", assembly
     )

@@ -1,4 +1,4 @@
-"""The streaming engine: owns the state, checks what comes in, and calls the kernels."""
+"""The public streaming engine, which checks what comes in and hands it to a `Core`."""
 
 import os
 from numbers import Integral, Real
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtsep.dsp import layout
+from rtsep.dsp.core import Core, as_float32
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.layout import LATENCIES, MAX_CHANNELS, MAX_RATE, MIN_RATE
 from rtsep.errors import InputError, unknown
@@ -94,105 +94,76 @@ class Engine(HasKnobs):
         **knobs: float,
     ) -> None:
         check_format(sample_rate, channels)
-        chosen = self._preset = presets.load(preset)
-        self._latency = checked_latency(latency or chosen.latency or "live")
-        self._sample_rate, self._channels = sample_rate, int(channels)
-        self._state = layout.allocate(layout.STATE)
-        self._address = self._state.ctypes.data
-        self._knobs = self._state["knobs"]
-        self._set_knobs(chosen.knobs | knobs)
-        self._use(dictionaries.load(dictionary or chosen.dictionary))
-
-        from rtsep.dsp import entries  # Loading the kernels waits until they are needed.
-
-        self._entries = entries
-        entries.configure(
-            self._address, float(sample_rate), channels, LATENCIES.index(self._latency)
-        )
+        chosen = presets.load(preset)
+        latency = checked_latency(latency or chosen.latency or "live")
+        values = {name: checks.knob(name, value) for name, value in (chosen.knobs | knobs).items()}
+        weights = dictionaries.load(dictionary or chosen.dictionary)
+        self._core = new_core(sample_rate, channels, latency, weights, values)
+        self._knobs = self._core.knobs
 
     @property
     def sample_rate(self) -> float:
-        return self._sample_rate
+        return self._core.sample_rate
 
     @property
     def channels(self) -> int:
-        return self._channels
+        return self._core.channels
 
     @property
     def latency(self) -> str:
-        return self._latency
+        return self._core.latency
 
     @property
     def latency_samples(self) -> int:
         """How far the output lags the input."""
-        return int(self._state["setup"]["delay"])
+        return self._core.latency_samples
 
     def process(self, block: np.ndarray) -> np.ndarray:
         """The remix of the next `(channels, frames)` of float32 or float64, in the same form."""
-        return self._run(self._checked(block), 1, self._entries.REMIX)[0].astype(
-            block.dtype, copy=False
-        )
+        return self._core.remix(self._checked(block)).astype(block.dtype, copy=False)
 
     def split(self, block: np.ndarray) -> Stems:
         """In place of `process`: the stems of the next block, before any gain."""
-        stems = self._run(self._checked(block), 2, self._entries.STEMS)
-        return Stems(*stems.astype(block.dtype, copy=False))
+        return Stems(*self._core.stems(self._checked(block)).astype(block.dtype, copy=False))
 
     def reset(self) -> None:
         """Forget all audio so far. The knobs stay, and apply at once to the next block."""
-        self._state["wants_reset"] = 1
-
-    def _separate(self, block: np.ndarray) -> np.ndarray:
-        """The first half of `process`: the delayed input, the drums and the rest, stacked."""
-        return self._run(self._checked(block), 3, self._entries.BEFORE_FADERS)
-
-    def _fade(self, tracks: np.ndarray) -> np.ndarray:
-        """The second half: the remix, and both stems after their faders."""
-        return self._run(as_float32(tracks), 3, self._entries.FADERS_ONLY)
-
-    def _move_to(self, state: np.ndarray) -> None:
-        """Carry on in other memory, such as some that is shared with another process."""
-        state[()] = self._state
-        self._state, self._address, self._knobs = state, state.ctypes.data, state["knobs"]
-
-    def _use(self, dictionary: dictionaries.Dictionary) -> None:
-        """Write the slot that is not playing, and ask the kernels to cross over to it."""
-        self._state["wanted_slot"] = self._state["slot"]
-        slot = 1 - int(self._state["slot"])
-        dictionary.copy_to(self._state["weights"][slot])
-        self._state["wanted_slot"] = slot
+        self._core.reset()
 
     def _checked(self, block: np.ndarray) -> np.ndarray:
         block = as_float32(block)
-        if block.ndim != 2 or len(block) != self._channels:
+        if block.ndim != 2 or len(block) != self.channels:
             raise InputError(
-                f"a block must have shape (channels, frames) with {self._channels} channels, "
+                f"a block must have shape (channels, frames) with {self.channels} channels, "
                 f"not {block.shape}."
             )
-        return block[None]
-
-    def _run(self, tracks: np.ndarray, count: int, job: int) -> np.ndarray:
-        out = np.empty((count, self._channels, tracks.shape[2]), np.float32)
-        self._entries.run(self._address, tracks, out, job)
-        return out
+        return block
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            key: self.__dict__[key] for key in ("_sample_rate", "_channels", "_latency", "_state")
-        }
+        form = {"_sample_rate": self.sample_rate, "_channels": self.channels}
+        return form | {"_latency": self.latency, "_state": self._core.state}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         """A copy gets memory of its own: the kernels must never follow the original's address."""
-        Engine.__init__(self, saved["_sample_rate"], saved["_channels"], latency=saved["_latency"])
-        self._state[()] = saved["_state"]
+        self._core = Core(saved["_sample_rate"], saved["_channels"], saved["_latency"], None, {})
+        self._core.resume(saved["_state"])
+        self._knobs = self._core.knobs
 
     def __repr__(self) -> str:
-        form = [
-            f"{self._sample_rate:g}",
-            f"channels={self._channels}",
-            f"latency={self._latency!r}",
-        ]
+        form = [f"{self.sample_rate:g}", f"channels={self.channels}", f"latency={self.latency!r}"]
         return f"Engine({', '.join(form + self._moved_knobs())})"
+
+
+def new_core(
+    sample_rate: float,
+    channels: int,
+    latency: str,
+    dictionary: dictionaries.Dictionary,
+    knobs: dict[str, float],
+) -> Core:
+    """Where every host gets its separator."""
+    check_format(sample_rate, channels)
+    return Core(sample_rate, int(channels), latency, dictionary, knobs)
 
 
 def check_format(sample_rate: Any, channels: Any) -> None:
@@ -212,14 +183,3 @@ def checked_latency(latency: str) -> str:
     if latency not in LATENCIES:
         raise InputError(unknown("latency", latency, LATENCIES))
     return latency
-
-
-def as_float32(audio: np.ndarray) -> np.ndarray:
-    """Audio as the kernels take it: contiguous, aligned, native float32."""
-    if not isinstance(audio, np.ndarray) or audio.dtype.char not in "fd":
-        kind = audio.dtype if isinstance(audio, np.ndarray) else type(audio).__name__
-        raise TypeError(f"audio must be a NumPy array of float32 or float64, not {kind}.")
-    if type(audio) is np.ndarray and audio.dtype == np.float32 and audio.flags.carray:
-        return audio
-    with np.errstate(over="ignore"):  # What overflows is screened out, like any infinity.
-        return np.array(audio, np.float32, order="C")

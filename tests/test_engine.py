@@ -133,10 +133,10 @@ def test_level_does_not_matter(latency):
 def test_a_wrong_block_is_explained_and_changes_nothing(block, error, words, method):
     engine = Engine(44100, drums_db=3)
     engine.process(mixture(seconds=0.2))
-    before = engine._state.tobytes()
+    before = engine._core.state.tobytes()
     with pytest.raises(error, match=words):
         getattr(engine, method)(block)
-    assert engine._state.tobytes() == before
+    assert engine._core.state.tobytes() == before
 
 
 @pytest.mark.parametrize(
@@ -153,10 +153,10 @@ def test_a_wrong_block_is_explained_and_changes_nothing(block, error, words, met
 )
 def test_a_wrong_knob_is_explained_and_changes_nothing(name, value, words):
     engine = Engine(44100, drums_db=3)
-    before = engine._state.tobytes()
+    before = engine._core.state.tobytes()
     with pytest.raises((InputError, AttributeError), match=words):
         setattr(engine, name, value)
-    assert engine._state.tobytes() == before
+    assert engine._core.state.tobytes() == before
     with pytest.raises(InputError, match=words):
         Engine(44100, **{name: value})
 
@@ -267,7 +267,7 @@ def test_only_the_harmonic_templates_adapt():
     def templates(adapt, seconds):
         engine = Engine(44100, adapt=adapt)
         engine.process(music(seconds=seconds)[1])
-        return np.split(engine._state["memory"]["templates"], 2)
+        return np.split(engine._core.state["memory"]["templates"], 2)
 
     start, frozen, adapted = templates(1, 0.01), templates(0, 4), templates(1, 4)
     assert np.allclose(start, frozen, atol=1e-6)
@@ -288,7 +288,7 @@ def test_a_new_dictionary_takes_over_without_a_click():
         usual.banks, usual.weights | {"tap_bias": usual.weights["tap_bias"] + 40}
     )
     out = [engine.process(block) for block in blocks[:2]]
-    engine._use(all_drums)
+    engine._core.use(all_drums)
     out.append(engine.process(blocks[2]))
     assert ratio_db(out[2][:, 24000:], out[1][:, 24000:]) > 5
     assert splatter(np.concatenate(out[1:], axis=1)) < 2e-4

@@ -55,6 +55,7 @@ def _rtsep(
 
 def main() -> None:
     terminal.set_up()
+    terminal.notice_numba()
     signal.signal(
         signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM)
     )  # Tidies up on the way.

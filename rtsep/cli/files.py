@@ -160,7 +160,7 @@ def render(
 
 
 def _moves_anything(settings: Settings, events: tuple[midi_files.Event, ...]) -> bool:
-    desk = Desk(settings.engine(48000, 1), settings.scene())
+    desk = Desk(settings.core(48000, 1), settings.scene())
     return any(desk.program(event.message) or desk.mapper.feed(event.message) for event in events)
 
 

@@ -1,25 +1,22 @@
 """Everything that the commands print. Users' text is never read as markup."""
 
 import io
+import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
-
-from numba.core import event
 
 
-class _CompileNotice(event.Listener):
+class _CompileNotice(logging.Handler):
     said = False
 
-    def on_start(self, _event: Any) -> None:
+    def emit(self, _record: logging.LogRecord) -> None:
         if not self.said:
             self.said = True
-            warn("rtsep is compiling, for up to a minute. Later runs start from the cache.")
-
-    def on_end(self, _event: Any) -> None:
-        pass
+            warn(
+                "rtsep is compiling for this processor. That happens once, and takes some seconds."
+            )
 
 
 def set_up() -> None:
@@ -28,7 +25,18 @@ def set_up() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    event.register("numba:compile", _CompileNotice())
+    compiling = logging.getLogger("rtsep.compiling")
+    compiling.addHandler(_CompileNotice())
+    compiling.setLevel(logging.INFO)
+    compiling.propagate = False
+
+
+def notice_numba() -> None:
+    """For the commands whose work Numba compiles by itself, which is not worth importing it for."""
+    if event := sys.modules.get("numba.core.event"):
+        on_start = lambda *_: logging.getLogger("rtsep.compiling").info("")  # noqa: E731
+        methods = {"on_start": on_start, "on_end": lambda *_: None}
+        event.register("numba:compile", type("Notice", (event.Listener,), methods)())
 
 
 def _printable(text: str) -> str:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rtsep.control.mapper import Mapper
+from rtsep.dsp.core import Core
 from rtsep.dsp.knobs import KNOBS
-from rtsep.engine import Engine, checked_latency
+from rtsep.engine import checked_latency, new_core
 from rtsep.pedal.effects import Effects
 from rtsep.store import checks, dictionaries, presets, storage
 from rtsep.store.presets import Preset
@@ -59,35 +60,29 @@ class Settings:
         dictionary = self.dictionary or dictionaries.load(preset.dictionary)
         return Scene(preset, dictionary, Effects(preset, self.allow_plugins))
 
-    def engine(self, rate: float, channels: int) -> Engine:
-        return Engine(
-            rate,
-            channels,
-            preset=self.preset,
-            latency=self.latency,
-            dictionary=self.dictionary,
-            **self.knobs,
-        )
+    def core(self, rate: float, channels: int) -> Core:
+        dictionary = self.dictionary or dictionaries.load(self.preset.dictionary)
+        return new_core(rate, channels, self.latency, dictionary, self.preset.knobs | self.knobs)
 
 
 class Desk:
     """One desk serves the stage and the playback of a performance, so that the two agree."""
 
-    def __init__(self, engine: Engine, scene: Scene) -> None:
-        self.engine, self.scene = engine, scene
+    def __init__(self, core: Core, scene: Scene) -> None:
+        self.core, self.scene = core, scene
         self.mapper = Mapper(scene.preset.midi, self)
         # The first preset's programs are the set list. Later presets do not replace it.
         first = scene.preset
         self.programs = [presets.beside(first.path, name, ".toml") for name in first.midi.programs]
 
     def get(self, name: str) -> float:
-        return float(getattr(self.engine, name)) if name in KNOBS else self.scene.effects.get(name)
+        return self.core.get(name) if name in KNOBS else self.scene.effects.get(name)
 
     def set(self, name: str, value: float) -> None:
         if "." in name:
             self.scene.effects.set(name, value)
         else:
-            self.engine._set_knobs({name: value})
+            self.core.set({name: checks.knob(name, value)})
 
     def shown(self) -> dict[str, str]:
         """Each knob's value as text, and then each mapped parameter's."""
@@ -103,11 +98,9 @@ class Desk:
 
     def switch(self, scene: Scene) -> None:
         """How far the output has been turned down or up carries over, for the sake of ears."""
-        knob, now = KNOBS["output_db"], self.engine.output_db
+        knob, now = KNOBS["output_db"], self.core.get("output_db")
         level = now + scene.preset.knobs[knob.name] - self.scene.preset.knobs[knob.name]
         level = knob.low if now == knob.low and now != self.scene.preset.knobs[knob.name] else level
-        self.engine._use(scene.dictionary)
-        self.engine._set_knobs(
-            scene.preset.knobs | {knob.name: min(max(level, knob.low), knob.high)}
-        )
+        self.core.use(scene.dictionary)
+        self.core.set(scene.preset.knobs | {knob.name: min(max(level, knob.low), knob.high)})
         self.scene, self.mapper = scene, Mapper(scene.preset.midi, self)

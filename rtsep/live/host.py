@@ -1,6 +1,5 @@
 """One live performance: puts the parts together, starts and stops them, and watches the device."""
 
-import importlib
 import queue
 import sys
 import threading
@@ -11,8 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rtsep.control.desk import Desk, Settings
+from rtsep.dsp.base import native
+from rtsep.dsp.core import ENGINE
 from rtsep.errors import InputError
 from rtsep.live.audio import routing
+from rtsep.live.audio.bridge import CALLBACK
 from rtsep.live.audio.routing import Patch
 from rtsep.live.audio.shared_memory import Memory
 from rtsep.live.audio.supervisor import Audio, Away, DriverEnded
@@ -71,6 +73,7 @@ class Host:
 
     def __enter__(self) -> "Host":
         with ExitStack() as stack:
+            native.build(ENGINE), native.build(CALLBACK)
             self.audio.launch()
             stack.callback(self.audio.close)
             self._assemble()
@@ -98,11 +101,8 @@ class Host:
 
     def _assemble(self) -> None:
         show, memory, (_, _, rate, inputs, _) = self.show, self._memory, self.routing
-        self.engine = show.settings.engine(rate, len(inputs))
-        self.engine._move_to(memory.state)
-        importlib.import_module(
-            "rtsep.live.audio.callback"
-        )  # Any compiling is done before the sound.
+        self.engine = show.settings.core(rate, len(inputs))
+        self.engine.move_to(memory.state)
         self.desk = Desk(self.engine, self._scene)
         self.sends = Sends(memory, self.engine, show.effects_delay_ms, self.say)
         self.sends.begin(self.sends.load(self._scene.effects.boards))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtsep.engine import Engine
+from rtsep.dsp.core import Core
 from rtsep.errors import InputError
 from rtsep.live.audio.shared_memory import Memory
 from rtsep.pedal.contract import BUFFER_SIZE
@@ -25,7 +25,7 @@ class Loaded(NamedTuple):
 
 class Sends:
     def __init__(
-        self, memory: Memory, engine: Engine, slack_ms: float, say: Callable[[str], None]
+        self, memory: Memory, engine: Core, slack_ms: float, say: Callable[[str], None]
     ) -> None:
         self._bridge, self._engine, self._say = memory.bridge, engine, say
         self._slack = round(slack_ms * engine.sample_rate / 1000)
@@ -40,7 +40,7 @@ class Sends:
             return Loaded(None, 0, 0)
         engine = self._engine
         # The callback's faders serve the dry stems, so the wet ones need a second set.
-        faders = Engine(engine.sample_rate, engine.channels, preset=engine._preset)
+        faders = Core(engine.sample_rate, engine.channels, engine.latency, None, {})
         rack, held = Rack(faders, boards, BUFFER_SIZE), 0
         while held + self._slack <= MAX_DELAY_S * engine.sample_rate:
             ready = rack(np.zeros((3, engine.channels, 4096), np.float32)).shape[2]
@@ -80,7 +80,7 @@ class Sends:
     def _take_over(self, position: int, *, ease: bool = False) -> None:
         self._playing, self._position, self.failure = self._wanted, position, ""
         if rack := self._playing.rack:
-            rack.faders._knobs[()] = self._engine._knobs
+            rack.faders.knobs[()] = self._engine.knobs
             rack.faders.reset()
         self._wet.move_to(position - self._playing.held)
         self._bridge["wet_from"] = position + (rack.ease_in() if rack and ease else 0)
@@ -94,7 +94,7 @@ class Sends:
             self._position += late
             self._wet.move_to(self._wet.written + late)
         if end > self._position:
-            rack.faders._knobs[()] = self._engine._knobs
+            rack.faders.knobs[()] = self._engine.knobs
             wet = rack(self._stems.read(self._position, end).reshape(3, self._engine.channels, -1))
             self._wet.append(wet.reshape(3 * self._engine.channels, wet.shape[2]))
             self._position = end

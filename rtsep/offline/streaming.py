@@ -23,8 +23,8 @@ def stems(
     blocks: Iterable[np.ndarray], rate: int, channels: int, settings: Settings
 ) -> Iterator[np.ndarray]:
     """Blocks of (drums and harmonic, channels, frames)."""
-    engine = settings.engine(rate, channels)
-    stream = skipping(engine.latency_samples, lambda block: np.stack(engine.split(block)))
+    core = settings.core(rate, channels)
+    stream = skipping(core.latency_samples, core.stems)
     return _to_the_end(stream, blocks, channels)
 
 
@@ -58,10 +58,10 @@ class _Player:
         self, rate: int, channels: int, settings: Settings, events: Sequence[Event]
     ) -> None:
         self._settings, self._events = settings, deque(events)
-        self._engine = settings.engine(rate, channels)
-        self._desk = Desk(self._engine, settings.scene())
-        self._tracks = skipping(self._engine.latency_samples, self._engine._separate)
-        self._frame, self._held = -self._engine.latency_samples, 0
+        self._core = settings.core(rate, channels)
+        self._desk = Desk(self._core, settings.scene())
+        self._tracks = skipping(self._core.latency_samples, self._core.separate)
+        self._frame, self._held = -self._core.latency_samples, 0
         self._rack = self._new_rack()
         # What is set at time zero holds from the first sample, and the command's flags go over it.
         opening = []
@@ -70,15 +70,13 @@ class _Player:
         for event in opening:
             if not (settings.preset_was_named and self._preset_of(event)):
                 self._apply(event)
-        self._engine._set_knobs(settings.knobs)
+        self._core.set(settings.knobs)
 
     def play(self, block: np.ndarray) -> np.ndarray:
         pieces = [block[:, :0]]
         while due := block.shape[1]:
             if self._events:
-                due = min(
-                    due, round(self._events[0].time_s * self._engine.sample_rate) - self._frame
-                )
+                due = min(due, round(self._events[0].time_s * self._core.sample_rate) - self._frame)
             if due > 0:
                 tracks = self._tracks(block[:, :due])
                 pieces.append(self._rack(tracks))
@@ -89,7 +87,7 @@ class _Player:
         return np.concatenate(pieces, axis=1)
 
     def _new_rack(self) -> Stream:
-        rack = self._newest = Rack(self._engine, self._desk.scene.effects.boards, BUFFER_SIZE)
+        rack = self._newest = Rack(self._core, self._desk.scene.effects.boards, BUFFER_SIZE)
         if self._frame > 0:
             rack.ease_in()
         return lambda tracks: rack(tracks)[MIX]
@@ -101,11 +99,11 @@ class _Player:
     def _apply(self, event: Event) -> None:
         name, value = event.setting or ("", "")
         if preset := self._preset_of(event):
-            self._newest.faders = copy(self._engine)  # The outgoing effects keep their old levels.
+            self._newest.faders = copy(self._core)  # The outgoing effects keep their old levels.
             self._desk.switch(self._settings.scene(preset))
             old, self._rack = self._rack, self._new_rack()
             if self._frame > 0:
-                fade = int(_CROSSFADE_S * self._engine.sample_rate)
+                fade = int(_CROSSFADE_S * self._core.sample_rate)
                 self._rack = _Crossfade(old, self._held, self._rack, fade)
         elif name:
             try:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.engine import as_float32, check_format
+from rtsep.dsp.core import as_float32
+from rtsep.engine import check_format
 from rtsep.errors import InputError
 
 BUFFER_SIZE = 8192
@@ -109,6 +110,15 @@ class Processor(ABC):
         if frames_first:
             return np.ascontiguousarray(audio.T), lambda out: np.ascontiguousarray(out.T), True
         return audio, lambda out: out, False
+
+
+def members_of(processor: Processor) -> list[Any]:
+    return processor._members()
+
+
+def new_stream(processor: Processor, rate: float, channels: int, buffer_size: int) -> Stream:
+    processor.reset()
+    return processor._open(rate, channels, buffer_size)
 
 
 def flush(stream: Stream, channels: int, missing: int) -> Iterator[np.ndarray]:

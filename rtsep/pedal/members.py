@@ -7,7 +7,7 @@ import numpy as np
 import pedalboard
 
 from rtsep.errors import InputError
-from rtsep.pedal.contract import BUFFER_SIZE, Processor, Stream
+from rtsep.pedal.contract import BUFFER_SIZE, Processor, Stream, members_of, new_stream
 
 
 def checked(effect: Any) -> Any:
@@ -23,7 +23,7 @@ def walk(effect: Any) -> Iterator[Any]:
     """An effect and all that it holds, however deep."""
     yield effect
     if isinstance(effect, Processor | pedalboard.PluginContainer):
-        for member in effect._members() if isinstance(effect, Processor) else effect:
+        for member in members_of(effect) if isinstance(effect, Processor) else effect:
             if member is not None:
                 yield from walk(member)
 
@@ -62,8 +62,7 @@ def open_stream(effect: Any, rate: float, channels: int, buffer_size: int) -> St
     if effect is None:
         return lambda block: block
     if isinstance(effect, Processor):
-        effect.reset()
-        return effect._open(rate, channels, buffer_size)
+        return new_stream(effect, rate, channels, buffer_size)
     if not streams_well(effect):
         raise InputError(
             "pedalboard's PitchShift cannot stream. Use it from Python, on a whole piece."

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rtsep.dsp.core import Core
 from rtsep.dsp.layout import DRUMS, MIX, REST
-from rtsep.engine import Engine
 from rtsep.errors import InputError
 from rtsep.pedal.contract import Stream
 from rtsep.pedal.members import open_stream
@@ -48,7 +48,7 @@ class Rack:
 
     def __init__(
         self,
-        faders: Engine,
+        faders: Core,
         boards: dict[str, Any],
         buffer_size: int,
         opener: Callable[..., Stream] = open_stream,
@@ -64,7 +64,7 @@ class Rack:
             for place in ("drums", "harmonic", "output")
         )
         self._stems, self._ends = _Aligner(), _Aligner()
-        self._bypass = float(faders.bypass)
+        self._bypass = faders.get("bypass")
 
     def ease_in(self) -> int:
         """Fade in the next few frames, as a reverb would echo a sudden start. Returns how many."""
@@ -78,10 +78,10 @@ class Rack:
             tracks[..., :count] *= self._easing[:count]
             self._easing = self._easing[count:]
         stems = self._drums(tracks[DRUMS].copy()), self._harmonic(tracks[REST].copy())
-        mix, drums, rest = self.faders._fade(self._stems(tracks[MIX], *stems))
+        mix, drums, rest = self.faders.fade(self._stems(tracks[MIX], *stems))
         ends = self._ends(self._output(mix), drums, rest, mix)
         # The faders bypass all that is before them. This does the same for the output's effects.
-        wanted = float(self.faders.bypass)
+        wanted = self.faders.get("bypass")
         if wanted or self._bypass:
             moved = np.arange(ends.shape[2] + 1) / (_BYPASS_S * self.faders.sample_rate)
             ramp = np.clip(self._bypass + (moved if wanted else -moved), 0, 1).astype(np.float32)

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from rtsep.dsp import layout
-from rtsep.engine import Engine, HasKnobs, Stems, checked_latency
+from rtsep.dsp.core import Core
+from rtsep.dsp.knobs import KNOBS
+from rtsep.engine import HasKnobs, Stems, checked_latency, new_core
 from rtsep.errors import InputError
 from rtsep.pedal import members
 from rtsep.pedal.contract import Processor, Stream
@@ -77,9 +79,9 @@ class Separator(HasKnobs, Processor):
     def split(self, input_array: np.ndarray, sample_rate: float) -> Stems:
         """The stems of a whole piece, before any gain or effect, each shaped like the input."""
         audio, restore, _ = self._channels_first(input_array)
-        engine = self._new_engine(sample_rate, len(audio))
-        delay = engine.latency_samples
-        stems = engine.split(np.pad(audio, [(0, 0), (0, delay)]))
+        core = self._new_core(sample_rate, len(audio))
+        delay = core.latency_samples
+        stems = core.stems(np.pad(audio, [(0, 0), (0, delay)]))
         return Stems(*(restore(stem[:, delay:]) for stem in stems))
 
     def as_plugin(self) -> Any:
@@ -98,60 +100,54 @@ class Separator(HasKnobs, Processor):
         return instance(self._dictionary, self._latency, self._knob_values())
 
     def _start(self, knobs: dict[str, Any]) -> None:
-        self._engine: Engine | None = None
+        self._core: Core | None = None
         self._knobs = layout.allocate(layout.STATE["knobs"])
         self._set_knobs(knobs)
 
-    def _new_engine(self, rate: float, channels: int) -> Engine:
-        engine = Engine(
-            rate, channels, preset=self._preset, latency=self._latency, dictionary=self._dictionary
-        )
-        engine._knobs[()] = self._knobs
-        return engine
+    def _new_core(self, rate: float, channels: int) -> Core:
+        return new_core(rate, channels, self._latency, self._dictionary, self._knob_values())
 
     def _members(self) -> list[Any]:
         return [board for board in self._boards.values() if board is not None]
 
-    def _reset_engine(self, rate: float, channels: int) -> Engine:
+    def _reset_core(self, rate: float, channels: int) -> Core:
         members.check_distinct(self)
-        engine = self._engine
-        if not engine or (engine.sample_rate, engine.channels) != (rate, channels):
-            engine = self._engine = self._new_engine(rate, channels)
-            self._knobs = engine._knobs  # From now on a knob moves at once, even during a call.
-        engine.reset()
-        return engine
+        core = self._core
+        if not core or (core.sample_rate, core.channels) != (rate, channels):
+            core = self._core = self._new_core(rate, channels)
+            self._knobs = core.knobs  # From now on a knob moves at once, even during a call.
+        core.reset()
+        return core
 
     def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
-        engine = self._reset_engine(rate, channels)
-        early, boards = engine.latency_samples, dict[str, Any]()
+        core = self._reset_core(rate, channels)
+        early, boards = core.latency_samples, dict[str, Any]()
         rack: Rack | None = None
 
         def run(audio: np.ndarray) -> np.ndarray:
             nonlocal early, boards, rack
             if [*map(id, boards.values())] != [*map(id, self._boards.values())]:
                 members.check_distinct(self)
-                rack, boards = Rack(engine, self._boards, buffer_size), dict(self._boards)
+                rack, boards = Rack(core, self._boards, buffer_size), dict(self._boards)
             skip = min(early, audio.shape[1])
             early -= skip
             if not rack:
-                return engine.process(audio)[:, skip:]
-            engine._separate(audio[:, :skip])
+                return core.remix(audio)[:, skip:]
+            core.separate(audio[:, :skip])
             # In pieces, so that a long piece does not exist seven times over.
             pieces = np.split(audio[:, skip:], range(1 << 16, audio.shape[1], 1 << 16), axis=1)
-            return np.concatenate(
-                [rack(engine._separate(piece))[layout.MIX] for piece in pieces], 1
-            )
+            return np.concatenate([rack(core.separate(piece))[layout.MIX] for piece in pieces], 1)
 
         return run
 
     def _whole(self, audio: np.ndarray, rate: float, buffer_size: int) -> np.ndarray:
         if members.streams_well(self):
             return super()._whole(audio, rate, buffer_size)
-        engine = self._reset_engine(rate, len(audio))
-        delay = engine.latency_samples
-        tracks = engine._separate(np.pad(audio, [(0, 0), (0, delay)]))[..., delay:]
+        core = self._reset_core(rate, len(audio))
+        delay = core.latency_samples
+        tracks = core.separate(np.pad(audio, [(0, 0), (0, delay)]))[..., delay:]
         return np.asarray(
-            Rack(engine, self._boards, buffer_size, members.open_whole)(tracks)[layout.MIX]
+            Rack(core, self._boards, buffer_size, members.open_whole)(tracks)[layout.MIX]
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -161,7 +157,7 @@ class Separator(HasKnobs, Processor):
         return kept | {"knobs": self._knob_values(), "boards": boards}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._start(saved.pop("knobs"))
+        self._start({name: knob.default for name, knob in KNOBS.items()} | saved.pop("knobs"))
         self._boards = {place: members.thawed(data) for place, data in saved.pop("boards").items()}
         self.__dict__.update(saved)
 

@@ -13,14 +13,15 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
-import numba
 import numpy as np
 import pedalboard
 
 import rtsep
 from rtsep.dsp import layout
-from rtsep.dsp.base.jit import source_digest
+from rtsep.dsp.base.native import source_digest
+from rtsep.dsp.core import REMIX
 from rtsep.dsp.knobs import KNOBS, Knob
 from rtsep.errors import InputError
 from rtsep.store import storage
@@ -69,7 +70,7 @@ def build(name: str, dictionary: Dictionary, latency: str, knobs: dict[str, floa
     processor = (
         llvm.get_host_cpu_name(),
         llvm.get_host_cpu_features().flatten(),
-        numba.__version__,
+        llvmlite.__version__,
     )
     kernels = _digest(source_digest(_HERE / "kernels.py").encode(), repr(processor).encode())
     bundle = storage.cache_folder() / _digest(kernels.encode(), *files.values()) / f"{name}.vst3"
@@ -159,6 +160,7 @@ def _header(name: str, latency: str, knobs: dict[str, float]) -> str:
         # From the name alone, so that a project finds the plugin again after a rebuild.
         "CLASS_ID": listed(hashlib.sha256(f"rtsep/{name}".encode()).digest()[:16]),
         "LATENCY": layout.LATENCIES.index(latency),
+        "REMIX": REMIX,
         "MIN_RATE": layout.MIN_RATE,
         "MAX_RATE": layout.MAX_RATE,
         "STATE_BYTES": layout.STATE.itemsize,

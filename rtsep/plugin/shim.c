@@ -12,7 +12,7 @@
 #include "parameters.h"
 
 void rtsep_configure(void *state, double rate, intptr_t channels, intptr_t latency);
-void rtsep_process(void *state, float *samples, intptr_t frames);
+void rtsep_run(void *state, intptr_t job, const float *source, float *target, intptr_t frames);
 
 extern const char rtsep_weights[] __attribute__((visibility("hidden")));
 __asm__(".pushsection .rodata\nrtsep_weights: .incbin \"weights.bin\"\n.popsection");
@@ -213,7 +213,7 @@ static Result process(Face *face, ProcessData *data) {
         follow(face, data->changes, start + frames - 1);
         for (int c = 0; c < channels; c++)
             memcpy(slice + c * frames, data->inputs->samples[c] + start, frames * sizeof(float));
-        rtsep_process(face->plugin->state, slice, frames);
+        rtsep_run(face->plugin->state, REMIX, slice, slice, frames);
         for (int c = 0; c < channels; c++)
             memcpy(data->outputs->samples[c] + start, slice + c * frames, frames * sizeof(float));
         data->outputs->silent = 0;

@@ -12,7 +12,7 @@ from tests.support import ROOT, write_preset
 
 def desk_for(preset):
     settings = Settings.of("live", preset)
-    return Desk(settings.engine(48000, 1), settings.scene())
+    return Desk(settings.core(48000, 1), settings.scene())
 
 
 def mapped(entry, knob="drums_db", midi=""):

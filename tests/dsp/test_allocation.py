@@ -21,11 +21,13 @@ long allocations(Callback *f, long in, long out, long n, long data) {
 """
 PROGRAM = """
 import ctypes, numba, numpy as np, rtsep
-from rtsep.live.audio.callback import callback
+from rtsep.dsp.base import native
+from rtsep.live.audio.bridge import CALLBACK
 from rtsep.live.audio.shared_memory import Memory
 
 allocations = ctypes.CDLL(None).allocations
 allocations.argtypes = [ctypes.c_long] * 5
+callback = native.address(native.library(CALLBACK).callback)
 signature = numba.intc(*[numba.intp] * 6)
 wasteful = numba.cfunc(signature)(lambda a, b, n, c, d, e: np.ones(n).sum())
 assert allocations(wasteful.address, 0, 0, 99, 0) > 0
@@ -33,7 +35,8 @@ for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (19200
     engine = rtsep.Engine(rate, channels, latency=latency, dictionary="auto", kick_db=-9)
     stems = (3 * channels, 9999)
     memory = Memory({"stems": stems, "wet": stems, "take": (channels + 1, 9999)})
-    engine._move_to(memory.state)
+    core = engine._core
+    core.move_to(memory.state)
     memory.attach()
     bridge = memory.bridge
     for name, value in dict(device_inputs=channels, device_outputs=1,
@@ -42,10 +45,10 @@ for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (19200
     noise = np.random.default_rng(0).standard_normal((rate, channels), np.float32)
     out = np.zeros(rate, np.float32)
     for frames in (1, 128, rate):
-        engine.drums_db -= 3
-        engine._use(rtsep.store.dictionaries.load("rock"))
+        core.set({'drums_db': core.get('drums_db') - 3})
+        core.use(rtsep.store.dictionaries.load("rock"))
         buffers = noise.ctypes.data, out.ctypes.data
-        print(allocations(callback.address, *buffers, frames, bridge.ctypes.data))
+        print(allocations(callback, *buffers, frames, bridge.ctypes.data))
     assert out.any()
 """
 

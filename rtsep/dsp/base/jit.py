@@ -1,16 +1,21 @@
-"""How kernels are compiled: no allocation, no exceptions, no GIL, and a cache that stays true."""
+"""How kernels are compiled: no allocation, no exceptions and no GIL."""
 
-import hashlib
+import inspect
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from rtsep.dsp.base import lowering
+from rtsep.dsp.base.native import source_digest
 
 Floats: TypeAlias = NDArray[np.float32]
 Record: TypeAlias = Any
@@ -28,43 +33,56 @@ OPTIONS: dict[str, Any] = {
 }
 
 
-def source_digest(*more: Path) -> str:
-    """Changes whenever a kernel does, or one of the `more` files."""
-    paths = [*sorted(Path(__file__).parents[1].rglob("*.py")), *more]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
-
-
-_INNER: dict[str, Any] = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
-
-_EXACT: dict[str, Any] = _INNER | {"fastmath": False}
+_NUMBA_TYPES = {"int": types.intp, "float": types.float64, "None": types.void}
 
 
 def kernel(function: F) -> F:
-    """Compile a function that only other kernels call."""
-    return cast(F, numba.njit(**_INNER, forceinline=True)(function))
+    """A function that only other kernels call, and that is copied into each of them."""
+    return cast(F, lowering.Kernel(function, OPTIONS | {"forceinline": True}, apart=False))
 
 
 def stage(function: F) -> F:
     """A kernel too large to copy into each caller."""
-    return cast(F, numba.njit(**_INNER)(function))
+    return cast(F, lowering.Kernel(function, OPTIONS, apart=True))
 
 
 def exact(function: F) -> F:
     """A kernel that rounds as written, so that it cannot matter where a block is cut."""
-    return cast(F, numba.njit(**_EXACT)(function))
+    return cast(F, lowering.Kernel(function, OPTIONS | {"fastmath": False}, apart=False))
 
 
-def versioned(function: F, *more: Path) -> F:
-    """Put the digest in the cache's file name, as Numba misses changes to callees elsewhere."""
-    function.__qualname__ += "_" + source_digest(*more)
+def export(function: F) -> F:
+    """Mark a function of ints and floats as one that `native.library` offers to C and Python."""
+    kinds = inspect.get_annotations(function).values()
+    vars(function)["c_signature"] = [kind.__name__ if kind else "None" for kind in kinds]
     return function
 
 
+def exports(module: ModuleType) -> tuple[dict[str, list[str]], bytes]:
+    """The signatures of a module's exports, and LLVM bitcode in which nothing else is visible."""
+    marked = {name: item for name, item in vars(module).items() if hasattr(item, "c_signature")}
+    parts = []
+    for name, function in marked.items():
+        *arguments, result = (_NUMBA_TYPES[kind] for kind in function.c_signature)
+        parts.append(lowering.c_function(cast(Any, stage(function)), result(*arguments), name))
+    whole, *others = parts
+    for other in others:
+        whole.link_in(other)
+    for symbol in (*whole.functions, *whole.global_variables):
+        if not symbol.is_declaration and symbol.name not in marked:
+            symbol.linkage = "internal"
+    return {name: function.c_signature for name, function in marked.items()}, whole.as_bitcode()
+
+
 def entry(signature: Any, *more: Path) -> Callable[[F], F]:
-    """Compile a function that Python calls, now, or load it from the cache."""
-    compiler = numba.njit(signature, cache=True, nogil=True, **OPTIONS)
-    return cast(Any, lambda function: compiler(versioned(function, *more)))
+    """Compile a function of arrays for Python to call, with its own copy of each kernel in it."""
+
+    def compiled(function: F) -> F:
+        # Numba's cache misses changes to a callee in another file, so the digest goes in its name.
+        function.__qualname__ += "_" + source_digest(*more)
+        return cast(F, numba.njit(signature, cache=True, nogil=True, **OPTIONS)(function))
+
+    return compiled
 
 
 def record_at(dtype: np.dtype) -> Callable[[int], Record]:
@@ -113,6 +131,20 @@ def _floats_at(_context: Any, _address: Any, shape: Any) -> Any:
 
 floats_at: Any = intrinsic(_floats_at)
 """`floats_at(address, shape)` is `numba.carray` for kernels, which lack the runtime that needs."""
+
+
+def _call(_context: Any, _address: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.intp_t] * len(arguments))
+        builder.call(
+            builder.inttoptr(args[0], kind.as_pointer()), cgutils.unpack_tuple(builder, args[1])
+        )
+
+    return types.void(types.intp, types.UniTuple(types.intp, len(arguments))), emit
+
+
+call: Any = intrinsic(_call)
+"""`call(address, (a, b, ...))` calls another library's export, of ints and with no result."""
 
 
 def _fence(_context: Any) -> Any:

@@ -8,6 +8,8 @@ import numpy as np
 
 from rtsep.dsp.layout import CHUNK, MAX_CHANNELS, record
 
+CALLBACK = "rtsep.live.audio.callback"
+
 MAX_OUTPUTS = 3 * MAX_CHANNELS
 ALL_CHANNELS = -1
 """As an output's source: the mean of the track's channels."""
@@ -20,6 +22,7 @@ TAPE = record(address=np.int64, rows=np.int64, capacity=np.int64, written=np.int
 
 BRIDGE = record(
     engine=np.int64,
+    run=np.int64,
     clock=np.int64,
     block=np.int64,
     tracks=(3 * MAX_CHANNELS * CHUNK,),

@@ -1,52 +1,39 @@
 """The audio callback, compiled to a C function that PortAudio calls without Python or its GIL."""
 
-from pathlib import Path
-
-import numba
-import numpy as np
-from numba import types
 from numpy import float32
 
-from rtsep.dsp.base.jit import (
-    OPTIONS,
-    Floats,
-    Record,
-    entry,
-    exact,
-    floats_at,
-    record_at,
-    versioned,
-)
+from rtsep.dsp.base.jit import Floats, Record, call, exact, export, floats_at, record_at
 from rtsep.dsp.base.maths import ZERO, fill
-from rtsep.dsp.entries import BEFORE_FADERS, FADERS_ONLY, run, state_at
+from rtsep.dsp.core import FADE, SEPARATE
+from rtsep.dsp.entries import state_at
 from rtsep.dsp.layout import CHUNK, DRUMS, MIX, REST, offset
 from rtsep.dsp.stft import screened
 from rtsep.live.audio import stages
 from rtsep.live.audio.bridge import ALL_CHANNELS, BRIDGE, CLOSING_S, TAPE
 
-_SOURCES = tuple(Path(__file__).with_name(name) for name in ("bridge.py", "stages.py"))
 _UNDERFLOW_OR_OVERFLOW = 0b1111
 
 _TRACKS_AT = offset(BRIDGE, "tracks")
 _bridge_at, _tape_at = record_at(BRIDGE), record_at(TAPE)
 
 
-def _callback(
+@export
+def callback(
     incoming: int, outgoing: int, frames: int, _time: int, flags: int, address: int
 ) -> int:
     bridge = _bridge_at(address)
-    setup, count = state_at(bridge.engine).setup, int(np.intp(frames))
-    bridge.block = count
+    setup, count = state_at(bridge.engine).setup, frames & 0xFFFFFFFF
+    bridge.block, at = count, address + _TRACKS_AT
     inputs = floats_at(incoming, (count, bridge.device_inputs if incoming else 0))
     outputs = floats_at(outgoing, (count, bridge.device_outputs))
     bridge.xruns += (flags & _UNDERFLOW_OR_OVERFLOW) != 0
     for start in range(0, count, CHUNK):
         chunk = min(CHUNK, count - start)
-        tracks = floats_at(address + _TRACKS_AT, (3, setup.channels, chunk))
+        tracks = floats_at(at, (3, setup.channels, chunk))
         _take_in(bridge, inputs[start : start + chunk], tracks[MIX])
-        run(bridge.engine, tracks[:1], tracks, BEFORE_FADERS)
+        call(bridge.run, (bridge.engine, SEPARATE, at, at, chunk))
         stages.send_and_delay(bridge, tracks, setup.rate)
-        run(bridge.engine, tracks, tracks, FADERS_ONLY)
+        call(bridge.run, (bridge.engine, FADE, at, at, chunk))
         stages.return_wet(bridge, tracks, setup.rate)
         _route(bridge, tracks)
         stages.limit(bridge, setup.rate, chunk)
@@ -107,20 +94,12 @@ def _give_out(bridge: Record, setup: Record, outputs: Floats) -> None:
             outputs[n, bridge.outputs[output, 0]] = gain * bridge.routed[output, n]
 
 
-_POINTER = types.intp
-callback = numba.cfunc(
-    types.intc(_POINTER, _POINTER, types.ulong, _POINTER, types.ulong, _POINTER),
-    cache=True,
-    **OPTIONS,
-)(versioned(_callback, *_SOURCES))
-
-
-@entry(types.void(types.intp, types.intp), *_SOURCES)
+@export
 def publish(address: int, frames: int) -> None:
     """With `published`, the fences that Python's end of a tape needs and cannot make itself."""
     stages.publish(_tape_at(address), frames)
 
 
-@entry(types.intp(types.intp), *_SOURCES)
+@export
 def published(address: int) -> int:
     return stages.published(_tape_at(address))

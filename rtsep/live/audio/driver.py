@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from rtsep.dsp.base import native
 from rtsep.hush import hushed
 from rtsep.live.audio import devices
+from rtsep.live.audio.bridge import CALLBACK
 from rtsep.live.audio.routing import Routing
 from rtsep.live.audio.shared_memory import Memory
 
@@ -68,8 +70,7 @@ def _play(host: Connection, bridge: np.ndarray, stream: Any) -> None:
 
 def new_stream(bridge: np.ndarray, routing: Routing, buffer_ms: float | None) -> tuple[Any, bool]:
     """The stream, and whether its callback is the compiled one."""
-    from rtsep.live.audio.callback import callback
-
+    callback = native.library(CALLBACK).callback
     sd = devices.portaudio()
     source, sink, rate = routing[:3]
     inputs, outputs = int(bridge["device_inputs"]), int(bridge["device_outputs"])
@@ -86,7 +87,7 @@ def new_stream(bridge: np.ndarray, routing: Routing, buffer_ms: float | None) ->
         # Private to sounddevice, and the only way to give it a C function, as rtmixer does.
         return sd._StreamBase(
             kind="duplex" if source else "output",
-            callback=sd._ffi.cast("PaStreamCallback*", callback.address),
+            callback=sd._ffi.cast("PaStreamCallback*", native.address(callback)),
             userdata=sd._ffi.cast("void*", address),
             wrap_callback=None,
             **options,
@@ -97,9 +98,7 @@ def new_stream(bridge: np.ndarray, routing: Routing, buffer_ms: float | None) ->
     def in_python(*arguments: Any) -> None:
         *buffers, frames, _, status = arguments
         pointers = [np.frombuffer(buffer, np.float32).ctypes.data for buffer in buffers]
-        callback.ctypes(
-            pointers[0] if source else 0, pointers[-1], frames, 0, bool(status), address
-        )
+        callback(pointers[0] if source else 0, pointers[-1], frames, 0, bool(status), address)
 
     return (sd.RawStream if source else sd.RawOutputStream)(callback=in_python, **options), False
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from rtsep.dsp import layout
-from rtsep.live.audio.bridge import BRIDGE
+from rtsep.dsp.base import native
+from rtsep.dsp.core import ENGINE
+from rtsep.live.audio.bridge import BRIDGE, CALLBACK
 
 
 class Memory:
@@ -43,6 +45,7 @@ class Memory:
     def attach(self) -> None:
         """Give the callback this process's addresses, and fault every page in before it runs."""
         self.bridge["engine"] = self.state.ctypes.data
+        self.bridge["run"] = native.address(native.library(ENGINE).rtsep_run)
         for name in self._shapes:
             self.bridge[name]["address"] = self.tape(name).samples.ctypes.data
         for block in self._blocks.values():
@@ -57,15 +60,11 @@ class Tape:
 
     @property
     def written(self) -> int:
-        from rtsep.live.audio.callback import published
-
-        return published(self._header.ctypes.data)
+        return int(native.library(CALLBACK).published(self._header.ctypes.data))
 
     def append(self, block: np.ndarray) -> None:
-        from rtsep.live.audio.callback import publish
-
         self.samples[:, (self.written + np.arange(block.shape[1])) % self.capacity] = block
-        publish(self._header.ctypes.data, block.shape[1])
+        native.library(CALLBACK).publish(self._header.ctypes.data, block.shape[1])
 
     def move_to(self, position: int) -> None:
         self._header["written"] = position

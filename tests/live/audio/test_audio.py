@@ -73,7 +73,7 @@ def test_without_the_private_api_a_python_callback_stands_in(bay, monkeypatch):
     )
     memory, routed = Memory({}), routing.resolve(routing.Patch("source", "sink"), None)
     Audio(memory, routed, None, print)
-    Engine(48000, output_db=-20)._move_to(memory.state)
+    Engine(48000, output_db=-20)._core.move_to(memory.state)
     memory.bridge["ceiling"] = 1
     memory.attach()
     stream, compiled = driver.new_stream(memory.bridge, routed, None)

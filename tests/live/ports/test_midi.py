@@ -74,9 +74,9 @@ def test_a_controller_is_picked_up_late_and_again(host):
                 notice(running, "is connected")
                 other.send_message([0xB0, 21, 0])
                 fader.send_message([0xB0, 20, value])
-                until(running, lambda: running.engine.drums_db == db)  # noqa: B023
+                until(running, lambda: running.desk.get("drums_db") == db)  # noqa: B023
             notice(running, "not plugged in")
-        assert running.engine.harmonic_db == 0
+        assert running.desk.get("harmonic_db") == 0
 
 
 def test_an_ambiguous_name_lists_the_candidates(host):
@@ -109,7 +109,7 @@ def test_clock_sysex_and_a_flood_disturb_nothing(host, bay):
         play_for(running, 0.3)
         end = int(running.bridge["clock"])
         out.send_message([0xB0, 20, 127])
-        until(running, lambda: running.engine.drums_db == 12)
+        until(running, lambda: running.desk.get("drums_db") == 12)
     wanted = Engine(48000, drums_db=3).process(read("in.wav")[:, :end])
     assert sdr_db(wanted, read("out.wav")[:, :end]) > 100
 
@@ -130,8 +130,8 @@ def test_learn_binds_the_next_control_and_saves_it(host):
         out.send_message([0xB3, 20, 5])
         notice(running, "decay is learned")
         out.send_message([0xB3, 20, 127])
-        until(running, lambda: running.engine.decay == 1)
-        assert running.engine.drums_db == 0
+        until(running, lambda: running.desk.get("decay") == 1)
+        assert running.desk.get("drums_db") == 0
     assert "CC 20 ch 4" in [binding.label for binding in presets.load("default").midi.bindings]
 
 

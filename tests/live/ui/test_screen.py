@@ -38,10 +38,14 @@ def test_all_of_it_fits_and_the_keys_move_the_knobs(host, bay):
         )
         await press("right", "right", "shift+left", "down", "m")
         await sees("+1.8 dB", "silent")
-        assert (running.engine.drums_db, running.engine.harmonic_db) == (1.8, -60)
+        assert (running.desk.get("drums_db"), running.desk.get("harmonic_db")) == (1.8, -60)
         await press("m", "up", "0", "b", "l")
         await sees("Move a control for drums_db")
-        assert (running.engine.drums_db, running.engine.harmonic_db, running.engine.bypass) == (
+        assert (
+            running.desk.get("drums_db"),
+            running.desk.get("harmonic_db"),
+            running.desk.get("bypass"),
+        ) == (
             0,
             0,
             True,

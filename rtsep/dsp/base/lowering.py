@@ -1,0 +1,131 @@
+"""Has Numba lower each kernel once and leave it at that. The only file that knows Numba's insides.
+
+Left alone, Numba optimises a function and makes machine code for it, and then does both again
+inside every caller, all the way up. It also starts afresh for each constant that is passed.
+"""
+
+import logging
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import llvmlite.binding as llvm
+from llvmlite import ir
+from numba import types
+from numba.core import codegen, compiler, registry
+from numba.extending import lower_cast
+
+
+class _Unoptimised(codegen.JITCodeLibrary):
+    """One function's LLVM code as it was lowered, and the libraries that it calls."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, _name: str) -> int:
+        return 0
+
+    def _get_module_for_linking(self) -> Any:
+        """The function with all that it calls, for whoever does the optimising."""
+        whole = self._final_module.clone()
+        for callee in self._callees({self}):
+            own = isinstance(callee, _Unoptimised)
+            whole.link_in(callee._final_module if own else callee._get_module_for_linking(), True)
+        for function in whole.functions:
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                function.linkage = "linkonce_odr"
+        return whole
+
+    def _callees(self, seen: set[Any]) -> Iterator[Any]:
+        """Callers first, as the linker drops what nothing has asked for yet."""
+        found: list[Any] = []
+        for callee in self._linking_libraries:
+            if callee not in seen:
+                seen.add(callee)
+                deeper = callee._callees(seen) if isinstance(callee, _Unoptimised) else ()
+                found = [callee, *deeper, *found]
+        return iter(found)
+
+    def keep_apart(self, name: str) -> None:
+        self._final_module.get_function(name).add_function_attribute("noinline")
+
+    @property
+    def codegen(self) -> Any:
+        return self
+
+    def set_env(self, *_: Any) -> None:
+        """As its own `codegen`: there is no machine code to hand Python's globals to."""
+
+
+class _Pipeline(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        logging.getLogger("rtsep.compiling").info(function.__qualname__)
+        # This also catches what Numba compiles on a kernel's behalf, such as `min` and `**`.
+        generator = self.state.targetctx.codegen()
+        usual, generator._library_class = generator._library_class, _Unoptimised
+        try:
+            return super().compile_extra(function)
+        finally:
+            generator._library_class = usual
+
+
+class Kernel(registry.CPUDispatcher):
+    """A function that only compiled code can call."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], apart: bool) -> None:
+        inner = {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        options = {"forceinline": False} | options  # Or it would be the caller's.
+        super().__init__(function, targetoptions=options | inner, pipeline_class=_Pipeline)
+        self._apart = apart
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        return super().get_call_template([*map(self._general, arguments)], keywords)
+
+    def _general(self, kind: Any) -> Any:
+        """Constants and fixed shapes are no reason for another copy. LLVM finds them again."""
+        if isinstance(kind, types.NestedArray) and self.targetoptions.get("forceinline"):
+            return types.Array(kind.dtype, kind.ndim, "C")
+        return types.unliteral(kind)
+
+    def add_overload(self, result: Any) -> None:
+        if self._apart:
+            result.library.keep_apart(result.fndesc.llvm_func_name)
+        super().add_overload(result)
+
+    def __call__(self, *_: Any) -> None:
+        raise TypeError(f"{self.py_func.__name__} is a kernel, which only compiled code can call.")
+
+
+@lower_cast(types.NestedArray, types.Array)
+def _as_array(_context: Any, _builder: Any, _from: Any, _to: Any, value: Any) -> Any:
+    return value
+
+
+def c_function(kernel: Any, signature: Any, name: str) -> Any:
+    """A module with `kernel` and all that it calls, behind a C function that never needs Python.
+
+    Numba's own wrapper would take the GIL to report an exception. This one just returns.
+    """
+    kernel.compile(signature)
+    lowered, context = kernel.overloads[signature.args], kernel.targetctx
+    library = _Unoptimised(context.codegen(), name)
+    module, returns = library.create_ir_module(name), signature.return_type != types.void
+    result = context.get_value_type(signature.return_type) if returns else ir.VoidType()
+    kind = ir.FunctionType(result, [*map(context.get_value_type, signature.args)])
+    function = ir.Function(module, kind, name)
+    builder, inner = ir.IRBuilder(function.append_basic_block()), lowered.fndesc
+    _, value = context.call_conv.call_function(
+        builder,
+        context.declare_function(module, inner),
+        inner.restype,
+        inner.argtypes,
+        function.args,
+    )
+    builder.ret(value) if returns else builder.ret_void()
+    library.add_ir_module(module)
+    library.add_linking_library(lowered.library)
+    whole = library._get_module_for_linking()
+    whole.get_function(name).linkage = "external"
+    return whole

@@ -1,0 +1,147 @@
+"""The one interface through which every host drives the state. It takes its input on trust."""
+
+import ctypes
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from rtsep.dsp import layout
+from rtsep.dsp.base import native
+from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.layout import LATENCIES
+
+ENGINE = "rtsep.dsp.entries"
+"""The module of the compiled engine, as `native` wants it named."""
+
+REMIX, STEMS, SEPARATE, FADE = range(4)
+"""The jobs of `rtsep_run`, each of which is the method of that name below."""
+TRACKS_IN, TRACKS_OUT = np.array([[1, 1, 1, 3], [1, 2, 3, 3]])
+
+
+class Weights(Protocol):
+    def copy_to(self, record: np.ndarray) -> None: ...
+
+
+class Core:
+    """A running separator. Blocks are `(channels, frames)`, and come from one thread at a time.
+
+    Any other thread may set knobs, change the dictionary or ask for a reset meanwhile.
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        channels: int,
+        latency: str,
+        dictionary: Weights | None,
+        knobs: Mapping[str, float],
+    ) -> None:
+        """A core that will only `fade` needs no dictionary."""
+        self.sample_rate, self.channels, self.latency = sample_rate, channels, latency
+        self._engine = native.library(ENGINE)
+        self._live_in(layout.allocate(layout.STATE))
+        self.set({name: knob.default for name, knob in KNOBS.items()} | dict(knobs))
+        if dictionary:
+            self.use(dictionary)
+        self._configure()
+
+    @property
+    def latency_samples(self) -> int:
+        """How far the output lags the input."""
+        return int(self.state["setup"]["delay"])
+
+    def get(self, name: str) -> float:
+        """Through text, a float32 reads back as the decimal that was set."""
+        return float(str(self.knobs[name][()]))
+
+    def set(self, knobs: Mapping[str, float]) -> None:
+        """Each ramps to its new value."""
+        for name, value in knobs.items():
+            self.knobs[name] = value
+
+    def use(self, dictionary: Weights) -> None:
+        """Write the slot that is not playing, and ask the kernels to cross over to it."""
+        self.state["wanted_slot"] = self.state["slot"]
+        slot = 1 - int(self.state["slot"])
+        dictionary.copy_to(self.state["weights"][slot])
+        self.state["wanted_slot"] = slot
+
+    def reset(self) -> None:
+        """Forget all audio so far. The knobs stay, and apply at once to the next block."""
+        self.state["wants_reset"] = 1
+
+    def remix(self, block: np.ndarray) -> np.ndarray:
+        """`separate` and then `fade`, keeping only the mix."""
+        return self._run(REMIX, block, (self.channels, block.shape[-1]))
+
+    def stems(self, block: np.ndarray) -> np.ndarray:
+        """The drums and the rest, stacked, before any gain."""
+        return self._run(STEMS, block, (2, self.channels, block.shape[-1]))
+
+    def separate(self, block: np.ndarray) -> np.ndarray:
+        """Three tracks: the delayed input, the drums after the kit-piece knobs, and the rest."""
+        return self._run(SEPARATE, block, (3, self.channels, block.shape[-1]))
+
+    def fade(self, tracks: np.ndarray) -> np.ndarray:
+        """From those three to the remix, and both stems after their faders."""
+        return self._run(FADE, tracks, (3, self.channels, tracks.shape[-1]))
+
+    def move_to(self, state: np.ndarray) -> None:
+        """Carry on in other memory, such as some that is shared with another process."""
+        state[()] = self.state
+        self._live_in(state)
+
+    def resume(self, state: np.ndarray) -> None:
+        """Carry on from a saved state. Of another release's, the knobs and weights are kept."""
+        if state.dtype == layout.STATE:
+            self.state[()] = state
+        else:
+            for name in ("knobs", "wanted_slot", "weights"):
+                _copy_by_name(state[name], self.state[name])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy gets memory of its own: the kernels must never follow the original's address."""
+        return Core, (self.sample_rate, self.channels, self.latency, None, {}), self.state
+
+    __setstate__ = resume
+
+    def _live_in(self, state: np.ndarray) -> None:
+        self.state, self.knobs, self.address = state, state["knobs"], state.ctypes.data
+
+    def _configure(self) -> None:
+        latency = LATENCIES.index(self.latency)
+        self._engine.rtsep_configure(self.address, float(self.sample_rate), self.channels, latency)
+
+    def _run(self, job: int, audio: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        audio, out = as_float32(audio), np.empty(shape, np.float32)
+        if audio.size != (3 if job == FADE else 1) * self.channels * shape[-1]:
+            raise ValueError(f"{audio.shape} is not the shape of {self.channels} channels.")
+        if out.size:
+            self._engine.rtsep_run(self.address, job, _address(audio), _address(out), shape[-1])
+        return out
+
+
+def as_float32(audio: np.ndarray) -> np.ndarray:
+    """Audio as the kernels take it: contiguous, aligned, native float32."""
+    if not isinstance(audio, np.ndarray) or audio.dtype.char not in "fd":
+        kind = audio.dtype if isinstance(audio, np.ndarray) else type(audio).__name__
+        raise TypeError(f"audio must be a NumPy array of float32 or float64, not {kind}.")
+    if type(audio) is np.ndarray and audio.dtype == np.float32 and audio.flags.carray:
+        return audio
+    with np.errstate(over="ignore"):  # What overflows is screened out, like any infinity.
+        return np.array(audio, np.float32, order="C")
+
+
+def _address(array: np.ndarray) -> int:
+    """Several times quicker than `array.ctypes.data`, which shows on short blocks."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+
+
+def _copy_by_name(old: np.ndarray, new: np.ndarray) -> None:
+    if old.dtype.names and new.dtype.names:
+        for name in set(old.dtype.names) & set(new.dtype.names):
+            _copy_by_name(old[name], new[name])
+    else:
+        corner: Any = (..., *map(slice, old.shape))
+        new[corner] = old
