@@ -4,16 +4,19 @@ The names in `__all__` are the public interface, and keep working in every later
 module and subpackage is private.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from rtsep import moved
 from rtsep.engine import Engine, Stems
 from rtsep.errors import InputError
-from rtsep.methods.separation import separate
-from rtsep.offline.batch import render_files, split_files
-from rtsep.offline.jobs import Outcome
-from rtsep.pedal.chain import Chain
-from rtsep.pedal.separator import Separator
 
-moved.keep_old_paths()
+if TYPE_CHECKING:
+    from rtsep.methods.separation import separate
+    from rtsep.offline.batch import render_files, split_files
+    from rtsep.offline.jobs import Outcome
+    from rtsep.pedal.chain import Chain
+    from rtsep.pedal.separator import Separator
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,3 +30,27 @@ __all__ = [
     "separate",
     "split_files",
 ]
+
+# These load when they are first used, so that a stage does not wait for the studio's libraries.
+_HOMES = {
+    "Chain": "pedal.chain",
+    "Outcome": "offline.jobs",
+    "Separator": "pedal.separator",
+    "render_files": "offline.batch",
+    "separate": "methods.separation",
+    "split_files": "offline.batch",
+}
+
+moved.keep_old_paths()
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"rtsep.{_HOMES[name]}"), name)
+    if name in moved.HOMES:
+        return import_module(f"rtsep.{name}")
+    raise AttributeError(f"module 'rtsep' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_HOMES]

@@ -1,6 +1,8 @@
 """The public streaming engine, which checks what comes in and hands it to a `Core`."""
 
 import os
+import threading
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -99,7 +101,7 @@ class Engine(HasKnobs):
         values = {name: checks.knob(name, value) for name, value in (chosen.knobs | knobs).items()}
         weights = dictionaries.load(dictionary or chosen.dictionary)
         self._core = new_core(sample_rate, channels, latency, weights, values)
-        self._knobs = self._core.knobs
+        self._knobs, self._in_use = self._core.knobs, threading.Lock()
 
     @property
     def sample_rate(self) -> float:
@@ -120,24 +122,29 @@ class Engine(HasKnobs):
 
     def process(self, block: np.ndarray) -> np.ndarray:
         """The remix of the next `(channels, frames)` of float32 or float64, in the same form."""
-        return self._core.remix(self._checked(block)).astype(block.dtype, copy=False)
+        return self._run(self._core.remix, block).astype(block.dtype, copy=False)
 
     def split(self, block: np.ndarray) -> Stems:
         """In place of `process`: the stems of the next block, before any gain."""
-        return Stems(*self._core.stems(self._checked(block)).astype(block.dtype, copy=False))
+        return Stems(*self._run(self._core.stems, block).astype(block.dtype, copy=False))
 
     def reset(self) -> None:
         """Forget all audio so far. The knobs stay, and apply at once to the next block."""
         self._core.reset()
 
-    def _checked(self, block: np.ndarray) -> np.ndarray:
+    def _run(self, job: Callable[[np.ndarray], np.ndarray], block: np.ndarray) -> np.ndarray:
         block = as_float32(block)
         if block.ndim != 2 or len(block) != self.channels:
             raise InputError(
                 f"a block must have shape (channels, frames) with {self.channels} channels, "
                 f"not {block.shape}."
             )
-        return block
+        if not self._in_use.acquire(blocking=False):
+            raise InputError("this Engine is in use by another thread. Make one for each.")
+        try:
+            return job(block)
+        finally:
+            self._in_use.release()
 
     def __getstate__(self) -> dict[str, Any]:
         form = {"_sample_rate": self.sample_rate, "_channels": self.channels}
@@ -147,7 +154,7 @@ class Engine(HasKnobs):
         """A copy gets memory of its own: the kernels must never follow the original's address."""
         self._core = Core(saved["_sample_rate"], saved["_channels"], saved["_latency"], None, {})
         self._core.resume(saved["_state"])
-        self._knobs = self._core.knobs
+        self._knobs, self._in_use = self._core.knobs, threading.Lock()
 
     def __repr__(self) -> str:
         form = [f"{self.sample_rate:g}", f"channels={self.channels}", f"latency={self.latency!r}"]

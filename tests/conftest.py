@@ -8,6 +8,9 @@ import soundfile
 from hypothesis import HealthCheck, settings
 
 from rtsep import cli as commands
+from rtsep.dsp.base import native
+from rtsep.dsp.core import ENGINE
+from rtsep.live.audio.bridge import CALLBACK
 from tests.support import ROOT, music, require
 
 settings.register_profile(
@@ -21,9 +24,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _own_cache(tmp_path_factory):
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+def pytest_configure(config):
+    """One cache for all workers and their children, away from the user's own."""
+    if not hasattr(config, "workerinput"):
+        os.environ["XDG_CACHE_HOME"] = str(config.cache.mkdir("rtsep"))
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Compile once, before the workers would each do so."""
+    for module in (ENGINE, CALLBACK):
+        native.build(module)
 
 
 @pytest.fixture(autouse=True)
@@ -45,6 +56,7 @@ def song(tmp_path):
 def cli(capfd, monkeypatch):
     """Runs `rtsep` in this process. Returns its exit status and all that it printed."""
     monkeypatch.setattr(commands.terminal, "set_up", lambda: None)
+    monkeypatch.setattr(commands.terminal, "notice_numba", lambda: None)
     monkeypatch.setattr(commands.signal, "signal", lambda *_: None)
 
     def run(*arguments):

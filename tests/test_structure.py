@@ -3,6 +3,7 @@ import re
 import shlex
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ from tests.support import ROOT, mixture
 
 # A part may import only those before it.
 ORDER = (
-    "dsp errors hush metrics store moved engine media plugin pedal control methods learn offline "
+    "moved dsp errors hush metrics store engine media plugin pedal control methods learn offline "
     "live cli __main__"
 ).split()
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,6 +33,22 @@ def test_imports_point_one_way():
                     )
 
 
+def test_no_module_reaches_for_another_classs_underscore_names():
+    def private(tree):
+        """Each use of one, and whether it is on the object's own self."""
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                yield node.attr, ast.unparse(node.value) in ("self", "super()")
+
+    trees = {path: ast.parse(path.read_text()) for path in (ROOT / "rtsep").rglob("*.py")}
+    own = {path: {name for name, mine in private(tree) if mine} for path, tree in trees.items()}
+    for path, tree in trees.items():
+        own[path] |= {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+    ours = set().union(*own.values()) - {*dir(namedtuple("Any", ""))}
+    for path, tree in trees.items():
+        assert {name for name, _ in private(tree)} & ours <= own[path], path
+
+
 def test_the_public_names_are_the_promised_ones():
     promised = "Chain Engine InputError Outcome Separator Stems render_files separate split_files"
     assert sorted(rtsep.__all__) == promised.split()
@@ -39,7 +56,7 @@ def test_the_public_names_are_the_promised_ones():
 
 
 def test_importing_loads_no_device_terminal_or_kernel():
-    heavy = "sounddevice rtmidi typer rich textual matplotlib jax rtsep.dsp.entries".split()
+    heavy = "sounddevice rtmidi typer rich textual matplotlib jax numba".split()
     program = f"import sys, rtsep; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
 

@@ -2,68 +2,72 @@
 
 import signal
 import sys
-from typing import Annotated
-
-import typer
+from importlib import import_module
+from typing import Any
 
 from rtsep import __version__
-from rtsep.cli import catalogue, demo, files, learn, live, plugin, terminal
+from rtsep.cli import terminal
 from rtsep.errors import InputError, reason
 
-app = typer.Typer(
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for _command in (
-    demo.demo,
-    files.split,
-    files.render,
-    live.live,
-    catalogue.devices,
-    catalogue.presets,
-    learn.learn,
-    plugin.plugin,
-):
-    app.command()(_command)
+_MODULES = {
+    "demo": "demo",
+    "split": "files",
+    "render": "files",
+    "live": "live",
+    "devices": "catalogue",
+    "presets": "catalogue",
+    "learn": "learn",
+    "plugin": "plugin",
+}
+"""Where each command is. Only the one that runs is imported, so that it starts quickly."""
+
+_HELP = """Turns the drums in any music up or down, in files or while it plays.
+
+\b
+Examples:
+  rtsep demo
+  rtsep split song.flac -o stems
+  rtsep render song.flac -o louder.wav --drums-db 6
+  rtsep live --preset drumless
+"""
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        terminal.say(f"rtsep {__version__}")
-        raise typer.Exit
+def application(command: str = "") -> Any:
+    """With every command, unless `command` is one."""
+    import typer
 
+    def show_version(asked: bool) -> None:
+        if asked:
+            terminal.say(f"rtsep {__version__}")
+            raise typer.Exit
 
-@app.callback()
-def _rtsep(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Turns the drums in any music up or down, in files or while it plays.
-
-    \b
-    Examples:
-      rtsep demo
-      rtsep split song.flac -o stems
-      rtsep render song.flac -o louder.wav --drums-db 6
-      rtsep live --preset drumless
-    """
+    app = typer.Typer(
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    version = typer.Option(
+        False, "--version", callback=show_version, is_eager=True, help="Show the version."
+    )
+    app.callback(help=_HELP)(lambda version=version: None)
+    for name in [command] if command in _MODULES else _MODULES:
+        app.command()(getattr(import_module(f"rtsep.cli.{_MODULES[name]}"), name))
+    return app
 
 
 def main() -> None:
     terminal.set_up()
+    # Leaving by an exception tidies up on the way.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    app = application(*sys.argv[1:2])
     terminal.notice_numba()
-    signal.signal(
-        signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM)
-    )  # Tidies up on the way.
     try:
         app(prog_name="rtsep")
-    except (InputError, OSError) as error:
-        named = f"{error.filename}: " if isinstance(error, OSError) and error.filename else ""
-        terminal.warn(
-            f"error: {named}{reason(error)}." if isinstance(error, OSError) else f"error: {error}"
-        )
+    except InputError as error:
+        terminal.warn(f"error: {error}")
+        sys.exit(1)
+    except OSError as error:
+        named = f"{error.filename}: " if error.filename else ""
+        terminal.warn(f"error: {named}{reason(error)}.")
         sys.exit(1)

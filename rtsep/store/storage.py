@@ -129,6 +129,8 @@ def identity(path: Path) -> object:
         status = path.stat()
     except (OSError, ValueError):
         return os.path.realpath(path)
+    if not status.st_ino:  # As on WebDAV drives, where every file has the same number.
+        return os.path.normcase(os.path.realpath(path))
     return status.st_dev, status.st_ino
 
 
