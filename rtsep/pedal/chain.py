@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.pedal import members
+from rtsep.pedal import functions, members, turns
 from rtsep.pedal.contract import Processor, Stream
 
 
 class Chain(Processor, MutableSequence[Any]):
-    """Separators and pedalboard effects, one after the other. It is also a list of them.
+    """Separators, pedalboard effects and functions, one after the other. It is also a list of them.
+
+    A function takes `(audio, sample_rate)`, with audio as (channels, frames), and keeps its shape.
 
     Example:
         >>> from pedalboard import HighpassFilter, Limiter
@@ -41,9 +43,11 @@ class Chain(Processor, MutableSequence[Any]):
         self._effects.insert(index, members.checked(value))
 
     def reset(self) -> None:
-        super().reset()
-        for effect in self._effects:
-            effect.reset()
+        with turns.taken(self._stateful(), patient=True):
+            super().reset()
+            for effect in self._effects:
+                if not functions.is_function(effect):
+                    effect.reset()
 
     def _members(self) -> list[Any]:
         return self._effects
@@ -54,7 +58,7 @@ class Chain(Processor, MutableSequence[Any]):
         def run(audio: np.ndarray) -> np.ndarray:
             # The list may change between chunks. Those that stay in it keep their state.
             streams = {id(effect): stream for effect, stream in playing}
-            if list(streams) != list(map(id, self._effects)):
+            if [id(effect) for effect, _ in playing] != list(map(id, self._effects)):
                 members.check_distinct(self)
                 playing[:] = [
                     (

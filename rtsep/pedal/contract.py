@@ -1,15 +1,18 @@
 """pedalboard's calling contract, for processors that are written in Python."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pedalboard
 
 from rtsep.dsp.core import as_float32
 from rtsep.engine import check_format
 from rtsep.errors import InputError
+from rtsep.pedal import turns
 
 BUFFER_SIZE = 8192
 
@@ -25,6 +28,10 @@ class Processor(ABC):
     _stream: Stream | None = None
     _format: tuple[float, int] | None = None
     _frames_first = False
+    _streamer: int | None = None
+    """The thread that fed the stream last."""
+    _displaced: int | None = None
+    """A thread whose stream was ended by another's whole piece."""
 
     @property
     def is_effect(self) -> bool:
@@ -58,23 +65,41 @@ class Processor(ABC):
         """
         if not isinstance(buffer_size, Integral) or buffer_size < 1:
             raise InputError(f"buffer_size must be a whole number from 1 up, not {buffer_size!r}.")
-        audio, restore, frames_first = self._channels_first(input_array)
-        check_format(sample_rate, len(audio))
-        if reset:
-            self._stream = None
-            out = self._whole(audio, sample_rate, buffer_size)
-        else:
-            if not self._stream or self._format != (sample_rate, len(audio)):
-                self._stream = self._open(sample_rate, len(audio), buffer_size)
-            out = self._stream(audio)
-        self._format, self._frames_first = (sample_rate, len(audio)), frames_first
+        with turns.taken(self._stateful(), patient=reset):
+            audio, restore, frames_first = self._channels_first(input_array)
+            check_format(sample_rate, len(audio))
+            self._note_thread(whole=reset)
+            if reset:
+                self._stream = None
+                out = self._whole(audio, sample_rate, buffer_size)
+            else:
+                if not self._stream or self._format != (sample_rate, len(audio)):
+                    self._stream = self._open(sample_rate, len(audio), buffer_size)
+                out = self._stream(audio)
+            self._format, self._frames_first = (sample_rate, len(audio)), frames_first
         return restore(out)
 
     __call__ = process
 
     def reset(self) -> None:
         """Forget the stream so far, and its channel layout."""
-        self._stream = self._format = None
+        with turns.taken([self], patient=True):
+            self._stream = self._format = self._displaced = None
+
+    def _stateful(self) -> Iterator[Any]:
+        return (each for each in walk(self) if isinstance(each, Processor | pedalboard.Plugin))
+
+    def _note_thread(self, *, whole: bool) -> None:
+        """A stream may pass from thread to thread. It may not start again unasked."""
+        me = threading.get_ident()
+        if self._displaced == me:
+            self._displaced = None
+            if not whole:
+                raise turns.in_use(self)
+        if not whole:
+            self._streamer = me
+        elif self._stream and self._streamer != me:
+            self._displaced = self._streamer
 
     @abstractmethod
     def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
@@ -97,7 +122,7 @@ class Processor(ABC):
         if audio.ndim != 2:
             raise _ShapeError(f"audio must have 1 or 2 dimensions, not shape {audio.shape}.")
         rows, columns = audio.shape
-        known = self._format[1] if self._format else None
+        _, known = self._format or (None, None)
         frames_first = self._frames_first
         if rows != columns:
             by_size = columns != 0 and (columns < rows or rows == 0)
@@ -112,13 +137,27 @@ class Processor(ABC):
         return audio, lambda out: out, False
 
 
-def members_of(processor: Processor) -> list[Any]:
-    return processor._members()
+def walk(effect: Any) -> Iterator[Any]:
+    """An effect and all that it holds, however deep. A Chain that holds itself comes twice."""
+    waiting, seen = [effect], set()
+    while waiting:
+        if (each := waiting.pop()) is not None:
+            yield each
+            if id(each) not in seen and isinstance(each, Processor | pedalboard.PluginContainer):
+                seen.add(id(each))
+                waiting += each._members() if isinstance(each, Processor) else each
 
 
 def new_stream(processor: Processor, rate: float, channels: int, buffer_size: int) -> Stream:
     processor.reset()
     return processor._open(rate, channels, buffer_size)
+
+
+def whole_piece(
+    processor: Processor, audio: np.ndarray, rate: float, buffer_size: int
+) -> np.ndarray:
+    processor.reset()
+    return processor._whole(audio, rate, buffer_size)
 
 
 def flush(stream: Stream, channels: int, missing: int) -> Iterator[np.ndarray]:

@@ -1,37 +1,30 @@
-"""Runs any effect as a stream, be it one of pedalboard's, a plugin or one of ours."""
+"""Runs any effect as a stream, be it one of pedalboard's, a plugin, a function or one of ours."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pedalboard
 
 from rtsep.errors import InputError
-from rtsep.pedal.contract import BUFFER_SIZE, Processor, Stream, members_of, new_stream
+from rtsep.pedal import functions
+from rtsep.pedal.contract import BUFFER_SIZE, Processor, Stream, new_stream, walk, whole_piece
 
 
 def checked(effect: Any) -> Any:
-    if not isinstance(effect, pedalboard.Plugin | Processor) or not effect.is_effect:
+    if functions.is_function(effect):
+        functions.check_arguments(effect)
+    elif not isinstance(effect, pedalboard.Plugin | Processor) or not effect.is_effect:
         raise TypeError(
-            "an effect must be a pedalboard effect, a Pedalboard, a Separator or a Chain, "
-            f"not {type(effect).__name__}."
+            "an effect must be a pedalboard effect, a Pedalboard, a Separator, a Chain or a "
+            f"function of (audio, sample_rate), not {type(effect).__name__}."
         )
     return effect
-
-
-def walk(effect: Any) -> Iterator[Any]:
-    """An effect and all that it holds, however deep."""
-    yield effect
-    if isinstance(effect, Processor | pedalboard.PluginContainer):
-        for member in members_of(effect) if isinstance(effect, Processor) else effect:
-            if member is not None:
-                yield from walk(member)
 
 
 def check_distinct(processor: Processor) -> None:
     seen: list[Any] = []
     for effect in walk(processor):
-        if any(effect is other for other in seen):
+        if any(effect is other for other in seen) and not functions.is_function(effect):
             raise InputError(
                 f"one {type(effect).__name__} is used in two places, which would mix up its state. "
                 "Make one for each."
@@ -44,13 +37,22 @@ def streams_well(effect: Any) -> bool:
     return not any(isinstance(member, pedalboard.PitchShift) for member in walk(effect))
 
 
+def wants_whole(effect: Any) -> bool:
+    """A function may look at all of a piece, as one that normalises does."""
+    return not streams_well(effect) or any(map(functions.is_function, walk(effect)))
+
+
 def open_whole(effect: Any, rate: float, _channels: int, buffer_size: int) -> Stream:
     """Like `open_stream`, for a piece that comes in one block."""
+    if functions.is_function(effect):
+        return functions.stream(effect, rate)
 
     def run(piece: np.ndarray) -> np.ndarray:
         if effect is None:
             return piece
         channels, frames = piece.shape
+        if isinstance(effect, Processor):
+            return whole_piece(effect, piece, rate, buffer_size)
         unmistakable = np.pad(piece, [(0, 0), (0, max(channels + 1 - frames, 0))])
         effect.reset()
         return np.asarray(effect(unmistakable, rate, buffer_size))[:, :frames]
@@ -61,6 +63,8 @@ def open_whole(effect: Any, rate: float, _channels: int, buffer_size: int) -> St
 def open_stream(effect: Any, rate: float, channels: int, buffer_size: int) -> Stream:
     if effect is None:
         return lambda block: block
+    if functions.is_function(effect):
+        return functions.stream(effect, rate)
     if isinstance(effect, Processor):
         return new_stream(effect, rate, channels, buffer_size)
     if not streams_well(effect):
@@ -114,7 +118,7 @@ def skipping(frames: int, stream: Stream) -> Stream:
 
 def frozen(effect: Any) -> Any:
     """An effect as data that pickles, which pedalboard's own objects do not."""
-    if effect is None or isinstance(effect, Processor):
+    if not isinstance(effect, pedalboard.Plugin):
         return effect
     if isinstance(effect, pedalboard.PluginContainer):
         return type(effect).__name__, [frozen(member) for member in effect]

@@ -11,7 +11,7 @@ from rtsep.dsp.core import Core
 from rtsep.dsp.knobs import KNOBS
 from rtsep.engine import HasKnobs, Stems, checked_latency, new_core
 from rtsep.errors import InputError
-from rtsep.pedal import members
+from rtsep.pedal import members, turns
 from rtsep.pedal.contract import Processor, Stream
 from rtsep.pedal.effects import Effects
 from rtsep.pedal.rack import Rack
@@ -35,7 +35,8 @@ class Separator(HasKnobs, Processor):
         preset: A preset's name, or the path of its TOML file.
         latency: "monitor", "live" or "studio". Left out, it is the preset's, or else "live".
         dictionary: A dictionary's name or path, in place of the preset's.
-        drums, harmonic, output: A pedalboard effect or board, in place of the preset's.
+        drums, harmonic, output: A pedalboard effect or board, a Chain, or a function of
+            `(audio, sample_rate)`, in place of the preset's.
         allow_plugins: The plugin files, or folders of them, that the preset may load.
         **knobs: Values in place of the preset's.
 
@@ -87,8 +88,9 @@ class Separator(HasKnobs, Processor):
     def as_plugin(self) -> Any:
         """This separator as a real VST3, which can be a member of a `pedalboard.Pedalboard`.
 
-        The first call builds it with the system's C compiler, and later ones load it from the
-        cache. Each call makes a new instance, whose knobs start where this separator's are now.
+        The first call builds it for this machine, with the extra `plugin` or a C compiler, and
+        later ones load it from the cache. Each call makes a new instance, whose knobs start where
+        this separator's are now.
         """
         from rtsep.plugin.bundle import instance
 
@@ -101,6 +103,7 @@ class Separator(HasKnobs, Processor):
 
     def _start(self, knobs: dict[str, Any]) -> None:
         self._core: Core | None = None
+        self._resets = 0
         self._knobs = layout.allocate(layout.STATE["knobs"])
         self._set_knobs(knobs)
 
@@ -117,15 +120,21 @@ class Separator(HasKnobs, Processor):
             core = self._core = self._new_core(rate, channels)
             self._knobs = core.knobs  # From now on a knob moves at once, even during a call.
         core.reset()
+        self._resets += 1
         return core
 
     def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
         core = self._reset_core(rate, channels)
         early, boards = core.latency_samples, dict[str, Any]()
         rack: Rack | None = None
+        resets = self._resets
 
         def run(audio: np.ndarray) -> np.ndarray:
             nonlocal early, boards, rack
+            if (
+                self._resets != resets
+            ):  # It has played something else since this stream's last chunk.
+                raise turns.in_use(self)
             if [*map(id, boards.values())] != [*map(id, self._boards.values())]:
                 members.check_distinct(self)
                 rack, boards = Rack(core, self._boards, buffer_size), dict(self._boards)
@@ -141,7 +150,7 @@ class Separator(HasKnobs, Processor):
         return run
 
     def _whole(self, audio: np.ndarray, rate: float, buffer_size: int) -> np.ndarray:
-        if members.streams_well(self):
+        if not members.wants_whole(self):
             return super()._whole(audio, rate, buffer_size)
         core = self._reset_core(rate, len(audio))
         delay = core.latency_samples
