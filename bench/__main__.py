@@ -20,6 +20,7 @@ _TOPICS = {
     "kick": "how much of a hip-hop song's deep kick each of them finds",
     "scaling": "their memory and time on one and on five minutes",
     "hosts": "Separator and the VST3 beside the bare engine",
+    "daw": "the VST3 in a headless Ardour project, beside Separator",
     "files": "memory and time for a minute and an hour, and two jobs beside one",
     "library": "2,000 short files in mixed formats, and a Dask worker that is killed",
     "live": "under JACK: first sound, the time from a CC to the sound, and a soak",

@@ -9,6 +9,8 @@ from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
 from rtsep.control.desk import Settings
 from rtsep.errors import InputError
+from rtsep.plugin import targets
+from rtsep.store import storage
 
 
 @with_settings("live", plugins=False)
@@ -18,14 +20,18 @@ def plugin(
         Path | None, Option("--output", "-o", metavar="DIR", help="Normally the current folder.")
     ] = None,
     install: Annotated[
-        bool, Option("--install", help="Put it in ~/.vst3, where DAWs look.")
+        bool, Option("--install", help="Put it where this system's DAWs look.")
     ] = False,
     name: Annotated[
         str | None, Option(help="Its name in a DAW. Normally rtsep, with the preset's.")
     ] = None,
+    target: Annotated[
+        str | None,
+        Option(metavar="SYSTEM", help=f"{', '.join(targets.TARGETS)}. Normally this machine's."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Build a VST3 that needs no Python.
+    """Build a VST3 that needs no Python, for this system or another.
 
     It holds the preset's dictionary and latency, and its knobs start where the preset has them.
 
@@ -33,6 +39,7 @@ def plugin(
     Examples:
       rtsep plugin --install
       rtsep plugin --preset drumless --latency studio -o plugins
+      rtsep plugin --dictionary my-kit --name "My Kit" --target windows-x64
     """
     from rtsep.plugin import bundle
 
@@ -42,9 +49,13 @@ def plugin(
             f"the preset {preset.name} has effects, which the VST3 cannot hold. Choose one without."
         )
     name = name or ("rtsep" if preset.name == "default" else f"rtsep-{preset.name}")
-    built = bundle.build(
-        name, settings.scene().dictionary, settings.latency, preset.knobs | settings.knobs
-    )
-    folders = [Path.home() / ".vst3"] * install + ([output] if output else [])
-    for folder in folders or [Path()]:
-        terminal.say(f"built {bundle.install(built, folder, overwrite=overwrite)}")
+    system = targets.named(target)
+    folders = [targets.plugin_folder(system)] if install else []
+    folders += [output or Path()] if output or not install else []
+    for folder in folders:
+        binary = bundle.binary(folder / f"{name}.vst3", system)
+        storage.check_output(binary, (), overwrite=overwrite)
+    knobs = preset.knobs | settings.knobs
+    built = bundle.build(name, settings.scene().dictionary, settings.latency, knobs, system)
+    for folder in folders:
+        terminal.say(f"built {bundle.install(built, system, folder)}")

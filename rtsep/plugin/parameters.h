@@ -1,4 +1,6 @@
-/* The knob table as VST3 parameters: their scale, their text and their saved form. */
+/* The knob table as VST3 parameters: their scale, their text and their saved form.
+
+   A host moves a knob's position, from 0 to 1. The engine takes its value, in the knob's unit. */
 
 typedef struct {
     const char *title, *units;
@@ -27,13 +29,13 @@ static double to_value(const Knob *knob, double position) {
     return round(along(knob->positions, knob->values, position) * grain) / grain + 0.0;
 }
 
-static void widen(const char *ascii, Text out) {
+static void widen(const char *ascii, uint16_t *out) {
     while ((*out++ = (uint8_t)*ascii++)) {}
 }
 
 /* In whole numbers, as printf and strtod follow the host's locale. */
 static void format_value(const Knob *knob, double value, Text out) {
-    char text[32];
+    char text[48];
     int digits = *knob->units ? 2 : 4;
     long scale = *knob->units ? 100 : 10000, whole = lround(fabs(value) * scale);
     snprintf(text, sizeof text, "%s%ld.%0*ld", value < 0 && whole ? "-" : "", whole / scale, digits, whole % scale);
@@ -43,17 +45,62 @@ static void format_value(const Knob *knob, double value, Text out) {
 static int parse_value(const Knob *knob, const uint16_t *text, double *value) {
     while (*text == ' ') text++;
     if (knob->is_switch && (*text | 32) == 'o') return *value = (text[1] | 32) == 'n', 1;
-    double sign = *text == '-' ? -1 : 1, number = 0, place = 0;
-    int digits = 0;
-    for (text += *text == '-' || *text == '+';; text++) {
+    int negative = *text == '-' || *text == 0x2212, digits = 0; /* A typeset minus too. */
+    text += negative || *text == '+';
+    if (negative && ((*text | 32) == 'i' || *text == 0x221E)) return *value = knob->values[0], 1; /* -inf */
+    double number = 0, place = 0;
+    for (;; text++) {
         if (!place && (*text == '.' || *text == ',')) place = 1;
         else if (*text >= '0' && *text <= '9') number = 10 * number + *text - '0', place *= 10, digits++;
         else break;
     }
-    *value = sign * number / (place ? place : 1);
+    *value = (negative ? -number : number) / (place ? place : 1);
     return digits > 0;
 }
 
-/* A newer rtsep may save more knobs, and an older one fewer. Both load. */
-typedef struct { char magic[4]; uint32_t version, count; float values[KNOB_COUNT]; } Saved;
-enum { SAVED_VERSION = 1, SAVED_HEADER = offsetof(Saved, values) };
+/* The saved form is this header, and then that many values as floats. */
+typedef struct { char magic[4]; uint32_t version, count; } Header;
+enum { SAVED_VERSION = 1, MOST_SAVED = 4096 };
+
+/* A stream may move fewer bytes at a time than it was asked to. */
+static int transfer(Stream *stream, int writing, void *buffer, int32_t bytes) {
+    for (int32_t at = 0, done; at < bytes; at += done) {
+        done = 0;
+        (writing ? (*stream)->write : (*stream)->read)(stream, (char *)buffer + at, bytes - at, &done);
+        if (done <= 0) return 0;
+    }
+    return 1;
+}
+
+static Result write_values(Stream *stream, float values[KNOB_COUNT]) {
+    Header header = {{'r', 't', 's', 'p'}, SAVED_VERSION, KNOB_COUNT};
+    if (!stream) return INVALID_ARGUMENT;
+    return transfer(stream, 1, &header, sizeof header) && transfer(stream, 1, values, KNOB_COUNT * sizeof(float))
+        ? OK : REFUSED;
+}
+
+/* A newer rtsep saves more knobs, which are passed over. An older one saves fewer, and the rest of
+   `values` is left as it is. */
+static Result read_values(Stream *stream, float values[KNOB_COUNT]) {
+    Header header;
+    if (!stream) return INVALID_ARGUMENT;
+    if (!transfer(stream, 0, &header, sizeof header) || memcmp(header.magic, "rtsp", 4)
+        || header.version != SAVED_VERSION || header.count > MOST_SAVED)
+        return REFUSED;
+    for (uint32_t id = 0; id < header.count; id++) {
+        float unknown;
+        if (!transfer(stream, 0, id < KNOB_COUNT ? &values[id] : &unknown, sizeof(float))) return REFUSED;
+    }
+    return OK;
+}
+
+/* A project's knobs: all of them, each within its range, or else none. */
+static Result read_project(Stream *stream, float values[KNOB_COUNT]) {
+    for (uint32_t id = 0; id < KNOB_COUNT; id++) values[id] = knobs[id].initial;
+    Result result = read_values(stream, values);
+    for (uint32_t id = 0; id < KNOB_COUNT; id++) {
+        if (isnan(values[id])) return REFUSED;
+        values[id] = to_value(&knobs[id], to_position(&knobs[id], values[id]));
+    }
+    return result;
+}

@@ -12,7 +12,7 @@ from rtsep.dsp.knobs import KNOBS
 from rtsep.metrics import sdr_db
 from tests.support import mixture, one_error, require
 
-pytestmark = pytest.mark.usefixtures("compiler")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="looks into Linux's own bundle")
 AUDIO = mixture(seconds=1)
 
 
@@ -66,9 +66,19 @@ def test_instances_are_independent_and_their_state_is_saved():
     assert np.array_equal(second(AUDIO, 44100), first(AUDIO, 44100))
 
 
-def test_the_command_installs_a_plugin_that_needs_no_python(cli, monkeypatch):
+def test_a_stream_goes_on_when_pedalboard_asks_for_a_larger_block():
+    separator = Separator(drums_db=-12)
+    plugin, chunks = separator.as_plugin(), np.split(AUDIO, [1000, 3000, 9000], axis=1)
+    found = np.concatenate([plugin(chunk, 44100, reset=False) for chunk in chunks], axis=1)
+    assert sdr_db(separator(AUDIO, 44100, reset=False), found) > 100
+
+
+@linux
+def test_the_command_installs_a_plugin_that_needs_no_python_and_no_compiler(cli, monkeypatch):
     monkeypatch.setenv("HOME", str(Path.cwd()))
-    assert cli("plugin", "--preset", "drumless", "--install")[0] == 0
+    with monkeypatch.context() as bare:
+        bare.setenv("PATH", "")
+        assert cli("plugin", "--preset", "drumless", "--install")[0] == 0
     one_error(cli("plugin", "--preset", "drumless", "--install"), "already exists")
     bundle = Path(".vst3/rtsep-drumless.vst3")
     libraries = subprocess.check_output(["ldd", *bundle.rglob("*.so")], text=True)
@@ -96,19 +106,27 @@ def test_a_second_host_finds_it(cli):
         [scanner, Path("rtsep.vst3").absolute()], env=environment, check=True, timeout=60
     )
     found = next(Path().rglob("*.v3i")).read_text()
-    assert all(part in found for part in ('name="rtsep"', 'n_inputs="2"', 'n_outputs="2"'))
+    assert all(
+        part in found
+        for part in ('name="rtsep"', 'n_inputs="2"', 'n_outputs="2"', 'n_aux_outputs="4"')
+    )
 
 
-def test_where_it_cannot_be_built_the_error_points_to_chain(monkeypatch):
-    with pytest.raises(InputError, match=r"cannot hold effects.*rtsep\.Chain"):
-        Separator("dry-drums").as_plugin()
-    for compiler, words in (
-        ("no-such-compiler", "needs a C compiler"),
-        ("false", "could not build"),
-    ):
-        monkeypatch.setenv("CC", compiler)
+def test_without_zig_the_systems_compiler_builds_for_this_machine_alone(cli, compiler, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ziglang", None)
+    separator = Separator(dictionary="jazz", drums_db=-6)
+    assert sdr_db(separator(AUDIO, 44100), separator.as_plugin()(AUDIO, 44100)) > 100
+    one_error(cli("plugin", "--target", "macos-x64", "--name", "x"), "needs Zig", "[plugin]")
+    for given, words in (("no-such-compiler", "needs a C compiler"), ("false", "could not build")):
+        monkeypatch.setenv("CC", given)
         with pytest.raises(InputError, match=rf"{words}.*rtsep\.Chain"):
             Separator(dictionary="world").as_plugin()
-    monkeypatch.setattr(sys, "platform", "darwin")
-    with pytest.raises(InputError, match=r"only on Linux.*rtsep\.Chain"):
-        Separator().as_plugin()
+
+
+def test_what_cannot_be_built_is_refused(cli):
+    with pytest.raises(InputError, match=r"cannot hold effects.*rtsep\.Chain"):
+        Separator("dry-drums").as_plugin()
+    one_error(cli("plugin", "--target", "windows"), 'Did you mean "windows-x64"')
+    one_error(cli("plugin", "--name", '"; oops'), "cannot name a plugin")
+    elsewhere = "macos-arm64" if sys.platform == "linux" else "linux-x64"
+    one_error(cli("plugin", "--target", elsewhere, "--install"), "cannot be installed here")

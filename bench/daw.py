@@ -1,0 +1,182 @@
+"""The VST3 in a headless Ardour project with an automated fader, beside Separator."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import soundfile
+
+import rtsep
+from bench.report import table
+from bench.songs import Song
+from bench.speed import stereo
+from rtsep.dsp.knobs import KNOBS
+from rtsep.errors import InputError
+from rtsep.metrics import sdr_db
+from rtsep.plugin import bundle, targets
+from rtsep.store import dictionaries
+
+RATE = 48000
+FADER = ((0, 6.0), (RATE, -12.0), (2 * RATE, -60.0))
+"""The frames at which the drums' fader steps, and to where."""
+SHARPNESS = 1.5
+"""Not automated, so it lives only in the saved state."""
+
+_CREATE = """
+local session = create_session(folder, "project", rate)
+local tracks = session:new_audio_track(2, 2, nil, 1, "song", 1, ARDOUR.TrackMode.Normal, true)
+local track = tracks:front()
+track:set_strict_io(true)
+ARDOUR.LuaAPI.list_plugins()
+local plugin = ARDOUR.LuaAPI.new_plugin(session, "rtsep", ARDOUR.PluginType.VST3, "")
+assert(not plugin:isnil())
+track:add_processor_by_index(plugin, 0, nil, true)
+ARDOUR.LuaAPI.set_processor_param(plugin, sharpness_id, sharpness)
+ARDOUR.LuaAPI.usleep(300000)
+"""
+_REOPEN = 'local session = load_session(folder, "project")\n'
+_SAVE = """
+session:save_state("", false, false, false, false, false)
+close_session()
+"""
+_TICKS_A_SECOND = 282240000
+
+
+class Project:
+    """One track, with a song on it and the plugin. Ardour's own settings go in the same folder."""
+
+    def __init__(self, home: Path, audio: np.ndarray, latency: str) -> None:
+        programs = sorted(Path(shutil.which("ardour") or ".").parent.glob("ardour*-lua"))
+        if not programs:
+            raise InputError("this needs Ardour, with its command-line tools.")
+        self._ardour, self._home = programs[-1].name.removesuffix("-lua"), home
+        self._folder, self._frames = home / "project", audio.shape[1]
+        target, knobs = targets.named(None), {name: knob.default for name, knob in KNOBS.items()}
+        built = bundle.build("rtsep", dictionaries.load("universal"), latency, knobs, target)
+        libraries = Path("/usr/lib", self._ardour)
+        places = {"HOME": home, "XDG_CACHE_HOME": home, "XDG_CONFIG_HOME": home}
+        places |= {"LD_LIBRARY_PATH": libraries, "LV2_PATH": home / "none"}
+        self._environment = os.environ | {name: str(path) for name, path in places.items()}
+        installed = bundle.install(built, target, home / ".vst3")
+        # Ardour trusts a scan only if it is at least a second newer than the plugin.
+        os.utime(bundle.binary(installed, target), (1e9, 1e9))
+        self._run(libraries / "ardour-vst3-scanner", installed)
+        self._lua(_CREATE)
+        self._arrange(audio)
+
+    def export(self) -> np.ndarray:
+        """Ardour 7.3's tool at times crashes or hangs as it ends, with other plugins too."""
+        made = self._home / "export.wav"
+        flags = ("-b", "float", "-s", RATE, "-o", made)
+        for _ in range(3):
+            made.unlink(missing_ok=True)
+            with suppress(InputError, subprocess.TimeoutExpired):
+                self._run(f"{self._ardour}-export", *flags, self._folder, "project")
+            if made.exists() and soundfile.info(made).frames == self._frames:
+                return np.asarray(soundfile.read(made, dtype="float32")[0].T)
+        raise InputError("Ardour did not finish an export in three tries.")
+
+    def reopen_and_save(self) -> None:
+        self._lua(_REOPEN)
+
+    def _run(self, *command: Any) -> None:
+        done = subprocess.run(
+            [*map(str, command)], env=self._environment, capture_output=True, timeout=30
+        )
+        if done.returncode:
+            raise InputError(f"{command[0]} failed: {(done.stdout + done.stderr).decode()[-2000:]}")
+
+    def _lua(self, script: str) -> None:
+        opening = (
+            f"local folder, rate = [[{self._folder}]], {RATE}\n"
+            f"local sharpness_id, sharpness = {[*KNOBS].index('sharpness')}, {SHARPNESS}\n"
+            'AudioEngine:set_backend("None (Dummy)", "", "")\n'
+        )
+        (self._home / "script.lua").write_text(opening + script + _SAVE)
+        self._run(f"{self._ardour}-lua", self._home / "script.lua")
+
+    def _arrange(self, audio: np.ndarray) -> None:
+        """Only Ardour's editor can import, so the song and the fader go into the saved project."""
+
+        def time(frames: int) -> str:
+            return f"a{frames * _TICKS_A_SECOND // RATE}"
+
+        def add(parent: str, tag: str, values: dict[str, str]) -> None:
+            ElementTree.SubElement(next(project.iterfind(parent)), tag, values)
+
+        soundfile.write(self._home / "song.wav", audio.T, RATE, "FLOAT")
+        project, length = ElementTree.parse(self._folder / "project.ardour"), time(audio.shape[1])
+        region = {"name": "song", "id": "9010", "type": "audio", "channels": "2", "start": "a0"}
+        region |= {"length": f"{length}@a0", "fade-in-active": "0", "fade-out-active": "0"}
+        for channel in "01":
+            source = {"name": str(self._home / "song.wav"), "type": "audio", "flags": ""}
+            add(
+                "Sources",
+                "Source",
+                source | {"id": f"900{channel}", "channel": channel, "origin": source["name"]},
+            )
+            region |= {f"{kind}source-{channel}": f"900{channel}" for kind in ("", "master-")}
+        add("Playlists/Playlist", "Region", region)
+        span = {"id": "9020", "name": "session", "start": "a0", "end": length}
+        add("Locations", "Location", span | {"flags": "IsSessionRange", "locked": "0"})
+        fader = next(project.iterfind(".//AutomationList[@automation-id='parameter-0']"))
+        fader.attrib |= {
+            "state": "Play",
+            "time-domain": "AudioTime",
+            "interpolation-style": "Linear",
+        }
+        events = ElementTree.SubElement(fader, "events")
+        holds = [(frame - 1, db) for (_, db), (frame, _) in pairwise(FADER)]
+        events.text = "".join(f"{time(frame)} {db}\n" for frame, db in sorted([*FADER, *holds]))
+        project.write(self._folder / "project.ardour")
+
+
+def expected(audio: np.ndarray, latency: str, silence: int) -> np.ndarray:
+    """From a Separator that first hears `silence`. The fader is timed where sound comes out."""
+    separator = rtsep.Separator(latency=latency, sharpness=SHARPNESS)
+    delay = rtsep.Engine(RATE, latency=latency).latency_samples
+    moves = [silence + frame + delay for frame, _ in FADER[1:]]
+    chunks, pieces = np.split(np.pad(audio, [(0, 0), (silence, delay)]), moves, axis=1), []
+    for chunk, (_, db) in zip(chunks, FADER, strict=True):
+        separator.drums_db = db
+        pieces.append(separator(chunk, RATE, reset=False))
+    return np.concatenate(pieces, axis=1)[:, silence:]
+
+
+def compare(home: Path, audio: np.ndarray, latency: str) -> list[Any]:
+    """The silence before the song, the match in dB, and whether later exports are the same."""
+    audio = np.pad(audio, [(0, 0), (RATE // 10,) * 2])  # Ardour fades the ends of a region.
+    project = Project(home, audio, latency)
+    first, second = project.export(), project.export()
+    project.reopen_and_save()
+    # Ardour rolls for a few blocks before a song, and does not say how many.
+    delay = rtsep.Engine(RATE, latency=latency).latency_samples
+    lengths = [256 * quarters + -delay % 256 for quarters in range(16)]
+    match_db, silence = max(
+        (sdr_db(expected(audio, latency, each), first), each) for each in lengths
+    )
+    return [
+        silence,
+        match_db,
+        np.array_equal(first, second),
+        np.array_equal(first, project.export()),
+    ]
+
+
+def run(songs: list[Song], _options: Namespace) -> None:
+    def rows() -> Iterator[list[Any]]:
+        for latency in ("monitor", "live", "studio"):
+            with tempfile.TemporaryDirectory() as home:
+                yield [latency, *compare(Path(home), stereo(songs, 4) / 4, latency)]
+
+    header = ["latency", "frames of pre-roll", "match, dB", "same again", "same after reopening"]
+    table("Ardour's export beside Separator", header, rows())

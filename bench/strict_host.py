@@ -1,0 +1,60 @@
+"""Builds the VST3 host in strict_host.c for any target, and plays a plugin in it."""
+
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rtsep.dsp.knobs import KNOBS
+from rtsep.plugin import bundle, header, linking
+from rtsep.plugin.targets import Target
+from rtsep.store import dictionaries
+
+Command = Sequence[str | Path]
+"""The host, after whatever emulator runs it."""
+
+
+def build(folder: Path, target: Target, compiler: list[str] | None = None) -> Path:
+    source, program = Path(__file__).with_suffix(".c"), folder / f"host-{target.name}.exe"
+    libraries = [] if target.system == "windows" else ["-lm", "-ldl", "-lpthread"]
+    command = [*(compiler or linking.compiler(target)), "-O2", "-std=gnu11"]
+    subprocess.run(
+        [*command, source, *libraries, "-o", program], check=True, env=linking.environment()
+    )
+    return program
+
+
+def plugin(target: Target, compiler: list[str] | None = None, **knobs: float) -> Path:
+    """The library of a plugin with the usual dictionary and latency."""
+    values = {name: knob.default for name, knob in KNOBS.items()} | knobs
+    built = bundle.build("rtsep", dictionaries.load("universal"), "live", values, target, compiler)
+    return bundle.binary(built, target)
+
+
+def check(host: Command, library: Path) -> subprocess.CompletedProcess[str]:
+    return subprocess.run([*host, library, "check"], capture_output=True, text=True, timeout=600)
+
+
+def render(
+    host: Command,
+    library: Path,
+    audio: np.ndarray,
+    rate: int,
+    points: Sequence[tuple[str, int, float]] = (),
+) -> tuple[np.ndarray, float]:
+    """The mix, the drums and the harmonic stem of stereo `audio`, and the CPU seconds for them.
+
+    Each point of automation is a knob's name, a frame and a value.
+    """
+    words = [
+        f"{[*KNOBS].index(name)}:{frame}:{header.position(name, value)}"
+        for name, frame, value in points
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        given, made = Path(folder, "in"), Path(folder, "out")
+        audio.astype("<f4").tofile(given)
+        command = [*host, library, "render", given, made, str(rate), "512", *words]
+        seconds = float(subprocess.check_output(command, timeout=600))
+        return np.fromfile(made, "<f4").reshape(3, *audio.shape), seconds

@@ -1,0 +1,53 @@
+/* All that differs between systems and processors, but for the entry points. */
+
+#ifdef _WIN32
+#include <malloc.h>
+#define EXPORT __declspec(dllexport)
+static void *allocate_aligned(size_t bytes) { return _aligned_malloc(bytes, 64); }
+static void free_aligned(void *memory) { _aligned_free(memory); }
+#else
+#define EXPORT __attribute__((visibility("default")))
+static void *allocate_aligned(size_t bytes) {
+    void *memory;
+    return posix_memalign(&memory, 64, bytes) ? NULL : memory;
+}
+static void free_aligned(void *memory) { free(memory); }
+#endif
+
+/* Which sets of vector instructions this processor has, and its system saves between threads. */
+enum { BASELINE, AVX2, AVX512 };
+
+#ifdef __x86_64__
+#include <cpuid.h>
+
+static int has_all(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
+
+static int best_instructions(void) {
+    unsigned a, b, c, d, saved;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || !has_all(c, bit_OSXSAVE | bit_AVX | bit_FMA | bit_F16C))
+        return BASELINE;
+    __asm__ volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
+    if (!__get_cpuid_count(7, 0, &a, &b, &c, &d) || !has_all(b, bit_AVX2) || !has_all(saved, 0x6))
+        return BASELINE;
+    unsigned avx512 = bit_AVX512F | bit_AVX512DQ | bit_AVX512BW | bit_AVX512VL;
+    return has_all(b, avx512) && has_all(saved, 0xE0) ? AVX512 : AVX2;
+}
+#else
+static int best_instructions(void) { return BASELINE; }
+#endif
+
+/* The engine is compiled once for each set. `ENGINES` lists them, the fastest first. */
+typedef void Configure(void *state, double rate, intptr_t channels, intptr_t latency);
+typedef void Run(void *state, intptr_t job, const float *source, float *target, intptr_t frames);
+typedef struct { int instructions; Configure *configure; Run *run; } Engine;
+
+#define DECLARE(set) Configure rtsep_configure_##set; Run rtsep_run_##set;
+#define LIST(set) {set, rtsep_configure_##set, rtsep_run_##set},
+ENGINES(DECLARE)
+static const Engine engines[] = {ENGINES(LIST)};
+
+static const Engine *best_engine(void) {
+    for (size_t n = 0; n < sizeof engines / sizeof *engines; n++)
+        if (engines[n].instructions <= best_instructions()) return &engines[n];
+    return NULL;
+}

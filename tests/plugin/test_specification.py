@@ -1,0 +1,111 @@
+"""The plugin in the strict host: under the sanitisers, and on every system that can be emulated."""
+
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bench import strict_host
+from rtsep import Separator
+from rtsep.metrics import sdr_db
+from rtsep.plugin import bundle, targets
+from rtsep.store import dictionaries
+from tests.support import mixture, require, write_preset
+
+pytestmark = pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64"),
+    reason="emulates the others from Linux on x64",
+)
+AUDIO = mixture(48000, 2, 0.6)
+CHECKS = re.findall(r"RUN\((\w+)\)[,;]", Path(strict_host.__file__).with_suffix(".c").read_text())
+SANITISED = [
+    "cc",
+    "-g",
+    "-fsanitize=address,undefined,float-cast-overflow",
+    "-fno-sanitize-recover=all",
+]
+ARM_LIBRARIES = Path("/usr/aarch64-linux-gnu")
+
+
+def assert_passes_every_check(host, library):
+    done = strict_host.check(host, library)
+    assert (done.returncode, done.stdout.split()) == (0, CHECKS) and len(CHECKS) > 10, (
+        done.stdout + done.stderr
+    )
+
+
+def assert_matches_the_separator(host, library):
+    """With a fader that jumps inside a block."""
+    separator = Separator()
+    buses, _ = strict_host.render(
+        host, library, AUDIO, 48000, [("drums_db", 9999, 0), ("drums_db", 10000, -12)]
+    )
+    before = separator(AUDIO[:, :10000], 48000, reset=False)
+    delay = 10000 - before.shape[1]
+    separator.drums_db = -12
+    after = separator(np.pad(AUDIO[:, 10000:], [(0, 0), (0, delay)]), 48000, reset=False)
+    mix, harmonic = (
+        np.concatenate([before, after], axis=1),
+        Separator().split(AUDIO, 48000).harmonic,
+    )
+    assert min(map(sdr_db, [mix, mix - harmonic, harmonic], buses)) > 80
+
+
+def test_it_keeps_the_specification_under_the_sanitisers(compiler, tmp_path):
+    target = targets.named(None).only_here()
+    host = [strict_host.build(tmp_path, target, SANITISED)]
+    library = strict_host.plugin(target, [*SANITISED, "-Wall", "-Werror"])
+    assert_passes_every_check(host, library)
+    assert_matches_the_separator(host, library)
+
+
+@pytest.mark.parametrize("processor", ["qemu64", "SandyBridge", "Haswell"])
+def test_one_build_runs_on_processors_old_and_new(processor, tmp_path):
+    require(shutil.which("qemu-x86_64"), "qemu-user")
+    target = targets.named("linux-x64")
+    host = ["qemu-x86_64", "-cpu", processor, strict_host.build(tmp_path, target)]
+    assert_matches_the_separator(host, strict_host.plugin(target))
+
+
+def test_the_arm_build_runs_under_qemu(tmp_path):
+    require(
+        shutil.which("qemu-aarch64") and ARM_LIBRARIES.is_dir(), "qemu-user and libc6-arm64-cross"
+    )
+    target = targets.named("linux-arm64")
+    host = ["qemu-aarch64", "-L", ARM_LIBRARIES, strict_host.build(tmp_path, target)]
+    assert_passes_every_check(host, strict_host.plugin(target))
+    assert_matches_the_separator(host, strict_host.plugin(target))
+
+
+def test_the_windows_build_runs_under_wine(cli, tmp_path, monkeypatch):
+    require(shutil.which("wine"), "Wine")
+    monkeypatch.setenv("WINEPREFIX", str(tmp_path / "wine"))
+    monkeypatch.setenv("WINEDEBUG", "-all")
+    monkeypatch.setenv("WINEDLLOVERRIDES", "mscoree,mshtml,winemenubuilder.exe=")
+    assert cli("plugin", "--target", "windows-x64")[0] == 0
+    host = ["wine", strict_host.build(tmp_path, targets.named("windows-x64"))]
+    library = tmp_path / "rtsep.vst3/Contents/x86_64-win/rtsep.vst3"
+    try:
+        assert_passes_every_check(host, library)
+        assert_matches_the_separator(host, library)
+    finally:
+        subprocess.run(["wineserver", "-k"])
+        shutil.rmtree(tmp_path / "wine", ignore_errors=True)
+
+
+def test_a_drummers_own_dictionary_and_knobs_go_in(cli, tmp_path):
+    kit = dictionaries.load("electronic")
+    dictionaries.write(Path("kit.npz"), kit)
+    preset = write_preset('dictionary = "kit.npz"\nlatency = "monitor"\n[knobs]\nkick_db = -9\n')
+    assert cli("plugin", "--preset", preset, "--name", "My Kit", "--sharpness", 2)[0] == 0
+    target = targets.named(None)
+    library = bundle.binary(tmp_path / "My Kit.vst3", target)
+    buses, _ = strict_host.render([strict_host.build(tmp_path, target)], library, AUDIO, 48000)
+    wanted = {"latency": "monitor", "kick_db": -9, "sharpness": 2}
+    assert sdr_db(Separator(dictionary=kit, **wanted)(AUDIO, 48000), buses[0]) > 80
+    assert sdr_db(Separator(**wanted)(AUDIO, 48000), buses[0]) < 70
