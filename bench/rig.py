@@ -44,7 +44,7 @@ class Server:
         }
 
     def start(self, rate: int = RATE) -> None:
-        command = f"jackd -n {self.name} -R -S -t 2000 -d dummy -r {rate} -p {PERIOD} -C 4 -P 4"
+        command = f"jackd -n {self.name} -R -S -t 1000 -d dummy -r {rate} -p {PERIOD} -C 4 -P 4"
         quiet: dict[str, Any] = {
             "env": os.environ | self.environment,
             "stdout": subprocess.DEVNULL,
@@ -61,7 +61,7 @@ class Server:
 class _Patchbay:
     """The stereo devices `source` and `sink`, and the MIDI output `source:knobs`."""
 
-    def __init__(self, server: str) -> None:
+    def __init__(self, server: str, level: float) -> None:
         import jack
 
         self._source, self._sink = (
@@ -71,6 +71,7 @@ class _Patchbay:
         self._ins = [self._sink.inports.register(f"in_{n}") for n in (1, 2)]
         self._midi = self._source.midi_outports.register("knobs")
         self._audio, self._position = np.zeros((2, 0), np.float32), 0
+        self._level = level
         self._outbox: list[list[int]] = []
         self._heard: list[np.ndarray] = []
         self._sent_at: list[int] = []
@@ -95,6 +96,10 @@ class _Patchbay:
         """For each MIDI message, how many frames the sink had heard when it went."""
         return self._sent_at
 
+    def frames(self) -> int:
+        """How many the sink has heard."""
+        return len(self._heard) * PERIOD
+
     def heard(self, periods: int = 0) -> np.ndarray:
         """All that has reached the sink, or its last few periods."""
         return np.concatenate([np.zeros((2, 0), np.float32), *self._heard[-periods:]], axis=1)
@@ -107,7 +112,10 @@ class _Patchbay:
         block = self._audio[:, self._position :][:, :frames]
         self._position += frames
         for port, samples in zip(self._outs, block, strict=True):
-            port.get_array()[: samples.size], port.get_array()[samples.size :] = samples, 0
+            port.get_array()[: samples.size], port.get_array()[samples.size :] = (
+                samples,
+                self._level,
+            )
         self._midi.clear_buffer()
         while self._outbox:
             self._midi.write_midi_event(0, self._outbox.pop(0))
@@ -125,10 +133,13 @@ _Elsewhere.register("Patchbay", _Patchbay)
 
 
 @contextmanager
-def patchbay(server: Server) -> Iterator[Any]:
-    """In a process of its own, as rtmidi holds the GIL while it waits for the server."""
+def patchbay(server: Server, level: float = 0) -> Iterator[Any]:
+    """In a process of its own, as rtmidi holds the GIL while it waits for the server.
+
+    The source holds `level` whenever it has nothing to play.
+    """
     manager: Any = _Elsewhere(ctx=get_context("spawn"))
-    with manager, closing(manager.Patchbay(server.name)) as bay:
+    with manager, closing(manager.Patchbay(server.name, level)) as bay:
         yield bay
 
 

@@ -83,7 +83,7 @@ def test_the_docs_links_and_examples_work(page, request, cli, monkeypatch):
                 assert rtsep.Separator(preset)(mixture(seconds=0.2), 44100).shape == (2, 8820)
         for line in re.findall(r"^rtsep (.*?)(?:  +#.*| > .*)?$", code, re.M):
             elsewhere = re.search(
-                r"^live|^learn|^--install|--scheduler|--automation|--allow-plugin", line
+                r"^live|^doctor|^learn|^--install|--scheduler|--automation|--allow-plugin", line
             )
             status, output = cli(*shlex.split(line), *["--help"] * bool(elsewhere))
             assert status == 0, (line, output)

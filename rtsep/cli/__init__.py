@@ -14,6 +14,7 @@ _MODULES = {
     "split": "files",
     "render": "files",
     "live": "live",
+    "doctor": "doctor",
     "devices": "catalogue",
     "presets": "catalogue",
     "learn": "learn",

@@ -2,17 +2,21 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
+from rtsep.cli.rig import use_asio
 from rtsep.cli.terminal import say
 from rtsep.errors import InputError
 from rtsep.live.audio import devices as audio
-from rtsep.live.ports import midi
+from rtsep.live.ports import backends
 from rtsep.store import dictionaries, storage
 from rtsep.store import presets as library
 
 
-def devices() -> None:
+def devices(
+    every: Annotated[bool, Option("--all", help="Show each card on every audio system.")] = False,
+    asio: Annotated[bool, Option("--asio", help="On Windows, show ASIO drivers too.")] = False,
+) -> None:
     """List audio devices and MIDI ports.
 
     \b
@@ -20,21 +24,39 @@ def devices() -> None:
       rtsep devices
       rtsep live --device Scarlett --midi nanoKONTROL
     """
+    if asio:
+        use_asio()
     say("Audio devices")
     try:
-        found = audio.listed()
-        for number, name, system, inputs, outputs, rate in found:
-            say(f"{number:4}  {name}  ({system}, {inputs} in, {outputs} out, {rate} Hz)")
+        found = [[device] for device in audio.listed()] if every else audio.cards()
+        for card in found:
+            for line in _card(card):
+                say(line)
         if not found:
             say("  none: connect a sound card or start JACK")
     except InputError as error:
         say(f"  none: {error}")
-    say("MIDI inputs")
-    inputs_found, trouble = midi.listed()
-    for port, backend in inputs_found:
-        say(f"  {port}  ({backend})")
-    if not inputs_found:
-        say(f"  none: {trouble or 'no controller is plugged in'}")
+    ports, trouble = backends.listed()
+    for way, listed in ports.items():
+        say(f"MIDI {way}")
+        for port, backend in listed:
+            say(f"  {port}  ({backend})")
+        if not listed:
+            say(f"  none: {trouble or 'no controller is plugged in'}")
+
+
+def _card(ends: list[audio.Device]) -> list[str]:
+    """One line for both directions, unless there are several of either to choose from."""
+    inputs, outputs = ([end for end in ends if end.channels(way)] for way in ("input", "output"))
+    if len(ends) == 2 and len(inputs) == len(outputs) == 1:
+        both = ends[0]._replace(inputs=inputs[0].inputs, outputs=outputs[0].outputs)
+        named = [(both, both.card)]
+    else:
+        named = [(end, end.label if end.twin else end.name) for end in ends]
+    return [
+        f"{d.number:4}  {name}  ({d.system}, {d.inputs} in, {d.outputs} out, {d.rate} Hz)"
+        for d, name in named
+    ]
 
 
 def presets(name: Annotated[str | None, Argument(help="The preset to show.")] = None) -> None:

@@ -4,11 +4,11 @@ import inspect
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from typer import Option
 
-from rtsep.control.desk import Settings
+from rtsep.control.settings import Settings
 from rtsep.dsp.knobs import KNOBS, Knob
 from rtsep.dsp.layout import LATENCIES
 from rtsep.store import dictionaries, presets
@@ -31,6 +31,18 @@ def _flag(knob: Knob) -> Any:
     low = f"{knob.low:g} (silence)" if knob.unit else f"{knob.low:g}"
     text = f"{knob.help}: {low} to {knob.high:g}, normally {knob.default:g}."
     return Annotated[float | None, Option(name, metavar=knob.unit.upper() or "X", help=text)]
+
+
+def add_flags(command: Any, in_place_of: str, flags: dict[str, Any]) -> Command:
+    """Change the signature by which Typer knows a command."""
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != in_place_of]
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in flags.items()
+    ]
+    command.__signature__ = inspect.Signature(own + added)
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
+    return cast(Command, command)
 
 
 def with_settings(
@@ -73,15 +85,8 @@ def with_settings(
         @wraps(command)
         def run(**given: Any) -> None:
             chosen = {name: value for name in flags if (value := given.pop(name)) is not None}
-            command(settings=Settings.of(latency, **chosen), **given)
+            command(settings=Settings.of(latency, take=given.get("automation"), **chosen), **given)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
-        added = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
-            for name, flag in flags.items()
-        ]
-        run.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
-        return run
+        return add_flags(run, "settings", flags)
 
     return decorate

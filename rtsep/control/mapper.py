@@ -1,19 +1,20 @@
-"""Turns MIDI messages into knob moves, by a preset's map."""
+"""Turns MIDI messages into moves on the desk, by a map."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING
 
-from rtsep.store.bindings import Binding, MidiSettings
+from rtsep.control.messages import NRPN, NRPN_FINE, Decoder, Move, decode
+from rtsep.store.bindings import Binding
+from rtsep.store.checks import ON_DESK
 
-NOTE_OFF, NOTE_ON, CC, PROGRAM, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
+if TYPE_CHECKING:
+    from rtsep.control.desk import Desk
+
+__all__ = ["Mapper", "decode"]
+
 _PICK_UP = 2.5 / 127
-
-
-class Knobs(Protocol):
-    def get(self, name: str) -> float: ...
-
-    def set(self, name: str, value: float) -> None: ...
+_CLICK_DB = 0.5
 
 
 @dataclass
@@ -27,117 +28,136 @@ class _Control:
     coarse: int | None = None
     fine: int = 0
     fine_came: bool = False
-    before_switch: float | None = None
+    waiting: bool = False
+    """Whether it must reach its knob's value before it moves it."""
 
-
-def decode(message: Sequence[int]) -> tuple[str, int, int, int] | None:
-    """The kind, channel, number and value of a message that can move a knob or choose a preset."""
-    if len(message) < 2 or max(message[1:]) > 127:
-        return None
-    status, channel = message[0] & 0xF0, (message[0] & 0x0F) + 1
-    if status == PROGRAM:
-        return "program", channel, message[1], 0
-    if len(message) != 3:
-        return None
-    if status == BEND:
-        return "bend", channel, 0, message[1] + 128 * message[2]
-    if status in (NOTE_ON, NOTE_OFF):
-        return "note", channel, message[1], message[2] if status == NOTE_ON else 0
-    return ("cc", channel, message[1], message[2]) if status == CC else None
+    def has(self, value: float) -> bool:
+        return self.left_at is not None and abs(value - self.left_at) < 1e-5
 
 
 class Mapper:
-    def __init__(self, settings: MidiSettings, knobs: Knobs) -> None:
-        self._channel, self._knobs = settings.channel, knobs
+    def __init__(self, bindings: Sequence[Binding], channel: int | None, desk: "Desk") -> None:
+        self.channel, self._desk = channel, desk
+        self._all = {binding: _Control(binding) for binding in bindings}
         self._controls: dict[tuple[str, int], list[_Control]] = {}
-        self._switched: dict[str, _Control] = {}
-        for binding in settings.bindings:
-            control = _Control(binding)
+        for binding, control in self._all.items():
             for number in binding.numbers:
                 self._controls.setdefault((binding.kind, number), []).append(control)
+        # Some controllers have plain faders on the numbers that choose an NRPN.
+        plain = {("cc", NRPN), ("cc", NRPN_FINE)} & self._controls.keys()
+        self._decode = decode if plain else Decoder()
 
     def program(self, message: Sequence[int]) -> int | None:
         """The program that a message asks for, if any."""
-        kind, channel, number, _ = decode(message) or ("", 0, 0, 0)
-        return number if kind == "program" and self._channel in (None, channel) else None
+        move = decode(message)
+        asks = move and move.kind == "program" and self.channel in (None, move.channel)
+        return move.number if move and asks else None
 
-    def feed(self, message: Sequence[int]) -> bool:
-        """Act on a message. Returns whether the map has a use for it."""
-        kind, channel, number, value = decode(message) or ("", 0, 0, 0)
-        used = False
-        for control in self._controls.get((kind, number), ()):
-            if (control.binding.channel or self._channel or channel) == channel:
-                used = True
-                if kind == "note":
-                    self._switch(control, pressed=value > 0)
-                else:
-                    self._turn(control, number, value)
-        return used
+    def feed(self, message: Sequence[int]) -> list[Binding]:
+        """Act on a message. Returns the bindings that have a use for it."""
+        with self._desk.lock:
+            move = self._decode(message)
+            controls = self._reached(move)
+            for control in controls:
+                if move and control.binding.is_button:
+                    self._switch(control.binding, move.value >= (64 if move.kind == "cc" else 1))
+                elif move:
+                    self._turn(control, move)
+            return [control.binding for control in controls]
 
-    def _switch(self, control: _Control, *, pressed: bool) -> None:
-        binding, now = control.binding, self._knobs.get(control.binding.knob)
-        engaged = abs(now - binding.low) < 1e-5
-        if pressed and not engaged:
-            control.before_switch, self._switched[binding.knob] = now, control
-            self._knobs.set(binding.knob, binding.low)
-        elif engaged and pressed == (binding.mode == "toggle"):
-            # A knob that was already there when its toggle is first pressed comes back to neutral.
-            back = control.before_switch
-            if back is None and pressed:
-                back = binding.neutral
-            if back is not None:
-                self._knobs.set(binding.knob, back)
-            control.before_switch = None
+    def overhear(self, messages: Sequence[Sequence[int]]) -> None:
+        """Note where faders were left while they were learned. Each must then find its knob."""
+        for move in map(self._decode, messages):
+            for control in self._reached(move):
+                if move and not control.binding.is_button and not control.binding.is_relative:
+                    control.position, control.waiting = _position(control, move), True
 
-    def _turn(self, control: _Control, number: int, value: int) -> None:
-        binding = control.binding
-        # Under a kill switch, a fader sets the value that comes back when the switch lets go.
-        switch = self._switched.get(binding.knob)
-        now = self._knobs.get(binding.knob)
-        if switch and (switch.before_switch is None or abs(now - switch.binding.low) > 1e-5):
-            switch = None
-        if switch and switch.before_switch is not None:
-            now = switch.before_switch
-        position = _moved(control, number, value, now)
-        if position is None:
+    def let_go(self) -> None:
+        """A controller was plugged in, so where its faders are is not known."""
+        for control in self._all.values():
+            control.position = control.left_at = None
+
+    def in_hand(self, binding: Binding) -> bool:
+        """Whether this control put its knob where it is."""
+        return self._all[binding].has(self._desk.under(binding.knob))
+
+    def _reached(self, move: Move | None) -> list[_Control]:
+        if not move:
+            return []
+        return [
+            control
+            for control in self._controls.get((move.kind, move.number), ())
+            if (control.binding.channel or self.channel or move.channel) == move.channel
+        ]
+
+    def _switch(self, binding: Binding, pressed: bool) -> None:
+        desk = self._desk
+        if binding.is_command:
+            if pressed:
+                desk.command(binding.knob)
             return
-        wanted = binding.value(position)
-        wanted = round(wanted) if binding.is_switch else wanted
-        if switch:
-            control.left_at = switch.before_switch = wanted
+        engaged = abs(desk.get(binding.knob) - binding.low) < 1e-5
+        if pressed and not engaged:
+            desk.hold(binding.knob, binding.low)
+        elif engaged and pressed == (binding.mode == "toggle"):
+            desk.release(binding.knob, always=pressed)
+
+    def _turn(self, control: _Control, move: Move) -> None:
+        desk, binding = self._desk, control.binding
+        now = desk.under(binding.knob)
+        if binding.is_relative:
+            wanted = _clicked(control, _clicks(binding.mode, move.value), now, desk.on_stage)
         else:
-            self._knobs.set(binding.knob, wanted)
-            control.left_at = self._knobs.get(binding.knob)
+            wanted = _faded(control, move, now, desk.on_stage and binding.knob == "output_db")
+        if wanted is not None:
+            desk.slide(binding.knob, round(wanted) if binding.is_switch else wanted)
+            control.left_at = desk.under(binding.knob)
 
 
-def _moved(control: _Control, number: int, value: int, now: float) -> float | None:
-    """Where a message puts a control, or None if the knob, which is at `now`, is not to follow."""
-    binding, last = control.binding, control.position
-    in_hand = control.left_at is not None and abs(now - control.left_at) < 1e-5
-    if binding.mode.startswith("relative"):
-        start = last if in_hand and last is not None else binding.position(now)
-        control.position = min(max(start + _clicks(binding.mode, value) / 127, 0), 1)
-        return None if control.position == start else control.position
-    if binding.mode == "14-bit":
-        # Each byte keeps the other as it last was, so they may come in either order. But a sender
-        # that skips the fine byte means zero by it.
-        if number == binding.number:
-            control.coarse, control.fine = value, control.fine * control.fine_came
-        else:
-            control.fine = value
-        control.fine_came = number != binding.number
-        if control.coarse is None:
-            return None
-        position = _centred(128 * control.coarse + control.fine, 8192)
-    else:
-        position = _centred(value, 8192) if binding.kind == "bend" else value / 127
-    control.position = position
-    if binding.takeover and not in_hand:
+def _faded(control: _Control, move: Move, now: float, is_volume: bool) -> float | None:
+    """Where a fader puts its knob, which is at `now`, or None if that is not to follow."""
+    binding, last, position = control.binding, control.position, _position(control, move)
+    if position is None:
+        return None
+    control.position, wanted = position, binding.value(position)
+    careful = binding.takeover or control.waiting or (is_volume and wanted > now)
+    if careful and not control.has(now):
         target = binding.position(now)
         crossed = last is not None and (last - target) * (position - target) <= 0
         if not crossed and abs(position - target) > _PICK_UP:
             return None
-    return position
+    control.waiting = False
+    return wanted
+
+
+def _position(control: _Control, move: Move) -> float | None:
+    binding = control.binding
+    if binding.mode != "14-bit":
+        if move.fine:
+            return None
+        return _centred(move.value, 8192) if binding.kind == "bend" else move.value / 127
+    # Each byte keeps the other as it last was, so they may come in either order. But a sender
+    # that skips the fine byte means zero by it.
+    fine = move.fine or move.number != binding.number
+    if fine:
+        control.fine = move.value
+    else:
+        control.coarse, control.fine = move.value, control.fine if control.fine_came else 0
+    control.fine_came = fine
+    return None if control.coarse is None else _centred(128 * control.coarse + control.fine, 8192)
+
+
+def _clicked(control: _Control, clicks: int, now: float, on_stage: bool) -> float | None:
+    """Where an encoder puts its knob. One that is past the end of its range only comes back."""
+    binding, knob = control.binding, ON_DESK.get(control.binding.knob)
+    if on_stage and knob and knob.unit == "dB" and binding.curve == "fader":
+        low, high = sorted((binding.low, binding.high))
+        step = clicks * _CLICK_DB * (1 if binding.low < binding.high else -1)
+        return min(max(now + step, min(low, now)), max(high, now))
+    last = control.position
+    start = last if last is not None and control.has(now) else binding.position(now)
+    control.position = min(max(start + clicks / 127, 0), 1)
+    return None if control.position == start else binding.value(control.position)
 
 
 def _centred(value: int, centre: int) -> float:

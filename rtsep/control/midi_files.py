@@ -1,7 +1,8 @@
 """Reads Standard MIDI Files as timed events, and keeps a performance as one.
 
 Moves that were not MIDI, such as keys and the knobs' starting values, are text events:
-`rtsep drums_db=-6` or `rtsep preset=stage.toml`.
+`rtsep drums_db=-6` or `rtsep preset=stage.toml`. So is what held for the whole take:
+`rtsep-take latency=live`.
 """
 
 import io
@@ -16,17 +17,26 @@ from rtsep.errors import InputError
 from rtsep.store import storage
 
 _LIMIT_MB = 32
-_PREFIX = "rtsep "
+_PREFIX, _ABOUT = "rtsep ", "rtsep-take "
 
 
 class Event(NamedTuple):
     time_s: float
     message: bytes = b""
     setting: tuple[str, str] | None = None
+    is_about_take: bool = False
 
 
 def read(path: Path) -> list[Event]:
     """Every channel message and rtsep setting in order, in seconds by the file's tempo map."""
+    return [event for event in _all_events(path) if not event.is_about_take]
+
+
+def about(path: Path) -> dict[str, str]:
+    return dict(e.setting for e in _all_events(path) if e.setting and e.is_about_take)
+
+
+def _all_events(path: Path) -> list[Event]:
     data = storage.read_bytes(path, _LIMIT_MB)
     if data.startswith(b"RIFF"):  # Windows wraps MIDI files as .rmi.
         data = data[max(data.find(b"MThd"), 0) :]
@@ -66,11 +76,11 @@ def _timed(song: mido.MidiFile) -> list[Event]:
         now += message.time * tick_s
         if message.type == "set_tempo" and not smpte:
             tick_s = message.tempo / 1e6 / division
-        elif message.type == "text" and message.text.startswith(_PREFIX) and "=" in message.text:
-            name, _, value = message.text.removeprefix(_PREFIX).partition("=")
-            events.append(
-                Event(now, setting=(unquote(name), unquote(value, errors="surrogateescape")))
-            )
+        elif message.type == "text" and message.text.startswith((_PREFIX, _ABOUT)):
+            name, equals, value = message.text.partition(" ")[2].partition("=")
+            if equals:
+                setting = unquote(name), unquote(value, errors="surrogateescape")
+                events.append(Event(now, b"", setting, message.text.startswith(_ABOUT)))
         elif not message.is_meta and hasattr(message, "channel"):
             events.append(Event(now, bytes(message.bytes())))
     return events
@@ -109,4 +119,5 @@ def _encoded(event: Event) -> bytes:
     if not event.setting:
         return event.message
     text = "=".join(quote(part, errors="surrogateescape") for part in event.setting)
-    return bytes(mido.MetaMessage("text", text=_PREFIX + text).bytes())
+    prefix = _ABOUT if event.is_about_take else _PREFIX
+    return bytes(mido.MetaMessage("text", text=prefix + text).bytes())

@@ -1,42 +1,43 @@
-"""MIDI learn: works out what control was moved, and writes it into the user's preset."""
+"""Writes a control that MIDI learn has found into the user's preset."""
 
-from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 from tomlkit.items import AoT, Table
 
-from rtsep.control.mapper import decode
+from rtsep.control.desk import Desk
+from rtsep.control.recognition import Listener
+from rtsep.errors import InputError
 from rtsep.store import bindings, presets, storage
+from rtsep.store.bindings import Binding
 from rtsep.store.presets import Preset
 
-_ENCODERS = {"relative-63/65": {61, 62, 63, 65, 66, 67}, "relative-1/127": {1, 2, 3, 125, 126, 127}}
 
-
-def recognise(messages: Sequence[Sequence[int]]) -> dict[str, Any] | None:
-    """The keys of a map entry for the control that sent the first of these messages."""
-    moves = [move for move in map(decode, messages) if move]
-    if any(move[0] == "program" for move in moves):  # With it comes a bank select, on CC 0 and 32.
-        moves = [m for m in moves if m[0] != "program" and not (m[0] == "cc" and m[2] in (0, 32))]
-    moves = [move for move in moves if move[0] != "note" or move[3]]
-    if not moves:
-        return None
-    kind, channel, number, _ = moves[0]
-    if kind != "cc":
-        return {"channel": channel} | ({"bend": True} if kind == "bend" else {"note": number})
-    numbers = {move[2] for move in moves if move[:2] == (kind, channel)}
-    if number < 64 and {number % 32, number % 32 + 32} <= numbers:
-        return {"cc": number % 32, "mode": "14-bit", "channel": channel}
-    values = [move[3] for move in moves if move[:3] == (kind, channel, number)]
-    entry = {"cc": number, "channel": channel}
-    # A fader never sends one value twice running, and an encoder hardly does anything else.
-    if any(a == b for a, b in pairwise(values)) and set(values) != {127}:  # That is a button.
-        for mode, clicks in (_ENCODERS | {"relative-1/65": {1, 2, 3, 65, 66, 67}}).items():
-            if set(values) <= clicks:
-                return entry | {"mode": mode}
-    return entry
+def teach(
+    desk: Desk, listener: Listener, control: dict[str, Any]
+) -> tuple[Binding, Preset | InputError]:
+    """Bind the control on the desk. With it comes the saved preset, or why there is none."""
+    knob, (kind, number) = listener.knob, next(iter(control.items()))
+    try:
+        saved = save(desk.scene.preset, knob, control)
+    except InputError as error:
+        if "." in knob:
+            raise
+        (binding,) = bindings.parse({"map": [{"knob": knob} | control]}).bindings
+        result: Preset | InputError = error
+        desk.learn([binding])
+    else:
+        result = saved
+        binding = next(
+            b
+            for b in saved.midi.bindings
+            if (b.knob, b.channel, b.kind) == (knob, control["channel"], kind)
+            and (b.kind == "bend" or b.number == number)
+        )
+        desk.learn([binding], saved)
+    desk.mapper.overhear(listener.heard)
+    return binding, result
 
 
 def save(preset: Preset, knob: str, control: dict[str, Any]) -> Preset:
@@ -56,15 +57,14 @@ def save(preset: Preset, knob: str, control: dict[str, Any]) -> Preset:
         _append(entries, entry)
 
     new = bindings.parse({"map": [{"knob": "drums_db"} | control]}).bindings[0]
+    if "." in knob and new.is_button:
+        raise InputError(f'to put {knob} on a button, give it a "value" in the preset.')
     own = None
     for entry in entries:
         bound = bindings.parse({"map": [entry.unwrap()]}).bindings
         # A knob may have a switch beside its fader, but a control moves one knob.
-        if (
-            entry["knob"] == knob
-            and own is None
-            and ("note" in entry or "value" in entry) == ("note" in control)
-        ):
+        is_button = bound[0].is_button if bound else "value" in entry
+        if entry["knob"] == knob and own is None and is_button == new.is_button:
             own = entry
         elif bound and bound[0].collides(new):
             _rebind(entry, {})
@@ -91,7 +91,7 @@ def _append(entries: Any, entry: dict[str, Any]) -> None:
 
 
 def _rebind(entry: Any, control: dict[str, Any]) -> None:
-    if "note" in control and "mode" in entry:
+    if entry.get("mode") == "momentary" and control:
         control = control | {"mode": str(entry["mode"])}
     for key in (*bindings.MODES, "mode", "channel"):
         if key in entry and key not in control:

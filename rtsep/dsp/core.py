@@ -14,9 +14,9 @@ from rtsep.dsp.layout import LATENCIES
 ENGINE = "rtsep.dsp.entries"
 """The module of the compiled engine, as `native` wants it named."""
 
-REMIX, STEMS, SEPARATE, FADE = range(4)
-"""The jobs of `rtsep_run`, each of which is the method of that name below."""
-TRACKS_IN, TRACKS_OUT = np.array([[1, 1, 1, 3], [1, 2, 3, 3]])
+REMIX, STEMS, SEPARATE, FADE, QUICK_FADE = range(5)
+"""The jobs of `rtsep_run`, each the method of that name below. The last is for hands on stage."""
+TRACKS_IN, TRACKS_OUT = np.array([[1, 1, 1, 3, 3], [1, 2, 3, 3, 3]])
 
 
 class Weights(Protocol):

@@ -1,12 +1,14 @@
 """The engine's two C functions. Python, the audio callback and the VST3 all call these."""
 
 from rtsep.dsp import path, ramps, setup
-from rtsep.dsp.base.jit import export, floats_at, record_at
+from rtsep.dsp.base.jit import Record, exact, export, floats_at, record_at
 from rtsep.dsp.base.maths import copy
-from rtsep.dsp.core import FADE, REMIX, STEMS, TRACKS_IN, TRACKS_OUT
+from rtsep.dsp.core import FADE, QUICK_FADE, REMIX, STEMS, TRACKS_IN, TRACKS_OUT
 from rtsep.dsp.layout import CHUNK, DRUMS, MIX, STATE
 
 state_at = record_at(STATE)
+_QUICK = 0.45
+"""The share of their usual time that faders take on stage."""
 
 
 @export
@@ -29,11 +31,22 @@ def rtsep_run(address: int, job: int, source: int, target: int, frames: int) -> 
         for track in range(tracks_in.shape[0]):
             for channel in range(state.setup.channels):
                 copy(tracks_in[track, channel, start : start + count], state.tracks[track, channel])
-        if job != FADE:
+        if job not in (FADE, QUICK_FADE):
             path.separate(state, count, job != STEMS)
         if job in (REMIX, FADE):
             ramps.fade(state, count)
+        elif job == QUICK_FADE:
+            _fade_quickly(state, count)
         for track in range(tracks_out.shape[0]):
             for channel in range(state.setup.channels):
                 made = state.tracks[first_out + track, channel, :count]
                 copy(made, tracks_out[track, channel, start:])
+
+
+@exact
+def _fade_quickly(state: Record, frames: int) -> None:
+    """The faders count their time in frames, by the rate."""
+    rate = state.setup.rate
+    state.setup.rate = _QUICK * rate
+    ramps.fade(state, frames)
+    state.setup.rate = rate

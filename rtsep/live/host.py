@@ -4,27 +4,34 @@ import queue
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from rtsep.control.desk import Desk, Settings
-from rtsep.dsp.base import native
-from rtsep.dsp.core import ENGINE
+from rtsep.control.desk import Desk
+from rtsep.control.settings import Settings
+from rtsep.dsp.knobs import SILENCE_DB
 from rtsep.errors import InputError
-from rtsep.live.audio import routing
-from rtsep.live.audio.bridge import CALLBACK
-from rtsep.live.audio.routing import Patch
+from rtsep.live.audio import devices, routing
+from rtsep.live.audio.routing import Patch, Routing
 from rtsep.live.audio.shared_memory import Memory
 from rtsep.live.audio.supervisor import Audio, Away, DriverEnded
-from rtsep.live.player.playback import AHEAD_S, Playback
+from rtsep.live.moves import Moves
+from rtsep.live.player.practice import AHEAD_S, Practice
 from rtsep.live.ports.controller import Controller
 from rtsep.live.ports.midi import Ports
 from rtsep.live.recorder import BUFFER_S, AudioTake, MidiTake, Take, timecode
 from rtsep.live.sends import MAX_DELAY_S, Sends
-from rtsep.media.reading import open_audio
 from rtsep.store import presets, storage
+from rtsep.store.bindings import Binding
+
+if TYPE_CHECKING:
+    from rtsep.live.player.player import Player
+
+_READ_AHEAD_LATENCY = "studio"
+"""For songs from files, whose delay nobody hears."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +40,15 @@ class Show:
 
     settings: Settings
     patch: Patch = field(default_factory=Patch)
-    play: Path | None = None
+    play: Path | Sequence[Path] = ()
+    practice: Practice = field(default_factory=Practice)
     record: Path | None = None
     record_input: Path | None = None
     record_midi: Path | None = None
     overwrite: bool = False
-    midi: tuple[str, ...] = ()
+    midi: Sequence[str] = ()
+    midi_out: Sequence[str] = ()
+    controls: Sequence[Binding] = ()
     ceiling_db: float = 0.0
     effects_delay_ms: float = 30.0
 
@@ -46,74 +56,114 @@ class Show:
 class Host:
     """A context manager. While it is open, the main thread must call `attend` every so often."""
 
-    def __init__(self, show: Show) -> None:
-        self.show = show
+    def __init__(self, show: Show, wait: Callable[[str], None] | None = None) -> None:
+        """With `wait`, a device that is not there is waited for, and that is told why."""
+        self.show, self._settings = show, show.settings
         self.notices: queue.SimpleQueue[str] = queue.SimpleQueue()
         self._switches: queue.SimpleQueue[tuple[str | Path, threading.Event]] = queue.SimpleQueue()
-        self._check_takes()
-        self._source = open_audio(show.play) if show.play else None
-        self._scene = show.settings.scene()
-        self.routing = routing.resolve(show.patch, self._source)
-        rate, inputs, outputs = (
-            self.routing.rate,
-            len(self.routing.inputs),
-            len(self.routing.outputs),
-        )
-        tapes = dict.fromkeys(("stems", "wet"), (3 * inputs, 1.5 * MAX_DELAY_S * rate))
+        self._setlist = None
         if show.play:
-            tapes["played"] = (inputs, AHEAD_S * rate)
+            from rtsep.live.player.setlist import Setlist  # FFmpeg is slow to load.
+
+            self._setlist = Setlist(storage.paths(show.play), self.say)
+            if not show.settings.latency_was_named:
+                self._settings = replace(show.settings, latency=_READ_AHEAD_LATENCY)
+        self._check_takes()
+        self._scene = self._settings.scene()
+        self.routing = self._route(wait)
+        rate, channels = self.routing.rate, len(self.routing.inputs)
+        tapes = dict.fromkeys(("stems", "wet"), (3 * channels, 1.5 * MAX_DELAY_S * rate))
+        if show.play:
+            tapes["played"] = (4 * channels, AHEAD_S * rate)
         if show.record or show.record_input:
-            tapes["take"] = (inputs + outputs, BUFFER_S * rate)
+            tapes["take"] = (channels + len(self.routing.outputs), BUFFER_S * rate)
         self._memory = Memory(tapes)
         self.bridge = self._memory.bridge
         self.bridge["ceiling"] = 10 ** (show.ceiling_db / 20)
-        self.audio = Audio(self._memory, self.routing, show.patch.buffer_ms, self.say)
+        self.audio = Audio(self._memory, self.routing, self.say)
+        self.player: Player | None = None
         self.takes: list[Take] = []
-        self.device_lost = False
+        self.device_lost = self.rig_was_used = False
+
+    def _route(self, wait: Callable[[str], None] | None) -> Routing:
+        said, played = False, self._setlist.played if self._setlist else None
+        while True:
+            try:
+                return routing.resolve(self.show.patch, played)
+            except devices.Missing as error:
+                if not wait:
+                    raise
+                if not said:
+                    wait(f"waiting: {error}")
+            said = True
+            devices.release()
+            time.sleep(0.5)
 
     def __enter__(self) -> "Host":
         with ExitStack() as stack:
-            native.build(ENGINE), native.build(CALLBACK)
             self.audio.launch()
             stack.callback(self.audio.close)
             self._assemble()
-            stack.callback(self.controller.ports.close)
-            self.controller.ports.find_backends()
-            self.controller.ports.scan(strict=True)
-            self.audio.opened(None)
             # A busy Python thread would otherwise hold up MIDI and effects for 5 ms at a time.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(0.0003)
+            self.audio.opened(None)
             last_to_stop = stack.enter_context(ExitStack())
-            for feeder in (self.sends, self.playback):
-                if feeder:
-                    self._spawn(stack, feeder.run)
+            self.spawn(stack, self.controller.run)
+            self.controller.opened.result()
+            self.spawn(stack, self.sends.run)
+            if self.player:
+                self.spawn(stack, self.player.run)
             stack.callback(self.audio.finish)
             self.audio.start()
             # No file is made or replaced until there is sound, which waits on the tape.
             self._open_takes()
             for take in self.takes:
-                self._spawn(last_to_stop, take.run)
-            self._spawn(stack, self.controller.run)
-            self._spawn(stack, self._watch)
+                self.spawn(last_to_stop, take.run)
+            self.spawn(stack, self._watch)
             self._stack = stack.pop_all()
         return self
 
     def _assemble(self) -> None:
-        show, memory, (_, _, rate, inputs, _) = self.show, self._memory, self.routing
-        self.engine = show.settings.core(rate, len(inputs))
-        self.engine.move_to(memory.state)
-        self.desk = Desk(self.engine, self._scene)
-        self.sends = Sends(memory, self.engine, show.effects_delay_ms, self.say)
+        show, rate, inputs = self.show, self.routing.rate, self.routing.inputs
+        self.core = self._settings.core(rate, len(inputs))
+        self.core.move_to(self._memory.state)
+        desk = self.desk = Desk(self.core, self._scene, on_stage=True)
+        desk.learn(show.controls)
+        desk.watchers.append(self._follow_desk)
+        self._follow_desk("", 0)
+        self.bridge["thru_poles"] = self.bridge["thru_wanted"]
+        self.sends = Sends(self._memory, self.core, show.effects_delay_ms, self.say)
         self.sends.begin(self.sends.load(self._scene.effects.boards))
-        self.playback = Playback(memory, self._source, inputs, rate) if self._source else None
-        for name in self.desk.programs:  # Better found now than in the middle of the set.
+        if self.routing.thru:
+            desk.host_knobs += ("thru_db",)
+        if self._setlist:
+            from rtsep.live.player.player import Player
+
+            desk.host_knobs += ("speed",)
+            self._setlist.convert_to(inputs, rate)
+            self.player = Player(self._memory, self._setlist, desk, show.practice)
+        self._check_programs()
+        self.moves = Moves(desk, self._heard_s)
+        ports = Ports([*show.midi, *self._scene.preset.midi.ports], show.midi_out, self.say)
+        self.controller = Controller(desk, ports, self.moves, self.switch, self.say)
+
+    def _check_programs(self) -> None:
+        """Better found now than in the middle of the set."""
+        for name in self.desk.programs:
             try:
                 presets.load(name)
             except InputError as error:
                 self.say(f"warning: in the programs, {error}")
-        ports = Ports([*show.midi, *self._scene.preset.midi.ports], self.say)
-        self.controller = Controller(self.desk, ports, self._heard_s, self.switch, self.say)
+        first = self._scene.preset
+        if len(self.desk.programs) > len(first.midi.programs):
+            self.say(f'program {len(first.midi.programs)} comes back to "{first.name}".')
+
+    def _follow_desk(self, _name: str, _value: float) -> None:
+        desk, thru_db = self.desk, self.desk.get("thru_db")
+        self.bridge["dry_limit"] = 10 ** (min(desk.scene.output_gain_db(), 0) / 20)
+        self.bridge["bypassed"] = desk.bypassed
+        self.bridge["thru_wanted"] = 10 ** (thru_db / 20) if thru_db > SILENCE_DB else 0
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
@@ -127,9 +177,15 @@ class Host:
 
     @property
     def finished(self) -> bool:
-        """Whether the file that replaces the input has been heard to its end."""
+        """Whether the last song has been heard to its end."""
         end = self._end()
         return end is not None and int(self.bridge["clock"]) >= end
+
+    def presets(self) -> list[Path]:
+        """Those that a view may offer: the first, the set list's files, and all that have names."""
+        files = [self._scene.preset.path, *(p for p in self.desk.programs if isinstance(p, Path))]
+        own = [path for path in files if path.parent != storage.SHIPPED]
+        return list(dict.fromkeys([*own, *presets.available().values()]))
 
     def switch(self, preset: str | Path) -> threading.Event:
         """Ask for another preset, from any thread. The event is set once that is dealt with."""
@@ -138,36 +194,39 @@ class Host:
         return done
 
     def attend(self) -> None:
-        """Load the presets that were asked for. Plugins insist on the main thread for that."""
-        while not self._switches.empty():
-            name, done = self._switches.get()
-            try:
-                scene = self.show.settings.scene(name)
-                loaded = self.sends.load(scene.effects.boards)
-            except InputError as error:
-                self.say(f'error: {error} "{self.desk.scene.preset.name}" plays on.')
-            else:
-                self.controller.switch(scene)
-                self.sends.switch(loaded)
-                kept = scene.preset.latency not in (None, self.engine.latency)
-                self.say(
-                    f"preset: {scene.preset.name}"
-                    + kept * f", at the running latency ({self.engine.latency})"
-                )
+        """Load the preset that was last asked for. Plugins insist on the main thread for that."""
+        asked = [self._switches.get() for _ in range(self._switches.qsize())]
+        if asked:
+            self._load(asked[-1][0])
+        for _, done in asked:
             done.set()
+
+    def _load(self, name: str | Path) -> None:
+        try:
+            scene = self._settings.scene(name)
+            loaded = self.sends.load(scene.effects.boards)
+        except InputError as error:
+            return self.say(f'error: {error} "{self.desk.scene.preset.name}" plays on.')
+        self.moves.switch(scene)
+        self.sends.switch(loaded)
+        words = f"preset: {scene.preset.name}"
+        if scene.preset.latency not in (None, self.core.latency) and not self.player:
+            words += f", at the running latency ({self.core.latency})"
+        self.say(words)
 
     def _heard_s(self) -> float:
         """Where in the input the output now is, which is where a move takes effect."""
-        return max(int(self.bridge["clock"]) - self.engine.latency_samples, 0) / self.routing.rate
+        return max(int(self.bridge["clock"]) - self.core.latency_samples, 0) / self.routing.rate
 
     def _end(self) -> int | None:
-        if not self.playback or self.playback.frames is None:
-            return None
-        delay = self.engine.latency_samples + int(self.bridge["delay"])
-        return self.playback.frames + int(self.bridge["starved_frames"]) + delay
+        ended_at = int(self.bridge["ended_at"])
+        return (
+            ended_at + self.core.latency_samples + int(self.bridge["delay"]) if ended_at else None
+        )
 
     def _check_takes(self) -> None:
-        show, used = self.show, {storage.identity(self.show.play)} if self.show.play else set()
+        show = self.show
+        used = {*map(storage.identity, self._setlist.paths if self._setlist else ())}
         takes = [(show.record, ".wav"), (show.record_input, ".wav"), (show.record_midi, ".mid")]
         paths = [path for path, _ in takes if path]
         if len({*map(storage.identity, paths)}) < len(paths):
@@ -182,24 +241,24 @@ class Host:
                 storage.check_writable(path)
 
     def _open_takes(self) -> None:
-        show, rate = self.show, self.routing.rate
-        inputs, rows = (
-            len(self.routing.inputs),
-            len(self.routing.inputs) + len(self.routing.outputs),
-        )
-        if show.record or show.record_input:
-            tape = self._memory.tape("take")
-            for path, own in (
-                (show.record, slice(inputs, rows)),
-                (show.record_input, slice(0, inputs)),
-            ):
-                if path:
-                    self.takes.append(AudioTake(path, tape, own, rate, self._end, self.say))
+        show, rate, inputs = self.show, self.routing.rate, len(self.routing.inputs)
+        outputs = slice(inputs, inputs + len(self.routing.outputs))
+        for path, rows in ((show.record, outputs), (show.record_input, slice(0, inputs))):
+            if path:
+                tape = self._memory.tape("take")
+                self.takes.append(
+                    AudioTake(path, tape, rows, rate, self._end, self.say, overwrite=show.overwrite)
+                )
         if show.record_midi:
-            self.takes.append(take := MidiTake(show.record_midi, self.say))
-            self.controller.record_to(take)
+            self.takes.append(
+                take := MidiTake(show.record_midi, self.say, overwrite=show.overwrite)
+            )
+            about = {"latency": self.core.latency, "dictionary": self._settings.dictionary_name}
+            self.moves.record_to(take, {key: value for key, value in about.items() if value})
 
-    def _spawn(self, stack: ExitStack, work: Callable[[threading.Event], None]) -> None:
+    @staticmethod
+    def spawn(stack: ExitStack, work: Callable[[threading.Event], None]) -> None:
+        """Run `work` in a thread until `stack` closes, which sets the event."""
         stop = threading.Event()
         thread = threading.Thread(target=work, args=(stop,), daemon=True)
         thread.start()
@@ -209,26 +268,28 @@ class Host:
     def _watch(self, stop: threading.Event) -> None:
         while not stop.wait(0.1):
             if not self.audio.running():
-                with self.controller.ports_lock:
-                    self._recover(stop)
+                self._recover(stop)
 
     def _recover(self, stop: threading.Event) -> None:
-        """libjack frees a dead server's clients when a new one connects, so MIDI's close first."""
-        self.device_lost, since, complaint = True, time.monotonic(), ""
-        gap = f" The recording has a gap at {timecode(self.seconds)}." * bool(self.takes)
-        name = self.routing.sink.name
+        self.device_lost, since = True, time.monotonic()
+        gap = f" The recording has a gap at {timecode(self.seconds)}." if self.takes else ""
+        name = self.audio.lost()
         self.say(f'error: the audio device "{name}" is gone. Waiting for it, with the knobs kept.')
-        self.controller.ports.close()
-        self.audio.close()
-        self.audio.launch()
+        with self.controller.off_the_ports():
+            self.audio.close()
+            self.bridge["opening"] = 1
+            self.audio.launch()
+            if self._reopen(stop):
+                self.say(f"the device is back after {time.monotonic() - since:.1f} s.{gap}")
+                self.device_lost = False
+
+    def _reopen(self, stop: threading.Event) -> bool:
+        complaint = ""
         while not stop.is_set():
             try:
                 if self.audio.opened(0.1):
                     self.audio.start()
-                    self.say(f"the device is back after {time.monotonic() - since:.1f} s.{gap}")
-                    self.controller.ports.find_backends()
-                    self.device_lost = False
-                    return
+                    return True
             except DriverEnded:
                 self.audio.close()
                 self.audio.launch()
@@ -237,3 +298,4 @@ class Host:
             except InputError as error:
                 if complaint != (complaint := str(error).partition(". ")[0]):
                     self.say(f"error: the device is back, but {complaint}. Set it as it was.")
+        return False

@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 import threading
 import time
 from collections import deque
@@ -24,15 +25,41 @@ def timecode(seconds: float) -> str:
     return f"{int(seconds // 60)}:{seconds % 60:04.1f}"
 
 
+def _claim(path: Path, *, overwrite: bool) -> io.FileIO:
+    """An empty file that no other rtsep is writing, or will."""
+    taken = InputError(f"{path} is being recorded by another program. Choose another name.")
+    try:
+        if sys.platform == "win32":
+            if overwrite:
+                path.unlink(missing_ok=True)  # Which fails while it is open elsewhere.
+            return io.FileIO(path, "x")
+        import fcntl
+
+        file = io.FileIO(
+            os.open(path, os.O_WRONLY | os.O_CREAT | (0 if overwrite else os.O_EXCL), 0o666), "w"
+        )
+    except FileExistsError:
+        raise taken from None
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise taken from None
+    except OSError:
+        pass  # Some network drives cannot lock.
+    file.truncate(0)
+    return file
+
+
 class Take:
     """One file that grows while the music plays."""
 
-    def __init__(self, path: Path, say: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, say: Callable[[str], None], *, overwrite: bool = False) -> None:
         self.path, self._say = path, say
         self.failed = False
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = io.FileIO(path, "w")
+            self._file = _claim(path, overwrite=overwrite)
             self._begin()
         except OSError as error:
             raise InputError(f"cannot write {path}: {reason(error)}.") from None
@@ -70,9 +97,11 @@ class AudioTake(Take):
         rate: int,
         end: Callable[[], int | None],
         say: Callable[[str], None],
+        *,
+        overwrite: bool = False,
     ) -> None:
         self._tape, self._rows, self._rate, self._end = tape, rows, rate, end
-        super().__init__(path, say)
+        super().__init__(path, say, overwrite=overwrite)
 
     def _begin(self) -> None:
         self.wav = GrowingWav(self._file, self._rate, self._rows.stop - self._rows.start)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsep.dsp.core import Core
+from rtsep.dsp.layout import MIX
 from rtsep.errors import InputError
 from rtsep.live.audio.shared_memory import Memory
 from rtsep.pedal.contract import BUFFER_SIZE
@@ -25,10 +26,10 @@ class Loaded(NamedTuple):
 
 class Sends:
     def __init__(
-        self, memory: Memory, engine: Core, slack_ms: float, say: Callable[[str], None]
+        self, memory: Memory, core: Core, slack_ms: float, say: Callable[[str], None]
     ) -> None:
-        self._bridge, self._engine, self._say = memory.bridge, engine, say
-        self._slack = round(slack_ms * engine.sample_rate / 1000)
+        self._bridge, self._core, self._say = memory.bridge, core, say
+        self._slack = round(slack_ms * core.sample_rate / 1000)
         self._stems, self._wet = memory.tape("stems"), memory.tape("wet")
         self._playing = self._wanted = Loaded(None, 0, 0)
         self._position = 0
@@ -38,12 +39,12 @@ class Sends:
         """Prepare effects without touching what plays. Some plugins need the main thread for it."""
         if not boards:
             return Loaded(None, 0, 0)
-        engine = self._engine
+        core = self._core
         # The callback's faders serve the dry stems, so the wet ones need a second set.
-        faders = Core(engine.sample_rate, engine.channels, engine.latency, None, {})
+        faders = Core(core.sample_rate, core.channels, core.latency, None, {})
         rack, held = Rack(faders, boards, BUFFER_SIZE), 0
-        while held + self._slack <= MAX_DELAY_S * engine.sample_rate:
-            ready = rack(np.zeros((3, engine.channels, 4096), np.float32)).shape[2]
+        while held + self._slack <= MAX_DELAY_S * core.sample_rate:
+            ready = rack(np.zeros((3, core.channels, 4096), np.float32)).shape[2]
             held += 4096 - ready
             if ready:
                 return Loaded(rack, held, held + self._slack)
@@ -54,7 +55,8 @@ class Sends:
         self._wanted = loaded
         self._take_over(0)
         self._bridge["delay"], self._bridge["wet_from"] = loaded.delay, -loaded.delay
-        self._bridge["wet_gain"] = bool(loaded.rack)
+        self._bridge["wet_gain"] = bool(loaded.rack) and not self._bridge["bypassed"]
+        self._bridge["dry_cut"][MIX] = 1 - self._bridge["dry_limit"]
 
     def switch(self, loaded: Loaded) -> None:
         self._wanted = loaded
@@ -80,12 +82,12 @@ class Sends:
     def _take_over(self, position: int, *, ease: bool = False) -> None:
         self._playing, self._position, self.failure = self._wanted, position, ""
         if rack := self._playing.rack:
-            rack.faders.knobs[()] = self._engine.knobs
+            rack.faders.knobs[()] = self._core.knobs
             rack.faders.reset()
         self._wet.move_to(position - self._playing.held)
         self._bridge["wet_from"] = position + (rack.ease_in() if rack and ease else 0)
         self._bridge["wanted_delay"] = self._playing.delay
-        self._bridge["wet_wanted"] = bool(rack)
+        self._bridge["wet_wanted"] = self._bridge["matching"] = bool(rack)
 
     def _work(self, rack: Rack) -> None:
         end = self._stems.written
@@ -94,7 +96,7 @@ class Sends:
             self._position += late
             self._wet.move_to(self._wet.written + late)
         if end > self._position:
-            rack.faders.knobs[()] = self._engine.knobs
-            wet = rack(self._stems.read(self._position, end).reshape(3, self._engine.channels, -1))
-            self._wet.append(wet.reshape(3 * self._engine.channels, wet.shape[2]))
+            rack.faders.knobs[()] = self._core.knobs
+            wet = rack(self._stems.read(self._position, end).reshape(3, self._core.channels, -1))
+            self._wet.append(wet.reshape(3 * self._core.channels, wet.shape[2]))
             self._position = end

@@ -5,13 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.knobs import KNOBS, SILENCE_DB
+from rtsep.dsp.knobs import SILENCE_DB
 from rtsep.errors import InputError, unknown
 from rtsep.store import checks, tables
+from rtsep.store.checks import ON_DESK
 
+COMMANDS = ("pause", "previous", "next", "back", "forward", "loop", "slower", "faster")
+"""What a button can ask of the player, in place of moving a knob."""
+_BUTTONS = ("toggle", "momentary")
 MODES = {
-    "cc": ("absolute", "14-bit", "relative-1/127", "relative-63/65", "relative-1/65"),
-    "note": ("toggle", "momentary"),
+    "cc": ("absolute", "14-bit", "relative-1/127", "relative-63/65", "relative-1/65", *_BUTTONS),
+    "nrpn": ("absolute", "14-bit"),
+    "note": _BUTTONS,
     "bend": ("absolute",),
 }
 _KEYS = ("knob", *MODES, "mode", "channel", "range", "curve", "takeover", "value")
@@ -29,7 +34,7 @@ class Binding:
     mode: str
     channel: int | None
     low: float
-    """Where the control starts. For a note, the value that it switches to."""
+    """Where the control starts. For a button, the value that it switches to."""
     high: float
     curve: str
     takeover: bool
@@ -40,7 +45,7 @@ class Binding:
         values = (
             np.geomspace(low, high, 129) if self.curve == "log" else np.linspace(low, high, 129)
         )
-        knob = KNOBS.get(self.knob)
+        knob = ON_DESK.get(self.knob)
         if self.curve == "fader" and knob:
             # A gain falls as on a desk: gently near the top, and steeply to silence at the end.
             top = (
@@ -70,26 +75,62 @@ class Binding:
     @property
     def numbers(self) -> tuple[int, ...]:
         """A 14-bit control sends its fine byte 32 numbers up."""
-        return (self.number, self.number + 32) if self.mode == "14-bit" else (self.number,)
+        pair = self.kind == "cc" and self.mode == "14-bit"
+        return (self.number, self.number + 32) if pair else (self.number,)
 
     def collides(self, other: "Binding") -> bool:
         channels = None in (self.channel, other.channel) or self.channel == other.channel
         return channels and self.kind == other.kind and bool({*self.numbers} & {*other.numbers})
 
+    def gives_way_to(self, new: "Binding") -> bool:
+        """A control moves one knob, and a knob has one fader and one button."""
+        return self.collides(new) or (self.knob, self.is_button) == (new.knob, new.is_button)
+
     @property
-    def neutral(self) -> float | None:
-        return KNOBS[self.knob].default if self.knob in KNOBS else None
+    def is_button(self) -> bool:
+        return self.mode in _BUTTONS
+
+    @property
+    def is_relative(self) -> bool:
+        return self.mode.startswith("relative")
+
+    @property
+    def is_command(self) -> bool:
+        return self.knob in COMMANDS
 
     @property
     def is_switch(self) -> bool:
-        return self.knob in KNOBS and KNOBS[self.knob].unit == "switch"
+        return self.knob in ON_DESK and ON_DESK[self.knob].unit == "switch"
 
     @property
     def label(self) -> str:
-        control = {"cc": f"CC {self.number}", "note": f"note {self.number}", "bend": "bend"}
-        mode = {"14-bit": " fine", "absolute": "", "toggle": "", "momentary": " held"}
+        kind = self.kind if self.kind in ("note", "bend") else self.kind.upper()
+        number = "" if self.kind == "bend" else f" {self.number}"
+        toggle = " toggle" if self.kind == "cc" else ""
+        mode = {"14-bit": " fine", "absolute": "", "toggle": toggle, "momentary": " held"}
         channel = f" ch {self.channel}" if self.channel else ""
-        return control[self.kind] + mode.get(self.mode, " rel") + channel
+        return kind + number + mode.get(self.mode, " rel") + channel
+
+    @property
+    def description(self) -> str:
+        if self.is_button:
+            return "a button"
+        if self.is_relative:
+            return "an encoder"
+        return "a 14-bit fader" if self.mode == "14-bit" or self.kind == "bend" else "a fader"
+
+    @property
+    def entry(self) -> dict[str, Any]:
+        """As a map spells it."""
+        entry: dict[str, Any] = {"knob": self.knob, self.kind: self.kind == "bend" or self.number}
+        entry |= {"mode": self.mode} | ({"channel": self.channel} if self.channel else {})
+        if self.is_button:
+            return entry if self.is_command else entry | {"value": self.low}
+        return entry | {
+            "range": [self.low, self.high],
+            "curve": self.curve,
+            "takeover": self.takeover,
+        }
 
 
 @dataclass(frozen=True)
@@ -121,21 +162,25 @@ def _parse_entry(entry: dict[str, Any]) -> list[Binding]:
     """An entry that names no control is a knob that MIDI learn has set free."""
     tables.only_keys(entry, _KEYS)
     name = tables.value(entry, "knob", str, "")
-    if name not in KNOBS and "." not in name:
-        raise InputError(unknown("knob", name, KNOBS))
+    if name not in (*ON_DESK, *COMMANDS) and "." not in name:
+        raise InputError(unknown("knob", name, [*ON_DESK, *COMMANDS]))
     tables.value(entry, "bend", bool)
     kinds = [kind for kind in MODES if kind in entry and (kind != "bend" or entry[kind])]
     if len(kinds) > 1:
-        raise InputError("give one of cc, note and bend. Another control needs another entry.")
+        raise InputError(
+            "give one of cc, nrpn, note and bend. Another control needs another entry."
+        )
     if not kinds:
         return []
     kind, mode = kinds[0], tables.choice(entry, "mode", MODES[kinds[0]])
-    number = (
-        0
-        if kind == "bend"
-        else tables.whole_number(entry, kind, 0, 31 if mode == "14-bit" else 127)
-    )
-    low, high = _switched_to(name, entry) if kind == "note" else _range(name, entry)
+    highest = 16383 if kind == "nrpn" else 31 if mode == "14-bit" else 127
+    number = 0 if kind == "bend" else tables.whole_number(entry, kind, 0, highest)
+    if name in COMMANDS:
+        if mode not in _BUTTONS:
+            raise InputError(f'{name} needs a button: a note, or a cc with mode = "toggle".')
+        low = high = 1.0
+    else:
+        low, high = _switched_to(name, entry) if mode in _BUTTONS else _range(name, entry)
     curve = tables.choice(entry, "curve", ("fader", "linear", "log"))
     if curve == "log" and min(low, high) <= 0:
         raise InputError("a log curve needs a range above zero.")
@@ -145,11 +190,11 @@ def _parse_entry(entry: dict[str, Any]) -> list[Binding]:
 
 
 def _checked(name: str, value: Any) -> float:
-    return checks.knob(name, value) if name in KNOBS else tables.finite(name, value)
+    return checks.knob(name, value, ON_DESK) if name in ON_DESK else tables.finite(name, value)
 
 
 def _range(name: str, entry: dict[str, Any]) -> tuple[float, float]:
-    if "range" not in entry and (knob := KNOBS.get(name)):
+    if "range" not in entry and (knob := ON_DESK.get(name)):
         return (SILENCE_DB, _FADER_TOP_DB) if knob.unit == "dB" else (knob.low, knob.high)
     ends = [_checked(name, end) for end in tables.value(entry, "range", list, [])]
     if len(ends) != 2 or ends[0] == ends[1]:
@@ -158,8 +203,8 @@ def _range(name: str, entry: dict[str, Any]) -> tuple[float, float]:
 
 
 def _switched_to(name: str, entry: dict[str, Any]) -> tuple[float, float]:
-    if "value" not in entry and (knob := KNOBS.get(name)):
+    if "value" not in entry and (knob := ON_DESK.get(name)):
         return (knob.high, knob.high) if knob.unit == "switch" else (knob.low, knob.low)
     if "value" not in entry:
-        raise InputError(f"{name} needs the value that the note switches it to.")
+        raise InputError(f"{name} needs the value that the button switches it to.")
     return (_checked(name, entry["value"]),) * 2

@@ -5,6 +5,7 @@ import re
 import tomllib
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -143,8 +144,21 @@ def default_midi() -> dict[str, Any]:
         with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
             midi: dict[str, Any] = _toml(read_text(path)[0])["midi"]
             if bindings.parse(midi) and not inherits_map(midi):
-                return midi | {"map": [entry for entry in midi["map"] if entry["knob"] in KNOBS]}
+                return midi | {"map": [entry for entry in midi["map"] if "." not in entry["knob"]]}
     return {}
+
+
+@cache
+def shipped_midi() -> bindings.MidiSettings:
+    """The map and programs that nobody chose."""
+    return load(storage.SHIPPED / "default.toml").midi
+
+
+def is_at(name: str | Path, path: Path) -> bool:
+    try:
+        return find(name).absolute() == path
+    except InputError:
+        return False
 
 
 def beside(preset: Path, name: str, suffix: str) -> str | Path:

@@ -55,7 +55,7 @@ def test_every_knob_is_a_flag_of_render_and_live(cli, song):
 
 
 @pytest.mark.parametrize(
-    "command", ["", *"demo split render live devices presets learn plugin".split()]
+    "command", ["", *"demo split render live doctor devices presets learn plugin".split()]
 )
 def test_help_shows_an_example(cli, command):
     assert f"  rtsep {command}" in cli(*command.split(), "--help")[1]

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtsep.control import midi_learn
+from rtsep.control import midi_learn, recognition
 from rtsep.control.desk import Desk, Settings
 from rtsep.dsp.knobs import KNOBS
 from rtsep.store import presets
@@ -150,7 +150,7 @@ def test_any_bytes_leave_the_knobs_in_range(messages):
     ],
 )
 def test_learn_tells_the_kinds_of_control_apart(messages, control):
-    assert midi_learn.recognise(messages) == control | {"channel": 1}
+    assert recognition.recognise(messages) == control | {"channel": 1}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

@@ -34,12 +34,15 @@ assert allocations(wasteful.address, 0, 0, 99, 0) > 0
 for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (192000, 8, "studio")]:
     engine = rtsep.Engine(rate, channels, latency=latency, dictionary="auto", kick_db=-9)
     stems = (3 * channels, 9999)
-    memory = Memory({"stems": stems, "wet": stems, "take": (channels + 1, 9999)})
+    memory = Memory({"stems": stems, "wet": stems, "take": (channels + 1, 9999),
+        "played": (4 * channels, 9999)})
     core = engine._core
     core.move_to(memory.state)
     memory.attach()
     bridge = memory.bridge
+    memory.tape("played").append(np.full((4 * channels, 9999), 0.1, "f"))
     for name, value in dict(device_inputs=channels, device_outputs=1,
+            thru_count=1, thru_wanted=1, matching=1,
             output_count=1, ceiling=0.1, wanted_delay=500, wet_wanted=1).items():
         bridge[name] = value
     noise = np.random.default_rng(0).standard_normal((rate, channels), np.float32)

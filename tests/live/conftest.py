@@ -1,6 +1,7 @@
 import ctypes.util
 import os
 import shutil
+import signal
 from contextlib import contextmanager
 
 import pytest
@@ -39,8 +40,7 @@ def live(server):
 
     yield start
     for each in started:
-        each.process.kill()
-        each.finish()
+        each.finish(signal.SIGTERM)  # A killed client would stall the server.
 
 
 @pytest.fixture
@@ -52,7 +52,8 @@ def host(bay):
     @contextmanager
     def running(preset="default", patch=None, options=None, **show):
         devices.release()
-        settings = Settings.of("live", preset, **options or {})
+        named = {"latency": "live"} if "play" in show else {}
+        settings = Settings.of("live", preset, **named | (options or {}))
         with Host(Show(settings, Patch("source", "sink", **patch or {}), **show)) as host:
             yield host
 

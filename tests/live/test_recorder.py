@@ -9,11 +9,14 @@ import pytest
 import soundfile
 
 from bench.rig import wait_for
+from rtsep import InputError
 from rtsep.live.audio.shared_memory import Memory
-from rtsep.live.recorder import AudioTake
+from rtsep.live.recorder import AudioTake, MidiTake
 from rtsep.live.wav import GrowingWav
 from rtsep.media.reading import open_audio
 from tests.support import read, tone
+
+NO_MIDI = "import sys; sys.modules['rtmidi'] = sys.modules['supriya_midi'] = None"
 
 
 @pytest.fixture
@@ -38,8 +41,12 @@ def test_a_take_is_whole_however_the_program_ends(live, bay, long_tone, name):
         "sink",
         "--record",
         "out.wav",
+        "--latency",
+        "live",
         "--record-midi",
         "out.mid",
+        # A synchronous JACK server waits ten seconds for each MIDI client that is killed.
+        before=NO_MIDI if name == "SIGKILL" else "",
     )
     running.expect("running")
     wait_for(lambda: np.count_nonzero(bay.heard()[0]) > (2.5 if name == "SIGKILL" else 0.5) * 48000)
@@ -51,7 +58,9 @@ def test_a_take_is_whole_however_the_program_ends(live, bay, long_tone, name):
 def test_a_full_disk_ends_the_take_and_not_the_sound(live, bay, long_tone):
     import resource
 
-    running = live("--play", "a.wav", "--output-device", "sink", "--record", "out.wav")
+    running = live(
+        "--play", "a.wav", "--output-device", "sink", "--record", "out.wav", "--latency", "live"
+    )
     running.expect("running")
     resource.prlimit(running.process.pid, resource.RLIMIT_FSIZE, (600000, 600000))
     running.expect("out.wav has stopped")
@@ -82,3 +91,12 @@ def test_a_take_passes_4_gb():
             assert (info.format, info.frames) == (container, wav.frames)
     assert (soundfile.read("big.wav", start=-160)[0] == 0.5).all()
     Path("big.wav").unlink()
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_second_host_refuses_a_name_that_is_being_recorded(overwrite):
+    first = MidiTake(Path("a.mid"), print, overwrite=overwrite)
+    before = Path("a.mid").read_bytes()
+    with pytest.raises(InputError, match="being recorded"):
+        MidiTake(Path("a.mid"), print, overwrite=overwrite)
+    assert Path("a.mid").read_bytes() == before and not first.failed

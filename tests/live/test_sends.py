@@ -49,10 +49,10 @@ def test_late_or_broken_effects_leave_the_dry_stems_playing_and_say_so(host, bay
         monitor, rack, go = status.Monitor(running), running.sends._playing.rack, threading.Event()
         assert level() == 0.025
         rack._output = lambda block: go.wait() and block
-        assert level() == 0.25 and "effects late, dry stems playing" in monitor.read().alerts
+        assert level() == 0.025 and "effects late, dry stems playing" in monitor.read().alerts
         go.set()
         assert level() == 0.025
         rack._output = lambda block: 1 / 0
         notice(running, "division by zero")
-        assert level() == 0.25 and "effects failed, dry stems playing" in monitor.read().alerts
+        assert level() == 0.025 and "effects failed, dry stems playing" in monitor.read().alerts
     assert splatter(read("out.wav")[:, 30000:]) < 2e-3

@@ -23,3 +23,9 @@ def notice(host, words):
 
 def from_first_sound(audio):
     return audio[:, np.flatnonzero(audio.any(axis=0))[0] :]
+
+
+def heard_peak(host, bay, after_s=0.3):
+    """The level at the real output, once a change has settled."""
+    play_for(host, after_s)
+    return round(float(np.abs(bay.heard(8)).max()), 4)

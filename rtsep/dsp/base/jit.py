@@ -147,6 +147,18 @@ call: Any = intrinsic(_call)
 """`call(address, (a, b, ...))` calls another library's export, of ints and with no result."""
 
 
+def _atomic_add(_context: Any, _address: Any, _amount: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        word = builder.inttoptr(args[0], cgutils.intp_t.as_pointer())
+        builder.atomic_rmw("add", word, args[1], "monotonic")
+
+    return types.void(types.intp, types.intp), emit
+
+
+atomic_add: Any = intrinsic(_atomic_add)
+"""`atomic_add(address, amount)` loses nothing that another thread writes there."""
+
+
 def _fence(_context: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, _args: Any) -> None:
         builder.fence("seq_cst")

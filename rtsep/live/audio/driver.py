@@ -4,8 +4,10 @@ When a JACK server dies, PortAudio waits for it for ten minutes, and other drive
 when a card is pulled. A process can be replaced, while the knobs and the takes live on in the host.
 """
 
+import ctypes
 import os
 import signal
+import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
@@ -18,25 +20,49 @@ from rtsep.live.audio import devices
 from rtsep.live.audio.bridge import CALLBACK
 from rtsep.live.audio.routing import Routing
 from rtsep.live.audio.shared_memory import Memory
+from rtsep.live.jack_graph import Graph
 
 _COMMON_RATES = (48000, 44100, 96000, 88200, 192000, 32000, 16000)
+_CLIENT = b"rtsep"
 
 
-def main(host: Connection, memory: Memory, routing: Routing, buffer_ms: float | None) -> None:
-    """Say "away", "refused" or "open". Once open, play from the host's first word to its next."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):  # These reach the host too, which fades out.
+def main(host: Connection, memory: Memory, routing: Routing) -> None:
+    """Take the compiled code, and say "away", "refused" or "open". Then play from "start" until
+    the host's next word, or until saying "lost"."""
+    # These reach the host too, which fades out or, for Ctrl-Z, plays on.
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     try:
         with hushed():
+            if (builds := host.recv()) == "stop":
+                return
+            for module, build in builds.items():
+                native.adopt(module, build)
             memory.attach()
-            if stream := _open(host, memory.bridge, routing, buffer_ms):
-                _play(host, memory.bridge, stream)
+            if routing.sink.is_jack:
+                _name_the_client()
+            if stream := _open(host, memory.bridge, routing):
+                _play(host, memory.bridge, stream, routing)
     finally:
         os._exit(0)  # PortAudio's own exit handler is one of the things that can hang.
 
 
-def _open(host: Connection, bridge: np.ndarray, routing: Routing, buffer_ms: float | None) -> Any:
+def _name_the_client() -> None:
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(devices.portaudio()._libname).PaJack_SetClientName(_CLIENT)
+        devices.release()
+
+
+def _client_name() -> str:
+    """JACK adds a number to it if it is taken."""
+    name = ctypes.c_char_p(_CLIENT)
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(devices.portaudio()._libname).PaJack_GetClientName(ctypes.byref(name))
+    return (name.value or _CLIENT).decode()
+
+
+def _open(host: Connection, bridge: np.ndarray, routing: Routing) -> Any:
     sd = devices.portaudio()
     while True:
         source, sink = routing.source and devices.again(routing.source), devices.again(routing.sink)
@@ -45,43 +71,71 @@ def _open(host: Connection, bridge: np.ndarray, routing: Routing, buffer_ms: flo
         else:
             found = routing._replace(source=source, sink=sink)
             try:
-                stream, compiled = new_stream(bridge, found, buffer_ms)
+                stream, compiled = new_stream(bridge, found)
             except sd.PortAudioError as error:
-                host.send(("refused", _explain(bridge, found, error)))
+                host.send(("refused", _explain(found, error)))
             else:
                 host.send(("open", (np.ravel(stream.latency).tolist(), compiled)))
                 return stream
         devices.release()
-        if host.poll(0.5):
+        if host.poll(0.25):
             return None
 
 
-def _play(host: Connection, bridge: np.ndarray, stream: Any) -> None:
+def _play(host: Connection, bridge: np.ndarray, stream: Any, routing: Routing) -> None:
+    graph = Graph(watch=True) if routing.sink.is_jack else None
+    slips = Slips() if routing.sink.system == devices.WASAPI else None
+    client = _client_name()
     with suppress(EOFError, OSError):  # A host that has died means stop.
         if host.recv() == "start":
             stream.start()
-            while not host.poll(0.05):
+            while True:
+                if graph and (lost := graph.lost_by(client)) in routing.names:
+                    host.send(("lost", lost))
+                    break
+                if host.poll(0.05):
+                    break
                 if not stream.active:
                     return
                 bridge["load"] = stream.cpu_load
+                if slips:
+                    played_s, block_s = (int(bridge[n]) / routing.rate for n in ("clock", "block"))
+                    bridge["xruns"] += slips.count(time.perf_counter(), played_s, block_s)
+    if graph:
+        graph.close()
     stream.close()
     devices.release()
 
 
-def new_stream(bridge: np.ndarray, routing: Routing, buffer_ms: float | None) -> tuple[Any, bool]:
+class Slips:
+    """WASAPI reports no xruns. But each one leaves the audio behind the clock for good."""
+
+    def __init__(self) -> None:
+        self._behind_s: list[float] = []
+        self._usual_s = np.inf
+
+    def count(self, now_s: float, played_s: float, block_s: float) -> int:
+        self._behind_s.append(now_s - played_s)
+        if len(self._behind_s) < 20:
+            return 0
+        # The least of many readings is the one that was taken just after a callback.
+        before, self._usual_s, self._behind_s = self._usual_s, min(self._behind_s), []
+        return int(self._usual_s - before > 0.75 * block_s)
+
+
+def new_stream(bridge: np.ndarray, routing: Routing) -> tuple[Any, bool]:
     """The stream, and whether its callback is the compiled one."""
-    callback = native.library(CALLBACK).callback
-    sd = devices.portaudio()
-    source, sink, rate = routing[:3]
-    inputs, outputs = int(bridge["device_inputs"]), int(bridge["device_outputs"])
-    address = bridge.ctypes.data
+    sd, callback = devices.portaudio(), native.library(CALLBACK).callback
+    source, sink, address = routing.source, routing.sink, bridge.ctypes.data
+    inputs, outputs = routing.opened_inputs, routing.opened_outputs
     options = {
         "device": (source.number, sink.number) if source else sink.number,
         "channels": (inputs, outputs) if source else outputs,
-        "samplerate": rate,
+        "samplerate": routing.rate,
         "dtype": "float32",
         "blocksize": 0,  # A fixed size adds a block of delay.
-        "latency": buffer_ms / 1000 if buffer_ms else "low",
+        "latency": routing.buffer_ms / 1000 if routing.buffer_ms else "low",
+        "extra_settings": _extras(routing),
     }
     try:
         # Private to sounddevice, and the only way to give it a C function, as rtmixer does.
@@ -103,29 +157,36 @@ def new_stream(bridge: np.ndarray, routing: Routing, buffer_ms: float | None) ->
     return (sd.RawStream if source else sd.RawOutputStream)(callback=in_python, **options), False
 
 
-def _explain(bridge: np.ndarray, routing: Routing, error: Exception) -> str:
-    sd = devices.portaudio()
-    source, sink, rate = routing[:3]
-    ends = [(sink, sd.check_output_settings, "device_outputs")]
-    ends += [(source, sd.check_input_settings, "device_inputs")] if source else []
+def _extras(routing: Routing) -> Any:
+    """Shared WASAPI runs at Windows' own rate, and must be told to convert from another."""
+    if routing.sink.system != devices.WASAPI:
+        return None
+    settings = devices.portaudio().WasapiSettings
+    return settings(exclusive=routing.exclusive, auto_convert=not routing.exclusive)
+
+
+def _explain(routing: Routing, error: Exception) -> str:
+    sd, source, sink = devices.portaudio(), routing.source, routing.sink
+    ends = [(sink, sd.check_output_settings, routing.opened_outputs)]
+    ends += [(source, sd.check_input_settings, routing.opened_inputs)] if source else []
 
     def refusing(rate: int) -> list[devices.Device]:
         found = []
         for device, check, channels in ends:
             try:
-                check(device.number, int(bridge[channels]), "float32", samplerate=rate)
+                check(device.number, channels, "float32", _extras(routing), rate)
             except sd.PortAudioError:
                 found.append(device)
         return found
 
     working = next((other for other in (sink.rate, *_COMMON_RATES) if not refusing(other)), None)
-    if working and (unable := refusing(rate)):
+    if working and (unable := refusing(routing.rate)):
         way = (
             f"Leave out --sample-rate to use its own {working} Hz."
             if working == sink.rate
             else f"Use --sample-rate {working}."
         )
-        return f'"{unable[0].name}" cannot run at {rate} Hz. {way}'
+        return f'"{unable[0].name}" cannot run at {routing.rate} Hz. {way}'
     both = f'"{source.name}" with "{sink.name}"' if source and source != sink else f'"{sink.name}"'
     cause = str(error.args[0]).rpartition(": ")[2].lower()
     return (

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from rtsep.dsp.layout import DRUMS, MAX_CHANNELS, MIX, REST
 from rtsep.engine import check_format
 from rtsep.errors import InputError
 from rtsep.live.audio import devices
 from rtsep.live.audio.bridge import ALL_CHANNELS
 from rtsep.live.audio.devices import Device
-from rtsep.media.reading import Source
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,25 @@ class Patch:
     harmonic_channels: str | None = None
     sample_rate: int | None = None
     buffer_ms: float | None = None
+    thru_channels: str | None = None
+    exclusive: bool = False
+    system: str | None = None
+    """The only host API to look on."""
+
+
+class Played(NamedTuple):
+    """What takes the place of the input."""
+
+    name: str
+    channels: int
+
+
+class Output(NamedTuple):
+    channel: int
+    """Of the device."""
+    track: int
+    source: int
+    """The channel of that track."""
 
 
 class Routing(NamedTuple):
@@ -31,26 +51,69 @@ class Routing(NamedTuple):
     sink: Device
     rate: int
     inputs: list[int]
-    outputs: list[tuple[int, int, int]]
-    """For each output: its device channel, its track and that track's channel."""
+    outputs: list[Output]
+    thru: list[int]
+    device_inputs: list[int]
+    buffer_ms: float | None
+    exclusive: bool
+
+    @property
+    def names(self) -> list[str]:
+        return [device.name for device in (self.source, self.sink) if device]
+
+    @property
+    def opened_inputs(self) -> int:
+        return self._opened(self.source, "input", self.device_inputs) if self.source else 0
+
+    @property
+    def opened_outputs(self) -> int:
+        return self._opened(self.sink, "output", [output.channel for output in self.outputs])
+
+    def _opened(self, device: Device, direction: str, used: list[int]) -> int:
+        """Shared WASAPI takes only its own count. It and ALSA copy an odd last channel to the
+        next output, which may be the PA, so that one is opened too and kept silent."""
+        count, most = max(used) + 1, device.channels(direction)
+        if device.system == devices.WASAPI and not self.exclusive:
+            return most
+        return count if device.is_jack else min(count + count % 2, most)
+
+    def thru_shares(self) -> np.ndarray:
+        """(outputs, thru). As many as the remix has go side by side, and otherwise all to all."""
+        mix = [index for index, output in enumerate(self.outputs) if output.track == MIX]
+        shares = np.zeros((len(self.outputs), len(self.thru)))
+        shares[mix] = np.eye(len(mix)) if len(mix) == len(self.thru) else 1
+        return shares
 
 
-def resolve(patch: Patch, play: Source | None) -> Routing:
-    source = (
-        devices.choose(patch.input_device, "input") if patch.input_device and not play else None
-    )
-    sink = devices.choose(patch.output_device, "output", source)
-    if play:
-        inputs = _channels("--input-channels", patch.input_channels, play.path.name, play.channels)
-        inputs = inputs or [*range(play.channels)]
-    else:
-        source = source or devices.choose(None, "input", sink)
+def resolve(patch: Patch, play: Played | None) -> Routing:
+    listens, source = not play or patch.thru_channels is not None, None
+    if patch.input_device and listens:
+        source = devices.choose(patch.input_device, "input", None, patch.system)
+    sink = devices.choose(patch.output_device, "output", source, patch.system)
+    thru: list[int] = []
+    if listens:
+        source = source or devices.choose(None, "input", sink, patch.system)
         _check_pairing(source, sink)
+        thru = _channels("--thru-channels", patch.thru_channels, source.name, source.inputs)
+    if play:
+        inputs = _channels("--input-channels", patch.input_channels, play.name, play.channels)
+        inputs = inputs or [*range(play.channels)]
+    elif source:
         inputs = _channels("--input-channels", patch.input_channels, source.name, source.inputs)
-        inputs = inputs or [*range(min(2, source.inputs))]
+        inputs = inputs or [n for n in range(source.inputs) if n not in thru][:2]
+        if not inputs:
+            raise InputError("--thru-channels leaves no input to separate. Add --play SONG.")
+    if patch.exclusive and sink.system != devices.WASAPI:
+        raise InputError(f'--exclusive is for WASAPI, and "{sink.name}" is on {sink.system}.')
     rate = sink.rate if patch.sample_rate is None else patch.sample_rate
     check_format(rate, len(inputs))
-    return Routing(source, sink, rate, inputs, _outputs(patch, sink, len(inputs)))
+    outputs = _outputs(patch, sink, len(inputs))
+    if thru and not any(output.track == MIX for output in outputs):
+        raise InputError("--thru-channels join the remix, so give that --output-channels too.")
+    heard = thru if play else inputs + thru
+    return Routing(
+        source, sink, rate, inputs, outputs, thru, heard, patch.buffer_ms, patch.exclusive
+    )
 
 
 def _check_pairing(source: Device, sink: Device) -> None:
@@ -67,7 +130,7 @@ def _check_pairing(source: Device, sink: Device) -> None:
         )
 
 
-def _outputs(patch: Patch, sink: Device, channels: int) -> list[tuple[int, int, int]]:
+def _outputs(patch: Patch, sink: Device, channels: int) -> list[Output]:
     asked = {
         track: (flag, _channels(flag, text, sink.name, sink.outputs))
         for track, flag, text in (
@@ -84,7 +147,7 @@ def _outputs(patch: Patch, sink: Device, channels: int) -> list[tuple[int, int, 
                 "Pick two with --input-channels 1,2."
             )
         asked[MIX] = "", [*range(min(max(channels, 2), sink.outputs))]
-    outputs: list[tuple[int, int, int]] = []
+    outputs: list[Output] = []
     for track, (flag, numbers) in asked.items():
         if len(numbers) not in (1, channels) and channels != 1:
             raise InputError(
@@ -92,9 +155,10 @@ def _outputs(patch: Patch, sink: Device, channels: int) -> list[tuple[int, int, 
                 f"Name {channels}, or 1 for a mono mix."
             )
         for index, number in enumerate(numbers):
-            if any(number == taken for taken, _, _ in outputs):
+            if any(number == output.channel for output in outputs):
                 raise InputError(f"output {number + 1} is named twice. Give each signal its own.")
-            outputs.append((number, track, index if len(numbers) == channels else ALL_CHANNELS))
+            source = index if len(numbers) == channels else ALL_CHANNELS
+            outputs.append(Output(number, track, source))
     return outputs
 
 

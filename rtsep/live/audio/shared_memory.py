@@ -1,6 +1,8 @@
 """Sets aside the memory that the host shares with the driver's process, and reads its tapes."""
 
+import ctypes
 import multiprocessing
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,7 @@ class Memory:
         }
         for name, (rows, capacity) in self._shapes.items():
             self.bridge[name][()] = (0, rows, capacity, 0)
+        self.bridge["dry_limit"] = self.bridge["play_gain"] = 1
 
     @property
     def bridge(self) -> np.ndarray:
@@ -49,7 +52,11 @@ class Memory:
         for name in self._shapes:
             self.bridge[name]["address"] = self.tape(name).samples.ctypes.data
         for block in self._blocks.values():
-            np.frombuffer(block, np.uint8)[::4096].sum()
+            address, size = ctypes.addressof(block), ctypes.sizeof(block)
+            native.library(CALLBACK).touch(address, size - 8, 0)
+            # On macOS the blocks are mapped files, which could be paged out. Locking is a favour.
+            with suppress(OSError, TypeError, AttributeError):
+                ctypes.CDLL(None).mlock(ctypes.c_void_p(address), ctypes.c_size_t(size))
 
 
 class Tape:
@@ -63,8 +70,14 @@ class Tape:
         return int(native.library(CALLBACK).published(self._header.ctypes.data))
 
     def append(self, block: np.ndarray) -> None:
-        self.samples[:, (self.written + np.arange(block.shape[1])) % self.capacity] = block
-        native.library(CALLBACK).publish(self._header.ctypes.data, block.shape[1])
+        self.overwrite(self.written, block)
+
+    def overwrite(self, start: int, block: np.ndarray) -> None:
+        """Carry on from `start` with `block`. The reader must not yet be there."""
+        self.samples[:, (start + np.arange(block.shape[1])) % self.capacity] = block
+        native.library(CALLBACK).publish(
+            self._header.ctypes.data, start + block.shape[1] - self.written
+        )
 
     def move_to(self, position: int) -> None:
         self._header["written"] = position

@@ -5,9 +5,11 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from rtsep.dsp.base import native
+from rtsep.dsp.core import ENGINE
 from rtsep.errors import InputError
 from rtsep.live.audio import devices, driver
-from rtsep.live.audio.bridge import CLOSING_S
+from rtsep.live.audio.bridge import CALLBACK, CLOSING_S
 from rtsep.live.audio.routing import Routing
 from rtsep.live.audio.shared_memory import Memory
 
@@ -15,18 +17,21 @@ _STALL_S = 3.0
 
 
 class Audio:
-    def __init__(
-        self, memory: Memory, routing: Routing, buffer_ms: float | None, say: Callable[[str], None]
-    ) -> None:
-        self._setup, self._routing, self._say = (memory, routing, buffer_ms), routing, say
+    def __init__(self, memory: Memory, routing: Routing, say: Callable[[str], None]) -> None:
+        self._memory, self._routing, self._say = memory, routing, say
         self._reported_s: list[float] = []
         self._progress = (0, time.monotonic())
         bridge = self._bridge = memory.bridge
+        outputs, thru = routing.outputs, routing.thru
+        bridge["device_inputs"] = routing.opened_inputs
+        bridge["device_outputs"] = routing.opened_outputs
         bridge["inputs"][: len(routing.inputs)] = routing.inputs
-        bridge["outputs"][: len(routing.outputs)] = routing.outputs
-        bridge["output_count"] = len(routing.outputs)
-        bridge["device_inputs"] = max(routing.inputs) + 1 if routing.source else 0
-        bridge["device_outputs"] = max(routing.outputs)[0] + 1
+        bridge["output_count"], bridge["thru_count"] = len(outputs), len(thru)
+        bridge["output_channels"][: len(outputs)] = [output.channel for output in outputs]
+        bridge["output_tracks"][: len(outputs)] = [output.track for output in outputs]
+        bridge["output_sources"][: len(outputs)] = [output.source for output in outputs]
+        bridge["thru_inputs"][: len(thru)] = thru
+        bridge["thru_shares"][: len(outputs), : len(thru)] = routing.thru_shares()
 
     @property
     def delay_s(self) -> float:
@@ -35,8 +40,8 @@ class Audio:
         For JACK, PortAudio takes a period off each way. From another program's port, which has no
         delay, that leaves a negative number, which wraps round to hours.
         """
-        sink, rate = self._routing[1:3]
-        period_s = int(self._bridge["block"]) / rate * sink.system.startswith("JACK")
+        routing = self._routing
+        period_s = int(self._bridge["block"]) / routing.rate if routing.sink.is_jack else 0
         return sum(seconds + period_s for seconds in self._reported_s if 0 <= seconds < 60)
 
     def launch(self) -> None:
@@ -44,13 +49,20 @@ class Audio:
         devices.release()
         spawn = multiprocessing.get_context("spawn")
         self._driver, theirs = spawn.Pipe()
-        self._process = spawn.Process(target=driver.main, args=(theirs, *self._setup), daemon=True)
+        self._process = spawn.Process(
+            target=driver.main, args=(theirs, self._memory, self._routing), daemon=True
+        )
         self._process.start()
         theirs.close()
+        self._has_code = False
 
     def opened(self, wait_s: float | None) -> bool:
         """Whether the driver now has the device open. Raises if it says why it has not."""
+        builds = {module: native.build(module) for module in (ENGINE, CALLBACK)}
         try:
+            if not self._has_code:  # So it never compiles, even where nothing can be cached.
+                self._driver.send({name: b._replace(bitcode=b"") for name, b in builds.items()})
+                self._has_code = True
             if not self._driver.poll(wait_s):
                 return False
             word, detail = self._driver.recv()
@@ -79,6 +91,13 @@ class Audio:
         if clock != self._progress[0]:
             self._progress = (clock, now)
         return self._process.is_alive() and now - self._progress[1] < _STALL_S
+
+    def lost(self) -> str:
+        """The name of what has gone, once it is no longer `running`."""
+        with suppress(EOFError, OSError):
+            if self._driver.poll():
+                return str(self._driver.recv()[1])
+        return self._routing.sink.name
 
     def finish(self) -> None:
         """Fade out, let the device play what it holds, and close."""

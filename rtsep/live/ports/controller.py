@@ -1,20 +1,22 @@
-"""The performer's hands: MIDI and keys on the desk, MIDI learn, and the record of every move."""
+"""The MIDI thread: messages to the desk, values back to the controller, and MIDI learn."""
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
 from pathlib import Path
 
 from rtsep.control import midi_learn
-from rtsep.control.desk import Desk, Scene
-from rtsep.control.mapper import Mapper, decode
-from rtsep.control.midi_files import Event
+from rtsep.control.desk import Desk
+from rtsep.control.feedback import Feedback
+from rtsep.control.messages import decode
+from rtsep.control.recognition import Listener
 from rtsep.errors import InputError
+from rtsep.live.moves import Moves
 from rtsep.live.ports.midi import Ports
-from rtsep.live.recorder import MidiTake
-from rtsep.store import storage
 
-_SCAN_S, _RETRY_S, _LEARN_S = 0.1, 2.0, 0.8
+_FEEDBACK_S, _SCAN_S, _RETRY_S = 0.02, 0.1, 2.0
 
 
 class Controller:
@@ -22,71 +24,91 @@ class Controller:
         self,
         desk: Desk,
         ports: Ports,
-        now_s: Callable[[], float],
+        moves: Moves,
         switch: Callable[[str | Path], threading.Event],
         say: Callable[[str], None],
     ) -> None:
-        self._desk, self.ports, self._now_s, self._switch, self._say = (
-            desk,
-            ports,
-            now_s,
-            switch,
-            say,
-        )
-        self.ports_lock = threading.Lock()
-        """Held to keep this thread off the ports, as while JACK restarts."""
-        self._take: MidiTake | None = None
-        self.learning: str | None = None
-        self._heard: list[Sequence[int]] = []
-        self._first_heard = 0.0
+        self._desk, self.ports, self._moves = desk, ports, moves
+        self._switch, self._say = switch, say
+        self._feedback = Feedback(desk)
+        self._listener: Listener | None = None
+        self._off, self._closed = threading.Event(), threading.Event()
+        self._last: dict[float, float] = {}
+        self.opened: Future[None] = Future()
+        """Done once the ports have been looked for. It raises if a name fits several."""
+        self.on_learned: Callable[[], None] = lambda: None
 
-    def record_to(self, take: MidiTake) -> None:
-        self._take = take
-        self._note_preset(0)
-        for name, usual in self._desk.scene.preset.knobs.items():
-            if self._desk.get(name) != usual:
-                take.add(Event(0, setting=(name, repr(self._desk.get(name)))))
-
-    def set(self, name: str, value: float) -> None:
-        self._desk.set(name, value)
-        self._note(setting=(name, repr(value)))
-
-    def switch(self, scene: Scene) -> None:
-        self._desk.switch(scene)
-        self._note_preset(self._now_s())
+    @property
+    def learning(self) -> str | None:
+        listener = self._listener
+        return listener.knob if listener else None
 
     def learn(self, knob: str | None) -> None:
         """Bind the next control that moves to `knob`. None calls it off."""
-        self._heard, self.learning = [], knob
+        self._listener = Listener(knob) if knob else None
+
+    @contextmanager
+    def off_the_ports(self) -> Iterator[None]:
+        """libjack frees a dead server's clients when a new one connects, so ours close first."""
+        self._closed.clear()
+        self._off.set()
+        self._closed.wait(5)
+        try:
+            yield
+        finally:
+            self._last = {}
+            self._off.clear()
 
     def run(self, stop: threading.Event) -> None:
-        scanned = retried = time.monotonic()
-        while not stop.is_set():
-            time.sleep(0.001 if self.ports.connected else 0.05)
-            if not self.ports_lock.acquire(blocking=False):
-                continue
-            try:
-                if (now := time.monotonic()) - retried > _RETRY_S:
-                    self.ports.find_backends()
-                    retried = now
-                if now - scanned > _SCAN_S:
-                    self.ports.scan()
-                    scanned = now
-                messages = list(self.ports.messages())
-            finally:
-                self.ports_lock.release()
-            try:
-                self._receive(messages, stop)
-            except InputError as error:
-                self._say(f"error: {error}")
+        try:
+            self.ports.find_backends()
+            self.ports.scan(strict=True)
+            self.opened.set_result(None)
+            while not stop.is_set():
+                time.sleep(0.0005 if self.ports.connected else 0.02)
+                if self._off.is_set():
+                    self.ports.close()
+                    self._closed.set()
+                    continue
+                try:
+                    self._poll(time.monotonic(), stop)
+                except InputError as error:
+                    self._say(f"error: {error}")
+        except Exception as error:
+            if self.opened.done():
+                raise
+            self.opened.set_exception(error)
+        finally:
+            self.ports.close()
+
+    def _due(self, every_s: float, now: float) -> bool:
+        if due := now - self._last.get(every_s, -every_s) >= every_s:
+            self._last[every_s] = now
+        return due
+
+    def _poll(self, now: float, stop: threading.Event) -> None:
+        if self._due(_RETRY_S, now):
+            self.ports.find_backends()
+        if self._due(_SCAN_S, now) and self.ports.scan():
+            self._desk.mapper.let_go()
+            self._feedback.start_again()
+        messages = [m for m in self.ports.messages() if not self._feedback.is_echo(m, now)]
+        if listener := self._listener:
+            self._listen(listener, messages, now)
+            messages = [message for message in messages if self._lets_go(message)]
+        self._receive(messages, stop)
+        if self.ports.sending and self._due(_FEEDBACK_S, now) and not self._listener:
+            self.ports.send(self._feedback.due(now))
+
+    def _lets_go(self, message: list[int]) -> bool:
+        """A kill switch that was being held when learning began must still let go."""
+        move = decode(message)
+        if not move or move.value:
+            return False
+        held = [binding for binding in self._desk.bindings if binding.mode == "momentary"]
+        return any((binding.kind, binding.number) == (move.kind, move.number) for binding in held)
 
     def _receive(self, messages: list[list[int]], stop: threading.Event) -> None:
-        if knob := self.learning:
-            self._listen(knob, messages)
-            # A kill switch that was being held must still let go.
-            messages = [
-                m for m in messages if (move := decode(m)) and move[0] == "note" and not move[3]
-            ]
         presets = [self._desk.program(message) for message in messages]
         last = max((index for index, preset in enumerate(presets) if preset), default=-1)
         for index, (message, preset) in enumerate(zip(messages, presets, strict=True)):
@@ -94,37 +116,17 @@ class Controller:
                 done = self._switch(preset)  # What follows is meant for the new preset.
                 while not done.wait(0.05) and not stop.is_set():
                     pass
-            elif self._desk.mapper.feed(message):
-                self._note(bytes(message))
+            else:
+                self._moves.feed(message)
 
-    def _listen(self, knob: str, messages: list[list[int]]) -> None:
-        """One message cannot tell a fader from an encoder or a 14-bit pair, so hear a few."""
-        if not self._heard:
-            if not midi_learn.recognise(messages):
-                return
-            self._first_heard = time.monotonic()
-        self._heard += messages
-        if time.monotonic() - self._first_heard > _LEARN_S and (
-            control := midi_learn.recognise(self._heard)
-        ):
-            try:
-                desk = self._desk
-                preset = midi_learn.save(desk.scene.preset, knob, control)
-                desk.scene, desk.mapper = (
-                    desk.scene._replace(preset=preset),
-                    Mapper(preset.midi, desk),
-                )
-                self._say(f"{knob} is learned, and saved in {preset.path}")
-            finally:
-                self.learn(None)
-
-    def _note_preset(self, time_s: float) -> None:
-        """By name where a name finds it, so that the performance opens on another machine."""
-        path = self._desk.scene.preset.path
-        named = path.parent in (storage.SHIPPED, storage.user_folder())
-        if self._take:
-            self._take.add(Event(time_s, setting=("preset", path.stem if named else str(path))))
-
-    def _note(self, message: bytes = b"", setting: tuple[str, str] | None = None) -> None:
-        if self._take:
-            self._take.add(Event(self._now_s(), message, setting))
+    def _listen(self, listener: Listener, messages: list[list[int]], now: float) -> None:
+        if not (control := listener.hear(messages, now)):
+            return
+        self._listener = None
+        binding, preset = midi_learn.teach(self._desk, listener, control)
+        found = f"{listener.knob} is learned, as {binding.description} ({binding.label}),"
+        if isinstance(preset, InputError):
+            self._say(f"warning: {found} but only for this run: {preset}")
+        else:
+            self._say(f"{found} and saved in {preset.path}")
+        self.on_learned()

@@ -1,160 +1,180 @@
-"""MIDI ports through python-rtmidi: the virtual port `rtsep`, and hardware that comes and goes.
+"""MIDI ports: the virtual port `rtsep`, and hardware that comes and goes.
 
 Ports are polled. A callback would take the GIL inside JACK's own process cycle.
 """
 
-import sys
+import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtsep.errors import InputError
 from rtsep.hush import hushed
 from rtsep.live import names
+from rtsep.live.jack_graph import Graph
+from rtsep.live.ports import backends
+from rtsep.live.ports.backends import JACK, WINDOWS, Backend
 
 VIRTUAL = "rtsep"
-_QUEUE = 1 << 15
+_ALSA_CLIENTS = Path("/proc/asound/seq/clients")
 
 
-class _Backend(NamedTuple):
+class _Wanted(NamedTuple):
     name: str
-    api: int
-    scanner: Any
+    sends: bool
 
 
-def _client(api: int, name: str) -> Any:
-    """Raises what the backend only warns of, such as a JACK server that is not there."""
-    import rtmidi
-
-    client = rtmidi.MidiIn(api, name, _QUEUE)
-    client.set_error_callback(_raise)
-    client.ignore_types(sysex=True, timing=True, active_sense=True)
-    return client
-
-
-def _raise(_kind: int, message: str, _data: object) -> None:
-    raise OSError(message)
-
-
-def _backends(have: Sequence[_Backend] = ()) -> tuple[list[_Backend], list[str]]:
-    """Those that work, in rtmidi's order, and why the others do not."""
-    try:
-        import rtmidi
-    except ImportError as error:
-        return [], [f"python-rtmidi does not load ({error}; try: pip install python-rtmidi)"]
-    found, failures = [], []
-    for api in rtmidi.get_compiled_api():
-        name = rtmidi.get_api_display_name(api)
-        try:
-            with hushed():
-                backend = next((known for known in have if known.api == api), None)
-                backend = backend or _Backend(name, api, _client(api, "rtsep-scan"))
-                backend.scanner.get_ports()
-            found.append(backend)
-        except (rtmidi.RtMidiError, OSError):
-            failures.append(f"{name} is not running")
-    return found, failures
-
-
-def listed() -> tuple[list[tuple[str, str]], str]:
-    """Each input port with its backend, and the reason if there is no MIDI at all."""
-    backends, failures = _backends()
-    ports = [(port, backend.name) for backend in backends for port in backend.scanner.get_ports()]
-    for backend in backends:
-        backend.scanner.delete()
-    return ports, "" if backends else " and ".join(failures)
+class _Open(NamedTuple):
+    port: str
+    backend: Backend
+    client: Any
+    end: str
+    """The name of our end of the connection."""
 
 
 class Ports:
-    """For one thread at a time."""
+    """For one thread only, as CoreMIDI tells only the first that asks about new ports."""
 
-    def __init__(self, wanted: Sequence[str], say: Callable[[str], None]) -> None:
-        self._wanted, self._say = list(dict.fromkeys(wanted)), say
-        self._backends: list[_Backend] = []
+    def __init__(
+        self, inputs: Sequence[str], outputs: Sequence[str], say: Callable[[str], None]
+    ) -> None:
+        self._wanted = [_Wanted(name, False) for name in dict.fromkeys(inputs)]
+        self._wanted += [_Wanted(name, True) for name in dict.fromkeys(outputs)]
+        self._say = say
+        self._backends: list[Backend] = []
         self._virtual: Any = None
-        self._open: dict[str, tuple[str, Any]] = {}
-        self._said: dict[str, str] = {}
+        self._graph: Graph | None = None
+        self._open: dict[_Wanted, _Open] = {}
+        self._said: dict[object, str] = {}
 
     @property
     def connected(self) -> list[str]:
-        return [VIRTUAL] * bool(self._virtual) + [port for port, _ in list(self._open.values())]
+        """The inputs. Any thread may ask."""
+        hardware = [each.port for wanted, each in list(self._open.items()) if not wanted.sends]
+        return [VIRTUAL, *hardware] if self._virtual else hardware
+
+    @property
+    def sending(self) -> bool:
+        return any(wanted.sends for wanted in self._open)
 
     def messages(self) -> Iterator[list[int]]:
         """What has come in, but so much at most that no port can starve the others."""
-        for client in [self._virtual] * bool(self._virtual) + [
-            client for _, client in self._open.values()
-        ]:
-            for _ in range(500):
-                if not (received := client.get_message()):
-                    break
-                yield received[0]
+        hardware = [each.client for wanted, each in self._open.items() if not wanted.sends]
+        for client in filter(None, [self._virtual, *hardware]):
+            with suppress(OSError, RuntimeError):
+                for _ in range(500):
+                    if not (received := client.get_message()):
+                        break
+                    yield received[0]
+
+    def send(self, messages: Sequence[Sequence[int]]) -> None:
+        for client in (each.client for wanted, each in self._open.items() if wanted.sends):
+            with suppress(OSError, RuntimeError):  # If it was unplugged, the next scan says so.
+                for message in messages:
+                    client.send_message(message)
 
     def find_backends(self) -> None:
         """Try each backend in turn, unless all that is wanted is open."""
         if self._virtual and len(self._open) == len(self._wanted):
             return
-        self._backends, failures = _backends(self._backends)
+        self._backends, failures = backends.working(self._backends)
         if not self._backends:
-            self._report("", f"no MIDI, as {' and '.join(failures)}. The audio runs without it.")
-        for backend in self._backends if sys.platform != "win32" else ():
-            if not self._virtual and (client := self._connect(backend, None)):
-                self._virtual = client
-                self._report("", f'MIDI: the virtual port "{VIRTUAL}" is open on {backend.name}.')
-
-    def scan(self, *, strict: bool = False) -> None:
-        """Let go of what was unplugged, and open what was plugged in."""
-        if not self._wanted or not self._backends:
-            return
-        present: list[tuple[str, _Backend]] = []
+            self._report("", f"no MIDI, as {failures}. The audio runs without it.")
         for backend in self._backends:
-            with suppress(OSError):  # A port may go while it is being listed.
-                present += [(port, backend) for port in backend.scanner.get_ports()]
-        ports = [port for port, _ in present]
-        for wanted in self._wanted:
-            if wanted in self._open and self._open[wanted][0] not in ports:
-                self._open.pop(wanted)[1].delete()
-            if wanted in self._open:
-                continue
+            if backend.api == JACK and not self._graph:
+                self._graph = Graph()
+            if not self._virtual and backend.api != WINDOWS:  # Which has no virtual ports.
+                self._open_virtual(backend)
+
+    def scan(self, *, strict: bool = False) -> bool:
+        """Let go of what was unplugged, and open what was plugged in. True if any was opened."""
+        opened = False
+        for wanted in self._wanted if self._backends else ():
+            present = self._present(wanted.sends)
+            if (each := self._open.get(wanted)) and not self._stands(each, present):
+                backends.close(self._open.pop(wanted).client)
             try:
-                index = names.match(wanted, ports, "MIDI port")
+                opened |= wanted not in self._open and self._look_for(wanted, present)
             except InputError as error:
                 if strict:
                     raise
                 self._report(wanted, f"warning: {error}")
-                continue
-            if index is None:
-                self._report(
-                    wanted, f'MIDI: "{wanted}" is not plugged in. It will be picked up when it is.'
-                )
-            elif ports[index] not in self.connected and (
-                client := self._connect(present[index][1], ports[index])
-            ):
-                self._open[wanted] = ports[index], client
-                self._report(wanted, f'MIDI: "{ports[index]}" is connected.')
+        return opened
 
     def close(self) -> None:
-        clients = [self._virtual, *(client for _, client in self._open.values())]
-        clients += [backend.scanner for backend in self._backends]
-        self._virtual, self._open, self._backends, self._said = None, {}, [], {}
-        with hushed():
-            for client in filter(None, clients):
-                client.delete()
+        for client in filter(None, [self._virtual, *(each.client for each in self._open.values())]):
+            backends.close(client)
+        for backend in self._backends:
+            backend.close()
+        if self._graph:
+            self._graph.close()
+        self._virtual, self._graph, self._open, self._backends, self._said = None, None, {}, [], {}
 
-    def _connect(self, backend: _Backend, port: str | None) -> Any:
-        client = None
+    def _present(self, sends: bool) -> list[tuple[str, Backend]]:
+        present: list[tuple[str, Backend]] = []
+        for backend in self._backends:
+            with suppress(OSError, RuntimeError):  # A port may go while it is being listed.
+                scanner = backend.outputs if sends else backend.inputs
+                present += [(port, backend) for port in scanner.get_ports()]
+        return [(port, backend) for port, backend in present if not port.startswith(f"{VIRTUAL}-")]
+
+    def _stands(self, each: _Open, present: list[tuple[str, Backend]]) -> bool:
+        """A port that went and came back between two scans has its name, but no connection."""
+        if (each.port, each.backend) not in present:
+            return False
+        if each.backend.api == JACK:
+            peers = self._graph.peers(each.port) if self._graph else None
+            return peers is None or any(peer.endswith(f":{each.end}") for peer in peers)
+        with suppress(OSError):
+            ours = rf'^ +Port +\d+ : "{each.end}".*\n(?!.*Connect(ed From|ing To))'
+            return not re.search(ours, _ALSA_CLIENTS.read_text(errors="replace"), re.M)
+        return True
+
+    def _look_for(self, wanted: _Wanted, present: list[tuple[str, Backend]]) -> bool:
+        kind = "MIDI out" if wanted.sends else "MIDI"
+        numbered = any(backend.api == WINDOWS for _, backend in present)
+        ports = [port for port, _ in present]
+        index = names.match(wanted.name, ports, "MIDI port", numbered=numbered)
+        if index is None:
+            waiting = "is not plugged in. It will be picked up when it is."
+            self._report(wanted, f'{kind}: "{wanted.name}" {waiting}')
+            return False
+        port, backend = present[index]
+        if any((w.sends, each.port) == (wanted.sends, port) for w, each in self._open.items()):
+            return False
+        way, client = "out" if wanted.sends else "in", None
+        end = f"{way}-{os.getpid()}-{self._wanted.index(wanted)}"
         try:
             with hushed():
-                client = _client(backend.api, f"{VIRTUAL}-in" if port else VIRTUAL)
-                if port:
-                    return client.open_port(client.get_ports().index(port), "in")
-                return client.open_virtual_port(VIRTUAL)
+                client = backends.client(backend.api, f"{VIRTUAL}-{way}", sends=wanted.sends)
+                client.open_port(client.get_ports().index(port), end)
         except Exception as error:  # Each backend has errors of its own.
-            self._report(port or "", f'warning: cannot open MIDI port "{port or VIRTUAL}": {error}')
-            if client:
-                client.delete()
-            return None
+            backends.close(client)
+            self._report(wanted, f'warning: cannot open MIDI port "{port}": {error}')
+            return False
+        self._open[wanted] = _Open(port, backend, client, end)
+        self._said.pop(wanted, None)
+        self._report(wanted, f'{kind}: "{port}" is connected.')
+        return True
 
-    def _report(self, about: str, text: str) -> None:
+    def _open_virtual(self, backend: Backend) -> None:
+        # JACK's clients need names of their own, and the audio's is "rtsep".
+        owner, client = f"{VIRTUAL}-midi" if backend.api == JACK else VIRTUAL, None
+        try:
+            with hushed():
+                client = backends.client(backend.api, owner)
+                client.open_virtual_port(VIRTUAL)
+        except Exception as error:
+            backends.close(client)
+            return self._report("", f'warning: cannot open MIDI port "{VIRTUAL}": {error}')
+        if backend.api == JACK and self._graph:
+            self._graph.alias(f"{owner}:{VIRTUAL}", f"{VIRTUAL}:{VIRTUAL}")
+        self._virtual = client
+        self._report("", f'MIDI: the virtual port "{VIRTUAL}" is open on {backend.name}.')
+
+    def _report(self, about: object, text: str) -> None:
         if self._said.get(about) != text:
             self._said[about] = text
             self._say(text)

@@ -10,11 +10,13 @@ from rtsep.live.ui import status
 _STATUS_S, _SETTLE_S = 10, 0.25
 
 
-def follow(host: Host, stopping: Callable[[], bool], write: Callable[[str], None]) -> None:
+def follow(
+    host: Host, monitor: status.Monitor, stopping: Callable[[], bool], write: Callable[[str], None]
+) -> None:
     write(
         f"running: {status.route(host)}, preset {host.desk.scene.preset.name}, {status.delay(host)}"
     )
-    monitor, reported, settled = status.Monitor(host), time.monotonic(), 0.0
+    reported, settled, song = time.monotonic(), 0.0, ""
     alerts: list[str] = []
     knobs, delay = host.desk.shown(), status.delay(host)
     while not stopping() and not host.finished:
@@ -33,6 +35,8 @@ def follow(host: Host, stopping: Callable[[], bool], write: Callable[[str], None
                 f"{name} {text}" for name, text in knobs.items() if text != before.get(name)
             ]:
                 write(", ".join(moved))
+            if (playing := status.playing(host)) and song != (song := _song(playing)):
+                write(f"{song}, at {playing.time}")
             if delay != (delay := status.delay(host)):
                 write(delay)
         if now - reported > _STATUS_S and not host.device_lost:
@@ -41,3 +45,8 @@ def follow(host: Host, stopping: Callable[[], bool], write: Callable[[str], None
                 f"{timecode(host.seconds)}  {levels} dB  DSP {state.load:.0%}  xruns {state.xruns}"
             )
             reported = now
+
+
+def _song(playing: status.Playing) -> str:
+    words = f"{'paused' if playing.paused else 'playing'}: {playing.title}"
+    return f"{words}, {playing.loop}" if playing.loop else words

@@ -1,4 +1,4 @@
-"""The performer's screen, in 80 by 24: meters, knobs, their bindings and the stream's state."""
+"""The performer's screen, from 50 columns up: meters, knobs, bindings and the stream's state."""
 
 import time
 from collections import deque
@@ -11,18 +11,42 @@ from rich.text import Text
 from textual.app import App, ComposeResult
 from textual.binding import Binding as Key
 from textual.binding import BindingType
+from textual.events import Resize
 from textual.screen import ModalScreen
 from textual.widgets import OptionList, Static
 
-from rtsep.dsp.knobs import KNOBS, Knob
+from rtsep.control.desk import VOLUME
+from rtsep.dsp.knobs import Knob
 from rtsep.errors import InputError
 from rtsep.live.host import Host
 from rtsep.live.recorder import timecode
 from rtsep.live.ui import status
-from rtsep.store import presets, storage
+from rtsep.store.checks import ON_DESK
 
-_METER_CELLS, _SLIDER_CELLS, _KNOB_ROWS = 58, 25, len(KNOBS)
 _KEYS = "↑↓ knob|←→ turn|0 reset|m mute|b bypass|p preset|l learn|q quit"
+_PLAYER_KEYS = "space pause|, . seek|< > song|a loop|- + speed"
+_COMMANDS = {
+    "space": "pause",
+    "comma": "back",
+    "full_stop": "forward",
+    "less_than_sign": "previous",
+    "greater_than_sign": "next",
+    "a": "loop",
+    "minus": "slower",
+    "plus,equals_sign": "faster",
+}
+_WIDE = 70
+
+
+class _Invitation(ModalScreen[None]):
+    BINDINGS: ClassVar[list[BindingType]] = [("escape,r,q,enter", "dismiss")]
+
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self._text = text
+
+    def compose(self) -> ComposeResult:
+        yield Static(Text(f"{self._text}\nEsc closes this, and r shows it again."), id="code")
 
 
 class _PresetMenu(ModalScreen[Path | None]):
@@ -46,6 +70,8 @@ class Screen(App[None]):
     CSS = """
     Static { text-wrap: nowrap; text-overflow: ellipsis; height: 1; padding: 0 1; }
     #title, #keys { background: $panel; }
+    #keys { height: auto; }
+    #code { height: 1fr; text-wrap: wrap; color: white; background: black; }
     #meters { height: 4; }
     #state { background: $boost; }
     #knobs { height: 1fr; }
@@ -67,49 +93,57 @@ class Screen(App[None]):
         ("l", "learn"),
         ("escape", "cancel"),
         ("q", "leave"),
+        ("r", "invite"),
+        *((keys, f"command('{name}')") for keys, name in _COMMANDS.items()),
         Key("ctrl+c", "quit", priority=True),
     ]
 
-    def __init__(self, host: Host, stopping: Callable[[], bool] = lambda: False) -> None:
+    def __init__(
+        self,
+        host: Host,
+        stopping: Callable[[], bool] = lambda: False,
+        monitor: status.Monitor | None = None,
+        invitation: str = "",
+    ) -> None:
         super().__init__()
-        self._host, self._stopping, self._monitor = host, stopping, status.Monitor(host)
+        self._host, self._stopping, self._invitation = host, stopping, invitation
+        self._monitor = monitor or status.Monitor(host)
         self._row, self._asked_to_leave = 0, -np.inf
-        self._unmuted: dict[str, float] = {}
-        self._panels = {
-            name: Static(id=name)
-            for name in ("title", "meters", "state", "midi", "knobs", "notices", "keys")
-        }
+        names = "title meters state song midi knobs notices keys".split()
+        self._panels = {name: Static(id=name) for name in names}
+        self._panels["song"].display = bool(host.player)
         self.notices: deque[str] = deque(maxlen=200)
 
     def compose(self) -> ComposeResult:
         yield from self._panels.values()
 
     def on_mount(self) -> None:
-        keys = (item.partition(" ") for item in _KEYS.split("|"))
-        self._show(
-            "keys",
-            Text("  ").join(Text.assemble((key, "bold cyan"), " ", what) for key, _, what in keys),
-        )
         self.set_interval(0.02, self._host.attend)
         self.set_interval(0.1, self._draw)
         self._draw()
+        self.action_invite()
+
+    def on_resize(self, event: Resize) -> None:
+        """The help for the keys takes as many lines as it needs."""
+        player = _PLAYER_KEYS.split("|") if self._host.player else []
+        lines = [Text()]
+        for item in [*_KEYS.split("|"), *player, *(["r remote"] if self._invitation else [])]:
+            if len(lines[-1]) + len(item) > event.size.width - 2:
+                lines.append(Text())
+            key, _, what = item.rpartition(" ")
+            lines[-1].append(key, "bold cyan").append(f" {what}  ")
+        for line in lines:
+            line.rstrip()
+        self._panels["keys"].update(Text("\n").join(lines))
 
     @property
     def _selected(self) -> Knob:
         names = list(self._host.desk.shown())
-        return self._knob(names[self._row % len(names)])
+        return self._host.desk.knob(names[self._row % len(names)])
 
-    def _knob(self, name: str) -> Knob:
-        """An effect's parameter acts as a knob over the range that it is mapped with."""
-        if name in KNOBS:
-            return KNOBS[name]
-        bound = [b for b in self._host.desk.scene.preset.midi.bindings if b.knob == name]
-        ends = [end for binding in bound for end in (binding.low, binding.high)]
-        return Knob(name, min(ends), max(ends), self._host.desk.get(name), "", "")
-
-    def _set(self, knob: Knob, value: float) -> None:
+    def _move(self, how: Callable[..., None], *arguments: object) -> None:
         try:
-            self._host.controller.set(knob.name, min(max(value, knob.low), knob.high))
+            how(*arguments)
         except InputError as error:
             self._host.say(f"error: {error}")
         self._draw()
@@ -120,39 +154,38 @@ class Screen(App[None]):
 
     def action_turn(self, steps: float) -> None:
         knob = self._selected
-        size = {"dB": 1, "switch": 5}.get(
-            knob.unit, 0.05 if knob.name in KNOBS else (knob.high - knob.low) / 40
-        )
-        self._set(knob, round(self._host.desk.get(knob.name) + steps * size, 4))
+        usual = 0.05 if knob.name in ON_DESK else (knob.high - knob.low) / 40
+        size = {"dB": 1, "switch": 5}.get(knob.unit, usual)
+        self._move(self._host.desk.turn, knob.name, steps * size)
 
     def action_neutral(self) -> None:
-        self._set(self._selected, self._selected.default)
+        desk, name = self._host.desk, self._selected.name
+        self._move(desk.reset, name)
+        if name == VOLUME and desk.get(name) < desk.usual[name]:
+            self._host.say("a reset never raises the volume. Turn it up with →.")
 
     def action_mute(self) -> None:
-        knob, now = self._selected, self._host.desk.get(self._selected.name)
-        if knob.unit == "dB" and now > knob.low:
-            self._unmuted[knob.name] = now
-            self._set(knob, knob.low)
-        elif knob.unit == "dB":
-            self._set(knob, self._unmuted.get(knob.name, knob.default))
+        desk, knob = self._host.desk, self._selected
+        if knob.unit == "dB":
+            self._move(desk.mute, knob.name, desk.get(knob.name) > knob.low)
 
     def action_bypass(self) -> None:
-        self._set(KNOBS["bypass"], 1 - self._host.desk.get("bypass"))
+        self._move(self._host.desk.set, "bypass", not self._host.desk.bypassed)
+
+    def action_command(self, name: str) -> None:
+        if self._host.player:
+            self._move(self._host.desk.command, name)
+
+    def action_invite(self) -> None:
+        if self._invitation:
+            self.push_screen(_Invitation(self._invitation))
 
     def action_presets(self) -> None:
-        desk = self._host.desk
-        files = [
-            self._host.show.settings.preset.path,
-            *(p for p in desk.programs if isinstance(p, Path)),
-        ]
-        choices = [path for path in files if path.parent != storage.SHIPPED]
-        menu = _PresetMenu(list(dict.fromkeys([*choices, *presets.available().values()])))
-
         def chosen(path: Path | None) -> None:
             if path:
                 self._host.switch(path)
 
-        self.push_screen(menu, chosen)
+        self.push_screen(_PresetMenu(self._host.presets()), chosen)
 
     def action_learn(self) -> None:
         controller = self._host.controller
@@ -184,15 +217,24 @@ class Screen(App[None]):
             "title",
             Text.assemble(
                 ("rtsep  ", "bold"),
-                (f"● REC {timecode(host.seconds)[:-2]}  " * recording, "bold red"),
+                (f"● REC {timecode(host.seconds)[:-2]}  " if recording else "", "bold red"),
                 (host.desk.scene.preset.name, "bold cyan"),
+                ("  BYPASS" if host.desk.bypassed else "", "bold yellow"),
+                ("  saved rig" if host.rig_was_used else "", "green"),
                 f"  {status.route(host)}",
             ),
         )
-        self._show("meters", Text("\n").join(_meter(*level) for level in state.levels_db.items()))
-        self._show(
-            "state", Text(f"{status.delay(host)}  DSP {state.load:.0%}  xruns {state.xruns}")
-        )
+        cells, delay = self.size.width - 22, status.delay(host)
+        meters = (_meter(name, db, max(cells, 5)) for name, db in state.levels_db.items())
+        self._show("meters", Text("\n").join(meters))
+        if self.size.width < _WIDE:
+            delay = delay.partition(" (")[0]
+        self._show("state", Text(f"{delay}  DSP {state.load:.0%}  xruns {state.xruns}"))
+        if playing := status.playing(host):
+            place = f"{'paused' if playing.paused else '▶'} {playing.time}  "
+            place += "" if (speed := host.desk.get("speed")) == 1 else f"{speed:.0%}  "
+            loop = f"{playing.loop}  " if playing.loop else ""
+            self._show("song", Text.assemble((place, "bold"), (loop, "yellow"), playing.title))
         self._show("midi", self._banner(state))
         self._show("knobs", self._knob_rows())
         self._show("notices", self._latest_notices())
@@ -213,23 +255,22 @@ class Screen(App[None]):
         desk, rows = self._host.desk, []
         shown = desk.shown()
         selected = self._row % len(shown)
+        width, cells = (18, 25) if self.size.width >= _WIDE else (12, max(self.size.width - 40, 5))
         for index, (name, value) in enumerate(shown.items()):
-            knob = self._knob(name)
-            at = round(
-                float(np.interp(desk.get(name), [knob.low, knob.high], [0, _SLIDER_CELLS - 1]))
-            )
-            bound = ", ".join(b.label for b in desk.scene.preset.midi.bindings if b.knob == name)
+            knob = desk.knob(name)
+            at = round(float(np.interp(desk.get(name), [knob.low, knob.high], [0, cells - 1])))
+            bound = ", ".join(b.label for b in desk.bindings if b.knob == name)
             rows.append(
                 Text.assemble(
-                    (f" {name[:18]:<18}", "reverse" if index == selected else ""),
+                    (f" {name[:width]:<{width}}", "reverse" if index == selected else ""),
                     " ",
                     ("━" * at + "●", "cyan"),
-                    ("─" * (_SLIDER_CELLS - 1 - at), "dim"),
+                    ("─" * (cells - 1 - at), "dim"),
                     (f"{value:>10}  ", "bold" if desk.get(name) != knob.default else ""),
                     (bound, "dim"),
                 )
             )
-        room = self._panels["knobs"].size.height or _KNOB_ROWS
+        room = self._panels["knobs"].size.height or len(rows)
         return Text("\n").join(rows[max(selected + 1 - room, 0) :])
 
     def _latest_notices(self) -> Text:
@@ -244,9 +285,9 @@ class Screen(App[None]):
         return Text("\n").join(lines)
 
 
-def _meter(name: str, level_db: float) -> Text:
+def _meter(name: str, level_db: float, width: int) -> Text:
     meter = Text(f"{name:<10}")
-    edges_db = np.linspace(status.FLOOR_DB, 0, _METER_CELLS, endpoint=False)
+    edges_db = np.linspace(status.FLOOR_DB, 0, width, endpoint=False)
     for low, high, colour in ((-np.inf, -12, "green"), (-12, -3, "yellow"), (-3, 0, "red")):
         cells = edges_db[(low <= edges_db) & (edges_db < high)]
         lit = int((cells < level_db - 0.01).sum())

@@ -1,8 +1,4 @@
-"""`rtsep live` under a real JACK server. These check samples, and never xruns.
-
-Code that is fresh from the compiler rounds a little differently from the same code out of the
-cache, so two processes agree to -100 dB and not to the bit.
-"""
+"""`rtsep live` under a real JACK server. These check samples, and never xruns."""
 
 import ctypes
 import signal
@@ -72,11 +68,11 @@ def test_without_the_private_api_a_python_callback_stands_in(bay, monkeypatch):
         devices.portaudio(), "_StreamBase", without_c_callbacks(devices.portaudio()._StreamBase)
     )
     memory, routed = Memory({}), routing.resolve(routing.Patch("source", "sink"), None)
-    Audio(memory, routed, None, print)
+    Audio(memory, routed, print)
     Engine(48000, output_db=-20)._core.move_to(memory.state)
     memory.bridge["ceiling"] = 1
     memory.attach()
-    stream, compiled = driver.new_stream(memory.bridge, routed, None)
+    stream, compiled = driver.new_stream(memory.bridge, routed)
     with stream:
         bay.play(tone(220, seconds=0.2, channels=2))
         wait_for(bay.played)
@@ -92,7 +88,10 @@ def test_a_driver_that_ends_is_replaced(host):
 
 
 def test_play_stops_at_the_end_and_record_starts_at_the_first_block(live, song):
-    assert live("--play", song, "--record", "out.wav", "--drums-db", -9).finish() == 0
+    assert (
+        live("--play", song, "--record", "out.wav", "--drums-db", -9, "--latency", "live").finish()
+        == 0
+    )
     wanted = Engine(48000, drums_db=-9).process(np.pad(read(song), [(0, 0), (0, 255)]))
     assert sdr_db(wanted, read("out.wav")) > 100
 

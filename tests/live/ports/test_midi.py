@@ -1,33 +1,44 @@
 """MIDI through real rtmidi ports on the JACK server."""
 
 import importlib.util
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from bench.rig import wait_for
 from rtsep import Engine, InputError
 from rtsep.live import names
+from rtsep.live.ports import backends
+from rtsep.live.ports.midi import Ports
 from rtsep.metrics import sdr_db
 from rtsep.store import presets
 from tests.live.waiting import notice, play_for, until
-from tests.support import mixture, read, require
+from tests.support import mixture, read, require, write_preset
 
-require(importlib.util.find_spec("rtmidi"), "python-rtmidi")
+require(any(map(importlib.util.find_spec, ("rtmidi", "supriya_midi"))), "a MIDI library")
 
 
 @contextmanager
-def controller(client, port="out"):
-    import rtmidi
-
-    out = rtmidi.MidiOut(rtmidi.API_UNIX_JACK, client)
+def controller(client, port="out", sends=True):
+    rtmidi = backends.library()
+    apis = getattr(rtmidi, "get_compiled_api", None) or rtmidi.get_compiled_apis
+    out = backends.client(next(api for api in apis() if api == backends.JACK), client, sends=sends)
     out.open_virtual_port(port)
     try:
         yield out
     finally:
         out.delete()
+
+
+@pytest.fixture(params=["rtmidi", "supriya_midi"])
+def either_library(request, monkeypatch):
+    library = pytest.importorskip(request.param) if request.param == "rtmidi" else None
+    library = library or backends.supriya()
+    monkeypatch.setattr(backends, "library", lambda: library)
 
 
 def test_names_match_as_people_mean_them():
@@ -66,7 +77,7 @@ def test_the_virtual_port_moves_knobs_and_switches_presets_in_order(live, bay):
     running.expect("harmonic_db +12.0 dB")
 
 
-def test_a_controller_is_picked_up_late_and_again(host):
+def test_a_controller_is_picked_up_late_and_again(host, either_library):
     with controller("desk", "Port 10") as other, host(midi=("Port 1",)) as running:
         notice(running, "not plugged in")
         for value, db in ((0, -60), (127, 12)):
@@ -116,7 +127,11 @@ def test_clock_sysex_and_a_flood_disturb_nothing(host, bay):
 
 def test_with_no_midi_at_all_the_audio_runs_and_one_line_says_why(live, song):
     running = live(
-        "--play", song, "--record", "out.wav", before="import sys; sys.modules['rtmidi'] = None"
+        "--play",
+        song,
+        "--record",
+        "out.wav",
+        before="import sys; sys.modules['rtmidi'] = sys.modules['supriya_midi'] = None",
     )
     assert running.finish() == 0 and read("out.wav").any()
     assert [line[:31] for line in running.output.splitlines() if "MIDI" in line] == [
@@ -128,7 +143,8 @@ def test_learn_binds_the_next_control_and_saves_it(host):
     with controller("new") as out, host(midi=("new",)) as running:
         running.controller.learn("decay")
         out.send_message([0xB3, 20, 5])
-        notice(running, "decay is learned")
+        notice(running, "decay is learned, as a fader (CC 20 ch 4)")
+        assert running.desk.get("decay") == 0.5
         out.send_message([0xB3, 20, 127])
         until(running, lambda: running.desk.get("decay") == 1)
         assert running.desk.get("drums_db") == 0
@@ -148,18 +164,13 @@ def test_a_performance_renders_again_as_it_was_played(host, bay, cli):
     ):
         for move in (
             lambda: out.send_message([0xB0, 20, 100]),
-            lambda: running.controller.set("output_db", -7),
+            lambda: running.desk.set("output_db", -7),
             lambda: out.send_message([0xC0, 1]),
             lambda: None,
         ):
             play_for(running, 0.5)
             move()
-    assert (
-        cli("render", "in.wav", "-o", "again.wav", "--automation", "take.mid", "--latency", "live")[
-            0
-        ]
-        == 0
-    )
+    assert cli("render", "in.wav", "-o", "again.wav", "--automation", "take.mid")[0] == 0
     assert sdr_db(read("out.wav")[:, 255:], read("again.wav")[:, :-255]) > 25
 
 
@@ -169,3 +180,80 @@ def test_program_changes_that_are_never_attended_to_do_not_hold_up_the_end(host)
             out.send_message([0xC0, program % 3])
         wait_for(lambda: not running._switches.empty())
     assert running._switches.qsize() < 40
+
+
+def test_a_controller_that_is_back_within_one_scan_works(host):
+    with controller("quick") as out, host(midi=("quick",)) as running:
+        notice(running, "is connected")
+        with running.desk.lock:  # The MIDI thread stops here with a message, and cannot scan.
+            out.send_message([0xB0, 21, 0])
+            play_for(running, 0.1)
+            out.delete()
+            again = controller("quick")
+            out = again.__enter__()
+        assert "not plugged" not in notice(running, "MIDI")
+        out.send_message([0xB0, 20, 127])
+        until(running, lambda: running.desk.get("drums_db") == 12)
+        again.__exit__(None, None, None)
+
+
+def test_values_go_back_and_a_controller_that_echoes_causes_no_loop(host, either_library):
+    def echo():
+        while received := lamps.get_message():
+            sent.append(list(received[0]))
+            out.send_message(received[0])
+        return sent
+
+    entries = "{ knob = 'drums_db', cc = 20 }, { knob = 'kick_db', note = 36 }"
+    preset, sent = write_preset(f"[midi]\nmap = [{entries}]\n[knobs]\ndrums_db = -60"), []
+    with (
+        controller("surface") as out,
+        controller("lamps", sends=False) as lamps,
+        host(preset, midi=("surface",), midi_out=("lamps",)) as running,
+    ):
+        until(running, lambda: len(echo()) >= 2)
+        running.desk.set("drums_db", 11.97)
+        running.desk.mute("kick_db", True)
+        until(running, lambda: len(echo()) >= 4)
+        play_for(running, 0.3)
+        assert echo() == [[0xB0, 20, 0], [0x90, 36, 0], [0xB0, 20, 127], [0x90, 36, 127]]
+        assert (running.desk.get("drums_db"), running.desk.get("kick_db")) == (11.97, -60)
+        running.switch("drums-only")
+        until(running, lambda: [0xB0, 21, 0] in echo())
+
+
+def test_windows_numbers_its_ports_anew_and_fails_to_close_an_unplugged_one(monkeypatch):
+    """A stand-in for WinMM, as RtMidi.cpp has it."""
+    plugged, closed = ["nanoKONTROL2 0", "Port 2 1"], []
+
+    class Client:
+        def __init__(self, *_):
+            self.get_ports = lambda: plugged
+            self.set_error_callback = self.ignore_types = self.open_port = lambda *_: None
+
+        def close_port(self):
+            closed.append(self)
+            raise OSError("MidiInWinMM::closePort: error closing Windows MM MIDI input port")
+
+        delete = close_port
+
+    winmm = SimpleNamespace(MidiIn=Client, MidiOut=Client, RtMidiError=OSError)
+    winmm.get_compiled_api, winmm.get_api_display_name = lambda: [backends.WINDOWS], str
+    monkeypatch.setattr(backends, "library", lambda: winmm)
+    ports = Ports(["nanoKONTROL2 1", "Port 1"], [], print)
+    ports.find_backends()
+    assert ports.scan() and ports.connected == ["nanoKONTROL2 0"]
+    plugged[:] = ["Port 2 0", "nanoKONTROL2 1"]
+    assert ports.scan() and ports.connected == ["nanoKONTROL2 1"] and closed
+
+
+def test_one_thread_alone_touches_the_ports_as_coremidi_needs(host, monkeypatch):
+    threads, client = set(), backends.client
+    monkeypatch.setattr(
+        backends, "client", lambda *a, **k: threads.add(threading.get_ident()) or client(*a, **k)
+    )
+    with host(midi=("later",)) as running:
+        running.audio._driver.send("stop")
+        notice(running, "is back after")
+        notice(running, "virtual port")
+    assert len(threads) == 1 and threading.get_ident() not in threads

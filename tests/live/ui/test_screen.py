@@ -1,15 +1,18 @@
 import asyncio
+from pathlib import Path
+
+import soundfile
 
 from rtsep.live.ui.screen import Screen
 from tests.support import tone, write_preset
 
 
-def drive(host, script):
-    """Runs `script(press, sees)` against the screen of a running host, at 80 by 24."""
+def drive(host, script, columns=80):
+    """Runs `script(press, sees)` against the screen of a running host."""
 
     async def run():
         app = Screen(host)
-        async with app.run_test(size=(80, 24)) as pilot:
+        async with app.run_test(size=(columns, 24)) as pilot:
 
             async def sees(*words):
                 for _ in range(300):
@@ -75,3 +78,15 @@ def test_presets_switch_from_the_menu_and_names_stay_text(host):
 
     with host(write_preset("", "[red]x[_].toml")) as running:
         drive(running, script)
+
+
+def test_fifty_columns_show_the_values_the_song_and_every_key(host):
+    async def script(press, sees):
+        await sees("drums_db", "+0.0 dB", "CC 20", "xruns", "q quit", "speed", "/ 1:00")
+        await press("space", "a", "minus")
+        await sees("paused", "loop 0:0")
+        assert running.desk.get("speed") == 0.95
+
+    soundfile.write("a.wav", tone(220, seconds=60)[0], 48000)
+    with host(play=Path("a.wav")) as running:
+        drive(running, script, columns=50)

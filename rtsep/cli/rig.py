@@ -1,0 +1,112 @@
+"""The flags that say how rtsep is cabled, which `live` and `doctor` share, and the saved rig."""
+
+import os
+from dataclasses import fields
+from functools import wraps
+from typing import Annotated, Any
+
+from typer import Option
+
+from rtsep.cli.options import Command, add_flags
+from rtsep.control.settings import Settings
+from rtsep.errors import InputError
+from rtsep.live.audio.routing import Patch
+from rtsep.live.host import Host, Show
+from rtsep.store import rigs
+from rtsep.store.rigs import Rig
+
+
+def _flag(kind: Any, metavar: str, text: str) -> Any:
+    return Annotated[kind | None, Option(metavar=metavar, help=text)]
+
+
+def _switch(name: str, text: str) -> Any:
+    return Annotated[bool | None, Option(f"--{name}/--no-{name}", help=text)]
+
+
+_FLAGS = {
+    "device": _flag(str, "NAME", "The device for both ways, by name or number."),
+    "input_device": _flag(str, "NAME", "The device to listen to."),
+    "output_device": _flag(str, "NAME", "The device to play on."),
+    "input_channels": _flag(str, "1,2", "The channels to listen to."),
+    "output_channels": _flag(str, "1,2", "The channels for the remix."),
+    "drums_channels": _flag(str, "1,2", "The channels for the drums alone."),
+    "harmonic_channels": _flag(str, "1,2", "The channels for everything but the drums."),
+    "thru_channels": _flag(str, "1,2", "Inputs that join the remix unseparated."),
+    "sample_rate": _flag(int, "HZ", "Normally the device's own."),
+    "buffer_ms": _flag(float, "MS", "The device's buffer. Raise it if xruns climb."),
+    "exclusive": _switch("exclusive", "On Windows, take the card in WASAPI's exclusive mode."),
+    "asio": _switch("asio", "On Windows, use the card's ASIO driver."),
+    "midi": _flag(list[str], "PORT", "A MIDI port to open. May be repeated."),
+    "midi_out": _flag(list[str], "PORT", "A MIDI port to send values to. May be repeated."),
+    "ceiling_db": _flag(float, "DB", "No output sample goes over this level. Normally 0."),
+    "no_rig": Annotated[bool | None, Option("--no-rig", help="Leave the saved rig out.")],
+}
+
+
+class Cabling:
+    """The saved rig, with the flags over it."""
+
+    def __init__(self, flags: dict[str, Any]) -> None:
+        self._flags = flags = {name: None if flags[name] == [] else flags[name] for name in _FLAGS}
+        device = flags.pop("device")
+        for name in ("input_device", "output_device"):
+            flags[name] = flags[name] or device
+        self.saved = None if flags.pop("no_rig") else rigs.load()
+        self._options = options = (self.saved or Rig({})).under(flags)
+        check_range("--ceiling-db", options.get("ceiling_db"), -60, 0)
+        check_range("--buffer-ms", options.get("buffer_ms"), 0.1, 1000)
+        if options.get("asio"):
+            use_asio()
+
+    def show(self, settings: Settings, **more: Any) -> Show:
+        options = dict(self._options)
+        if options.get("asio"):
+            options["system"] = "ASIO"
+        if more.get("play"):  # The rig's are the card's channels, and not a file's.
+            options["input_channels"] = self._flags["input_channels"]
+        patch = Patch(**{f.name: options[f.name] for f in fields(Patch) if f.name in options})
+        own = {
+            name: options[name] for name in ("midi", "midi_out", "ceiling_db") if name in options
+        }
+        return Show(
+            settings, patch, controls=self.saved.controls if self.saved else (), **own, **more
+        )
+
+    def save(self, host: Host) -> None:
+        """Devices are kept by name, as their numbers change."""
+        source, sink = host.routing.source, host.routing.sink
+        found = {"output_device": sink.label, "system": sink.system}
+        found |= {"input_device": source.label} if source else {}
+        if host.player:
+            found["input_channels"] = (
+                self.saved.options.get("input_channels", "") if self.saved else ""
+            )
+        self.saved = Rig(self._options | found, tuple(host.desk.learned))
+        rigs.save(self.saved)
+
+    def save_controls(self, host: Host) -> None:
+        if self.saved:
+            rigs.save(self.saved._replace(controls=tuple(host.desk.learned)))
+
+
+def use_asio() -> None:
+    """sounddevice then loads its other build of PortAudio."""
+    if os.name != "nt":
+        raise InputError("--asio is for Windows.")
+    os.environ["SD_ENABLE_ASIO"] = "1"
+
+
+def check_range(flag: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and not low <= value <= high:
+        raise InputError(f"{flag} must be from {low} to {high}, not {value:g}.")
+
+
+def with_cabling(command: Command) -> Command:
+    """Replace a command's `cabling` argument by the flags that make one."""
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        command(cabling=Cabling({name: given.pop(name) for name in _FLAGS}), **given)
+
+    return add_flags(run, "cabling", _FLAGS)

@@ -1,0 +1,102 @@
+"""What a command was asked for, and a preset with all that it names loaded."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pedalboard
+
+from rtsep.control import midi_files
+from rtsep.dsp.core import Core
+from rtsep.engine import checked_latency, new_core
+from rtsep.errors import InputError
+from rtsep.pedal.effects import Effects
+from rtsep.store import checks, dictionaries, presets, storage
+from rtsep.store.presets import Preset
+from rtsep.store.storage import PathLike
+
+
+class Scene(NamedTuple):
+    """A preset with all that it names already loaded, so that switching to it cannot fail."""
+
+    preset: Preset
+    dictionary: dictionaries.Dictionary
+    effects: Effects
+
+    def output_gain_db(self) -> float:
+        """What the `Gain` effects on the output come to, as they are now."""
+        return 20 * math.log10(max(_gain(self.effects.boards.get("output")), 1e-9))
+
+    def plain_boards(self) -> dict[str, Any]:
+        """In place of the effects: nothing but their cut, if they make one."""
+        db = self.output_gain_db()
+        return {"output": pedalboard.Gain(db)} if db < 0 else {}
+
+
+def _gain(effect: Any) -> float:
+    if isinstance(effect, pedalboard.PluginContainer):
+        gains = [_gain(member) for member in effect]
+        return sum(gains) if isinstance(effect, pedalboard.Mix) else math.prod(gains)
+    return 10 ** (min(effect.gain_db, 200) / 20) if isinstance(effect, pedalboard.Gain) else 1.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """It pickles, so that it can go to another machine."""
+
+    preset: Preset
+    latency: str
+    dictionary: dictionaries.Dictionary | None
+    """In place of every preset's own."""
+    knobs: dict[str, float]
+    allow_plugins: tuple[Path, ...]
+    preset_was_named: bool
+    latency_was_named: bool = False
+    dictionary_name: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        usual_latency: str,
+        preset: PathLike | None = None,
+        latency: str | None = None,
+        dictionary: PathLike | None = None,
+        allow_plugins: Iterable[PathLike] = (),
+        take: PathLike | None = None,
+        **values: float,
+    ) -> "Settings":
+        """The latency and dictionary that a `take` was played with are the usual ones."""
+        chosen = presets.load("default" if preset is None else preset)
+        played = midi_files.about(Path(take)) if take else {}
+        own = chosen.latency if preset or not played else None
+        name = dictionary or played.get("dictionary")
+        try:
+            weights = dictionaries.load(name) if name else None
+        except InputError as error:
+            if dictionary:
+                raise
+            raise InputError(f"{take} was played with {error} Or give --dictionary.") from None
+        if isinstance(name, str | os.PathLike) and storage.is_path(name, ".npz"):
+            name = os.path.abspath(name)
+        return cls(
+            chosen,
+            checked_latency(latency or own or played.get("latency") or usual_latency),
+            weights,
+            {name: checks.knob(name, value) for name, value in values.items()},
+            tuple(storage.paths(allow_plugins)),
+            preset is not None,
+            latency is not None,
+            name if isinstance(name, str) else "",
+        )
+
+    def scene(self, name: PathLike | None = None) -> Scene:
+        preset = presets.load(name or self.preset)
+        dictionary = self.dictionary or dictionaries.load(preset.dictionary)
+        return Scene(preset, dictionary, Effects(preset, self.allow_plugins))
+
+    def core(self, rate: float, channels: int) -> Core:
+        dictionary = self.dictionary or dictionaries.load(self.preset.dictionary)
+        return new_core(rate, channels, self.latency, dictionary, self.preset.knobs | self.knobs)

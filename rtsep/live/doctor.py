@@ -1,0 +1,124 @@
+"""Checks a machine before a show. Each finding that is not good says what to do."""
+
+import importlib
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from rtsep.dsp.base import native
+from rtsep.dsp.core import ENGINE
+from rtsep.dsp.knobs import SILENCE_DB
+from rtsep.errors import InputError
+from rtsep.live import names
+from rtsep.live.audio import devices
+from rtsep.live.audio.bridge import CALLBACK, METERS
+from rtsep.live.host import Host, Show
+from rtsep.live.ports import backends
+from rtsep.live.ui import status
+
+_LEAST_HEADROOM = 0.3
+
+
+class Finding(NamedTuple):
+    topic: str
+    good: bool
+    text: str
+
+
+def examine(show: Show, seconds: float) -> Iterator[Finding]:
+    yield from _libraries()
+    yield _priority()
+    yield _cache()
+    yield from _midi(show)
+    try:
+        yield from _run(show, seconds)
+    except InputError as error:
+        yield Finding("devices", False, str(error))
+
+
+def _libraries() -> Iterator[Finding]:
+    try:
+        found = [devices.portaudio().get_portaudio_version()[1].partition(",")[0]]
+        for name in ("pedalboard", "soundfile", "soxr", "av"):
+            importlib.import_module(name)
+            found.append(name)
+    except InputError as error:
+        yield Finding("libraries", False, str(error))
+    except (ImportError, OSError) as error:
+        yield Finding("libraries", False, f"{error}. Run: pip install --force-reinstall {name}")
+    else:
+        yield Finding("libraries", True, ", ".join(found))
+
+
+def _priority() -> Finding:
+    if sys.platform != "linux":
+        return Finding("priority", True, "the system's own audio threads have it")
+    import os
+    import resource
+
+    if resource.getrlimit(resource.RLIMIT_RTPRIO)[0] == 0:
+        try:  # Root may have it without a limit, and in a container may not.
+            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        except OSError:
+            how = 'Put "@audio - rtprio 95" in /etc/security/limits.d/audio.conf'
+            text = f"no real-time priority. {how}, join the group audio, and log in again."
+            return Finding("priority", False, text)
+    return Finding("priority", True, "real-time priority is allowed")
+
+
+def _cache() -> Finding:
+    for module in (ENGINE, CALLBACK):
+        native.build(module)
+    if all(map(native.cached, (ENGINE, CALLBACK))):
+        return Finding("cache", True, "warm, so nothing will be compiled at the start")
+    how = "Set NUMBA_CACHE_DIR to a folder that you can write."
+    return Finding("cache", False, f"it cannot be kept, so every start compiles. {how}")
+
+
+def _midi(show: Show) -> Iterator[Finding]:
+    ports, trouble = backends.listed()
+    wanted = {"inputs": [*show.midi, *show.settings.preset.midi.ports], "outputs": show.midi_out}
+    if trouble:
+        how = "Start JACK, or load ALSA's sequencer: sudo modprobe snd-seq"
+        yield Finding("MIDI", False, f"{trouble}." + (f" {how}" if "running" in trouble else ""))
+        return
+    for way, name in ((way, name) for way, given in wanted.items() for name in given):
+        present = [port for port, _ in ports[way]]
+        try:
+            index = names.match(name, present, "MIDI port", numbered=sys.platform == "win32")
+        except InputError as error:
+            yield Finding("MIDI", False, f"{error} Give more of its name.")
+            continue
+        if index is None:
+            yield Finding(
+                "MIDI", False, f'"{name}" is not there. Plug it in, or see: rtsep devices'
+            )
+        else:
+            yield Finding("MIDI", True, f'"{present[index]}" is plugged in')
+    if not any(wanted.values()):
+        yield Finding("MIDI", True, f"inputs: {names.quoted([p for p, _ in ports['inputs']]) or 0}")
+
+
+def _run(show: Show, seconds: float) -> Iterator[Finding]:
+    """With the volume at silence, and a ceiling of zero against whatever else might move it."""
+    silent = replace(show.settings, knobs=show.settings.knobs | {"output_db": SILENCE_DB})
+    host = Host(replace(show, settings=silent, midi=(), midi_out=(), ceiling_db=-300))
+    with host:
+        time.sleep(0.5)  # Joining a running server is itself worth an xrun.
+        xruns, load, until = int(host.bridge["xruns"]), 0.0, time.monotonic() + seconds
+        while time.monotonic() < until:
+            time.sleep(0.05)
+            load = max(load, float(host.bridge["load"]))
+        xruns, peak = int(host.bridge["xruns"]) - xruns, host.bridge["peaks"][METERS.index("input")]
+        late = bool(host.bridge["late_frames"])
+    yield Finding("devices", True, f"{status.route(host)}, {status.delay(host)}")
+    yield Finding("input", bool(peak), "there is a signal" if peak else status.SILENT_INPUT)
+    good = not xruns and 1 - load > _LEAST_HEADROOM
+    text = f"{1 - load:.0%} headroom and {xruns} xruns in {seconds:g} s"
+    how = "Double the buffer, close other programs, and turn power saving off."
+    yield Finding("run", good, text if good else f"{text}. {how}")
+    if late:
+        yield Finding("effects", False, "they ran late. Raise --effects-delay-ms, or use fewer.")

@@ -1,0 +1,55 @@
+"""What PortAudio and RtMidi do not tell of a JACK server: whether a connection still stands."""
+
+import time
+from contextlib import suppress
+from typing import Any
+
+_RECENT_S = 1.0
+
+
+class Graph:
+    """Where there is no JACK, or it cannot be asked, every connection seems to stand."""
+
+    def __init__(self, *, watch: bool = False) -> None:
+        self._client: Any = None
+        self._went_at, self._peers = -_RECENT_S, set[str]()
+        self._left = ("", -_RECENT_S)
+        with suppress(Exception):
+            import jack
+
+            self._client = jack.Client("rtsep-watch", no_start_server=True)
+            if watch:
+                self._client.set_port_registration_callback(self._changed, only_available=False)
+                self._client.activate()
+
+    def peers(self, port: str) -> list[str] | None:
+        """The ports that `port` is connected to, or None if that is not known."""
+        with suppress(Exception):
+            return [peer.name for peer in self._client.get_all_connections(port)]
+        return None
+
+    def lost_by(self, client: str) -> str | None:
+        """A client that `client` was connected to until it closed. Repatching is no loss."""
+        with suppress(Exception):
+            own = self._client.get_ports(f"^{client}:", is_audio=True)
+            before = self._peers
+            self._peers = {peer for port in own for peer in self.peers(port.name) or ()}
+            now = time.monotonic()
+            if left := before - self._peers:
+                self._left = (min(left), now)
+            port, since = self._left
+            if now - since < _RECENT_S and abs(self._went_at - since) < _RECENT_S:
+                return port.partition(":")[0]
+        return None
+
+    def alias(self, port: str, name: str) -> None:
+        with suppress(Exception):
+            self._client.get_port_by_name(port).set_alias(name)
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._client.close()
+
+    def _changed(self, _port: object, registered: bool) -> None:
+        if not registered:
+            self._went_at = time.monotonic()

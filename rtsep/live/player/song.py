@@ -1,0 +1,59 @@
+"""One song at the device's rate, which can be read from any place."""
+
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+import soxr
+
+from rtsep.media.reading import Source
+
+_KEPT_S = 180
+"""How far back a loop or a seek can go before the file must be decoded again from its start."""
+
+
+class Song:
+    def __init__(self, source: Source, channels: list[int], rate: int) -> None:
+        self._source, self._rate = source, rate
+        self._mixing = _mixing(source.channels, channels)
+        self.frames = round(source.frames * rate / source.rate)
+        self._rewind()
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        """(channels, count), with silence past the end."""
+        if self._kept and start < self._kept[0][0]:
+            self._rewind()
+        while self._decoded < start + count and (block := next(self._blocks, None)) is not None:
+            self._kept.append((self._decoded, block))
+            self._decoded += block.shape[1]
+            while len(self._kept) > 1 and self._kept[1][0] < self._decoded - _KEPT_S * self._rate:
+                self._kept.popleft()
+        out = np.zeros((len(self._mixing), count), np.float32)
+        for at, block in self._kept:
+            if start < at + block.shape[1] and at < start + count:
+                part = block[:, max(start - at, 0) : start + count - at]
+                out[:, max(at - start, 0) :][:, : part.shape[1]] = part
+        return out
+
+    def _rewind(self) -> None:
+        self._blocks, self._decoded = self._converted(), 0
+        self._kept: deque[tuple[int, np.ndarray]] = deque()
+
+    def _converted(self) -> Iterator[np.ndarray]:
+        source, channels = self._source, len(self._mixing)
+        blocks = (self._mixing @ np.nan_to_num(b, posinf=0, neginf=0) for b in source.blocks())
+        if source.rate == self._rate:
+            yield from blocks
+            return
+        resampler = soxr.ResampleStream(source.rate, self._rate, channels)
+        for block in blocks:
+            yield resampler.resample_chunk(block.T.copy()).T
+        yield resampler.resample_chunk(np.zeros((0, channels), np.float32), last=True).T
+
+
+def _mixing(own: int, channels: list[int]) -> np.ndarray:
+    """A song takes the channels that it has. A stereo list gets a wider one's others in both."""
+    mixing = np.eye(own, dtype=np.float32)[[channel % own for channel in channels]]
+    if channels == [0, 1] and own > 2:
+        mixing[:, 2:] = 0.5
+    return mixing

@@ -1,0 +1,104 @@
+"""RtMidi, through python-rtmidi where that has wheels and through supriya-midi elsewhere."""
+
+import ctypes
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
+
+from rtsep.hush import hushed
+
+JACK, WINDOWS = 3, 4
+"""RtMidi's numbers for two of its backends."""
+_DUMMY, _QUEUE = 5, 1 << 15
+
+
+class Backend(NamedTuple):
+    name: str
+    api: Any
+    inputs: Any
+    outputs: Any
+    """These two clients only list ports."""
+
+    def close(self) -> None:
+        close(self.inputs)
+        close(self.outputs)
+
+
+def library() -> Any:
+    try:
+        import rtmidi
+    except ImportError:
+        return supriya()
+    return rtmidi
+
+
+@cache
+def supriya() -> Any:
+    """Its wheel holds a libjack too old for today's servers, so the system's own goes first."""
+    if sys.platform == "linux":
+        for name in ("libjack.so.0", "libasound.so.2"):
+            with suppress(OSError):
+                ctypes.CDLL(name, ctypes.RTLD_GLOBAL)
+    import supriya_midi
+
+    return supriya_midi
+
+
+def client(api: Any, name: str, *, sends: bool = False) -> Any:
+    """Raises what the backend only warns of, such as a JACK server that is not there."""
+    made = library().MidiOut(api, name) if sends else library().MidiIn(api, name, _QUEUE)
+    made.set_error_callback(_raise)
+    if not sends:
+        made.ignore_types(True, True, True)  # System exclusive, clock and active sensing.
+    return made
+
+
+def close(made: Any) -> None:
+    """Windows reports an error on closing a port that was unplugged."""
+    with hushed(), suppress(Exception):
+        made.set_error_callback(lambda *_: None)
+        made.close_port()
+    with hushed(), suppress(Exception):
+        made.delete()
+
+
+def _raise(_kind: int, message: str, _data: object) -> None:
+    raise OSError(message)
+
+
+def working(have: Sequence[Backend] = ()) -> tuple[list[Backend], str]:
+    """Those that work, in RtMidi's order, and why the others do not."""
+    try:
+        rtmidi = library()
+    except ImportError:
+        return [], "python-rtmidi does not load, and nor does supriya-midi (pip install either)"
+    apis = getattr(rtmidi, "get_compiled_api", None) or rtmidi.get_compiled_apis
+    found, failures = [], []
+    for api in (api for api in apis() if api != _DUMMY):
+        name = rtmidi.get_api_display_name(api)
+        try:
+            with hushed():
+                backend = next((known for known in have if known.api == api), None)
+                if not backend:
+                    inputs = client(api, "rtsep-scan")
+                    inputs.get_ports()
+                    backend = Backend(name, api, inputs, client(api, "rtsep-scan", sends=True))
+                backend.inputs.get_ports()
+            found.append(backend)
+        except (rtmidi.RtMidiError, OSError, RuntimeError):
+            failures.append(f"{name} is not running")
+    return found, " and ".join(failures)
+
+
+def listed() -> tuple[dict[str, list[tuple[str, str]]], str]:
+    """The inputs and the outputs, each with its backend, and the reason if there is no MIDI."""
+    backends, failures = working()
+    ports = {
+        way: [(port, b.name) for b in backends for port in getattr(b, way).get_ports()]
+        for way in ("inputs", "outputs")
+    }
+    for backend in backends:
+        backend.close()
+    return ports, "" if backends else failures

@@ -1,0 +1,204 @@
+"""Serves the mixer page, and keeps each phone in step with the desk over a WebSocket."""
+
+import asyncio
+import base64
+import hashlib
+import io
+import ipaddress
+import json
+import logging
+import math
+import re
+import secrets
+import socket
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from aiohttp import WSMsgType, web
+
+from rtsep.errors import InputError
+from rtsep.live import network
+from rtsep.live.host import Host
+from rtsep.live.ui import status
+from rtsep.store.bindings import COMMANDS
+
+MOST_PHONES, MOST_CONNECTIONS = 8, 32
+LONGEST_MESSAGE, MOST_MESSAGES_PER_S = 256, 200
+_EVERY_S, _STALE_S, _PATIENCE_S = 0.06, 1.5, 3.0
+
+_PAGE = Path(__file__).with_name("remote.html").read_text(encoding="utf-8")
+_OWN_CODE = " ".join(
+    f"'sha256-{base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()}'"
+    for _, code in re.findall(r"<(script|style)>(.*?)</\1>", _PAGE, re.S)
+)
+_HEADERS = {
+    "Content-Security-Policy": f"default-src {_OWN_CODE}; connect-src 'self' ws:; "
+    "img-src data:; frame-ancestors 'none'",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+
+
+class Remote:
+    def __init__(self, host: Host, monitor: status.Monitor, listening: socket.socket) -> None:
+        self._host, self._monitor, self._socket = host, monitor, listening
+        self._token = secrets.token_urlsafe(16)
+        self.url = f"http://{network.address(listening)}/?token={self._token}"
+        self._presets = host.presets()
+        self._phones: set[object] = set()
+
+    def qr_code(self) -> str:
+        """Light blocks on a dark ground."""
+        import segno
+
+        text = io.StringIO()
+        segno.make_qr(self.url, error="l").terminal(text, border=2, compact=True)
+        return text.getvalue().rstrip("\n")
+
+    def run(self, stop: threading.Event) -> None:
+        asyncio.run(self._serve(stop))
+
+    async def _serve(self, stop: threading.Event) -> None:
+        loop, quiet = asyncio.get_running_loop(), logging.Logger("remote", logging.CRITICAL)
+        server = web.Server(self._answer, logger=quiet, access_log=None, max_line_size=1024)
+
+        def greet() -> asyncio.Protocol:
+            if len(server.connections) >= MOST_CONNECTIONS:
+                return _Refusal()
+            loop.call_later(_PATIENCE_S, dismiss, connection := server())
+            return connection
+
+        def dismiss(connection: Any) -> None:
+            """Only a phone that has shown the token may keep a connection."""
+            if connection not in self._phones and connection.transport:
+                connection.transport.abort()
+
+        listener = await loop.create_server(greet, sock=self._socket)
+        await asyncio.to_thread(stop.wait)
+        listener.close()
+        self._phones.clear()
+        for connection in server.connections:
+            dismiss(connection)
+
+    async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
+        host, token = request.headers.get("Host", ""), request.query.get("token", "")
+        origin = request.headers.get("Origin", f"http://{host}")
+        if not _is_ours(host) or origin != f"http://{host}":
+            return _refusal(403, "Open the address that rtsep shows.")
+        if not secrets.compare_digest(token.encode(errors="replace"), self._token.encode()):
+            return _refusal(403, "Scan the code that rtsep shows. It is new for each run.")
+        if request.method == "GET" and request.path == "/":
+            return web.Response(text=_PAGE, content_type="text/html", headers=_HEADERS)
+        if request.path != "/desk":
+            return _refusal(404, "There is only one page.")
+        if len(self._phones) >= MOST_PHONES:
+            return _refusal(503, f"{MOST_PHONES} phones are connected, which is the most.")
+        link = web.WebSocketResponse(
+            max_msg_size=LONGEST_MESSAGE, compress=False, heartbeat=_PATIENCE_S, timeout=0.1
+        )
+        self._phones.add(request.protocol)
+        try:
+            await link.prepare(request)
+            telling = asyncio.create_task(self._tell(link, request))
+            await self._hear(link)
+            telling.cancel()
+        finally:
+            self._phones.discard(request.protocol)
+            if link.prepared and request.transport:
+                request.transport.abort()
+        return link
+
+    async def _tell(self, link: web.WebSocketResponse, request: web.BaseRequest) -> None:
+        player = self._host.player
+        lists = {
+            "presets": [path.stem for path in self._presets],
+            "songs": [path.stem for path in player.setlist.paths] if player else [],
+        }
+        with suppress(OSError, TimeoutError):
+            while True:
+                await asyncio.wait_for(link.send_json(self._state() | lists), _PATIENCE_S)
+                lists = {}
+                await asyncio.sleep(_EVERY_S)
+        if request.transport:  # It has stopped reading.
+            request.transport.abort()
+
+    async def _hear(self, link: web.WebSocketResponse) -> None:
+        allowance, then = float(MOST_MESSAGES_PER_S), time.monotonic()
+        async for message in link:
+            now = time.monotonic()
+            allowance = min(allowance + (now - then) * MOST_MESSAGES_PER_S, MOST_MESSAGES_PER_S) - 1
+            then = now
+            if allowance < 0 or message.type != WSMsgType.TEXT:
+                return
+            try:
+                action, name, number, seen = json.loads(message.data)
+                # What was held up on the way, as by a phone that slept, is no longer meant.
+                if now - seen < _STALE_S and math.isfinite(number):
+                    self._obey(action, name, number)
+            except (ValueError, TypeError, OverflowError):
+                return
+
+    def _obey(self, action: str, name: str, number: float) -> None:
+        """A phone says how far a finger went, and never where a fader is, so none can jump."""
+        desk = self._host.desk
+        with desk.lock, suppress(InputError):
+            knob = desk.knob(name) if name in desk.shown() else None
+            if action == "slide" and knob and knob.unit != "switch":
+                value = round(desk.under(name) + number, 4)
+                desk.slide(name, min(max(value, knob.low), knob.high))
+            elif action == "mute" and knob and knob.unit == "dB":
+                desk.mute(name, bool(number))
+            elif action == "bypass":
+                desk.set("bypass", bool(number))
+            elif action == "preset" and number in range(len(self._presets)):
+                self._host.switch(self._presets[int(number)])
+            elif action == "player" and name in (*COMMANDS, "seek", "song"):
+                desk.command(name, min(max(number, 0), 1e6))
+
+    def _state(self) -> dict[str, Any]:
+        desk, read = self._host.desk, self._monitor.read()
+        with desk.lock:
+            knobs = [
+                {
+                    "name": name,
+                    "text": knob.show(desk.under(name)),
+                    "at": (desk.under(name) - knob.low) / (knob.high - knob.low),
+                    "span": knob.high - knob.low,
+                    "muted": desk.get(name) <= knob.low if knob.unit == "dB" else None,
+                }
+                for name in desk.shown()
+                if (knob := desk.knob(name)).unit != "switch" and knob.high > knob.low
+            ]
+        playing = status.playing(self._host)
+        return {
+            "now": time.monotonic(),
+            "knobs": knobs,
+            "bypass": desk.bypassed,
+            "preset": desk.scene.preset.name,
+            "meters": {name: 1 - db / status.FLOOR_DB for name, db in read.levels_db.items()},
+            "alerts": read.alerts,
+            "player": playing and playing._asdict(),
+        }
+
+
+class _Refusal(asyncio.Protocol):
+    def connection_made(self, transport: Any) -> None:
+        transport.abort()
+
+
+def _refusal(code: int, why: str) -> web.Response:
+    response = web.Response(status=code, text=why, headers=_HEADERS)
+    response.force_close()
+    return response
+
+
+def _is_ours(host: str) -> bool:
+    """Any other name could be one that a web page has pointed at this machine."""
+    name = re.sub(r":\d+$", "", host).strip("[]").lower()
+    own = socket.gethostname().lower()
+    with suppress(ValueError):
+        return bool(ipaddress.ip_address(name))
+    return name in ("localhost", own, f"{own}.local")

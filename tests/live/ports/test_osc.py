@@ -1,0 +1,40 @@
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+
+from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
+from pythonosc.osc_message_builder import build_msg
+
+from rtsep.control import midi_files
+from rtsep.live import network
+from rtsep.live.ports.osc import Osc
+from tests.live.waiting import notice, until
+
+
+def test_knobs_commands_and_bundles_work_and_what_is_wrong_is_said_once(host, song):
+    bundle = OscBundleBuilder(IMMEDIATELY)
+    for name, value in (("pause", 1), ("pause", 0), ("speed", 0.7), ("output_db", -30.5)):
+        bundle.add_content(build_msg(f"/rtsep/{name}", value))
+    wrong = [("/rtsep/drums_db", float("nan")), ("/rtsep/decay", 9), ("/nonsense", 1)]
+    wrong += [("/rtsep/preset", "../x.toml"), ("/rtsep/kick_db", "loud"), ("/rtsep/stage", 1)]
+    packets = [b"\xff\xfe", b"#bundle\0" + bytes(9), *(build_msg(*each).dgram for each in wrong)]
+    with (
+        host(play=[song] * 50, record_midi=Path("a.mid")) as running,
+        network.listen("--osc", "0", socket.SOCK_DGRAM) as listening,
+        socket.socket(type=socket.SOCK_DGRAM) as sender,
+        ExitStack() as stack,
+    ):
+        assert listening.getsockname()[0] == "127.0.0.1"
+        running.spawn(stack, Osc(running, listening).run)
+        before = running.desk.shown()
+        for packet in [*packets, *packets, bundle.build().dgram]:
+            sender.sendto(packet, listening.getsockname())
+        until(running, lambda: running.desk.get("output_db") == -30.5)
+        assert running.desk.shown() == before | {"speed": "0.70", "output_db": "-30.5 dB"}
+        said = [running.notices.get() for _ in range(running.notices.qsize())]
+        assert sum("OSC" in line for line in said) == 1 + len(wrong) and running.player.paused
+        sender.sendto(build_msg("/rtsep/preset", "drumless").dgram, listening.getsockname())
+        notice(running, "preset: drumless")
+        assert running.desk.get("output_db") == -30.5
+    kept = {event.setting for event in midi_files.read(Path("a.mid"))}
+    assert {("pause", "1.0"), ("output_db", "-30.5"), ("preset", "drumless")} <= kept

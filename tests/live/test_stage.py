@@ -1,0 +1,92 @@
+"""Levels, reconnecting, the rig and the doctor, heard at a real JACK output."""
+
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+from bench.rig import patchbay, wait_for
+from rtsep.live.audio import devices
+from rtsep.store import rigs
+from tests.live.waiting import from_first_sound, heard_peak, notice, play_for
+from tests.support import one_error, read, tone, write_preset
+
+PATCH = ("--input-device", "source", "--output-device", "sink")
+
+
+def test_bypass_presets_and_failing_effects_never_make_it_louder(host, bay):
+    bay.play(tone(220, seconds=100, channels=2))
+    cut = write_preset("[[effects.output]]\neffect = 'Gain'\ngain_db = -20")
+    with host(cut, options={"output_db": -6}, record=Path("out.wav")) as running:
+        assert heard_peak(running, bay) == 0.0125
+        running.desk.set("bypass", 1)
+        assert heard_peak(running, bay) == 0.0125
+        running.desk.set("bypass", 0)
+        running.sends._playing.rack._output = lambda block: 1 / 0
+        assert heard_peak(running, bay) == 0.0125
+        running.switch("default")
+        notice(running, "preset: default")
+        assert heard_peak(running, bay, 0.6) == 0.0125
+        running.desk.mute("output_db", True)
+        running.desk.set("bypass", 1)
+        assert heard_peak(running, bay) == 0
+    assert np.abs(read("out.wav")).max() < 0.0127
+
+
+def test_it_waits_for_a_client_plays_through_ctrl_z_and_fades_in_when_that_restarts(live, server):
+    running = live(*PATCH, "--wait", "--output-db", -20)
+    running.expect("waiting")
+    for visit, words in enumerate(("running", "is back after")):
+        with patchbay(server, 0.5) as bay:
+            running.expect(words)
+            running.process.send_signal(signal.SIGTSTP)
+            wait_for(lambda: np.count_nonzero(bay.heard()[0]) > 12000)
+            heard = from_first_sound(bay.heard())[0]
+            assert "rtsep:out_0" in subprocess.check_output(["jack_lsp"], text=True)
+        running.expect("is gone", times=visit + 1)
+    assert heard[:480].max() < 0.02 and abs(heard.max() - 0.05) < 1e-4, running.output
+    assert running.finish(signal.SIGTERM) == 0
+
+
+def test_a_saved_rig_comes_back_under_the_flags_and_the_doctor_checks_it(live, bay, cli):
+    running = live(*PATCH, "--output-channels", 2, "--ceiling-db", -20, "--midi", "x", "--save-rig")
+    running.expect("rig is saved")
+    running.finish(signal.SIGTERM)
+    rigs.path().write_text(rigs.path().read_text() + "[[map]]\nknob = 'output_db'\ncc = 7")
+    bay.play(tone(220, seconds=100, channels=2))
+    devices.release()
+    status, output = cli("doctor", "--seconds", 0.2)
+    lines = {line[6:17].strip(): line for line in output.splitlines()}
+    assert status == 1 and lines["MIDI"].startswith("FAIL") and "Plug it in" in lines["MIDI"]
+    assert all(
+        lines[topic].startswith("ok") for topic in ("libraries", "cache", "devices", "input")
+    )
+    assert "headroom" in lines["run"] and not bay.heard().any()
+    running = live("--ceiling-db", -26.0206)
+    running.expect("using the saved rig")
+    wait_for(lambda: bay.heard(8).any())
+    assert np.allclose(np.abs(bay.heard(8)).max(axis=1), [0, 0.05], atol=2e-3)
+    running.expect("virtual port")
+    bay.plug_midi()
+    bay.send(0xB0, 7, 0)
+    running.expect("output_db silent")
+    running.finish(signal.SIGTERM)
+    rigs.path().write_text("ceiling_db = 'loud'")
+    one_error(cli("live"), "rig.toml", "ceiling_db", "--no-rig")
+
+
+def test_thru_joins_a_song_at_unity_with_no_delay_under_the_ceiling(host, bay, song):
+    bay.play(tone(220, seconds=100, channels=2))
+    options = {"patch": {"thru_channels": "1"}, "options": {"output_db": -60}, "ceiling_db": -6}
+    with host(play=[song] * 50, record=Path("out.wav"), **options) as running:
+        assert heard_peak(running, bay) == 0.25
+        bay.play(np.pad(np.full((2, 1), 0.3), [(0, 0), (0, 4800)]))
+        wait_for(bay.played)
+        bay.play(tone(220, seconds=100, channels=2))
+        running.desk.set("thru_db", 12)
+        assert heard_peak(running, bay) == 0.5012
+        play_for(running, 0.1)
+    left, right = read("out.wav")
+    # The click was the first sample of a period, and still is.
+    assert np.array_equal(left, right) and np.flatnonzero(left == np.float32(0.3))[0] % 128 == 0
