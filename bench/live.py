@@ -1,4 +1,4 @@
-"""Under JACK: time to first sound, from a CC to the sound, and a soak beside a pass-through."""
+"""Under JACK: time to first sound, from a CC or a touch to the sound, and a soak."""
 
 import json
 import os
@@ -6,6 +6,7 @@ import pty
 import signal
 import subprocess
 import sys
+import tempfile
 import termios
 import threading
 import time
@@ -17,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.phone import CHROMIUM, Browser, Phone
 from bench.report import table
 from bench.rig import RATE, SPIN, Live, Server, patchbay, wait_for
 from bench.songs import Song
@@ -50,8 +52,15 @@ def run(_songs: list[Song], options: Namespace) -> None:
         header = ["Python", "median", "95th percentile", "worst"]
         rows = ([name, *_cc_delays(server, code)] for name, code in (("idle", ""), ("busy", SPIN)))
         table("From a CC to half of the change at the output, in ms, over 100 moves", header, rows)
+        table("A fader swept by CCs over a 220 Hz tone", ["dB above 2 kHz"], [[_zipper_db(server)]])
+        if CHROMIUM:
+            table(
+                "From a touch in Chromium to half of the change, in ms, over 40 moves on loopback",
+                header[1:],
+                [_touch_delays(server)],
+            )
         if options.soak:
-            header = ["host", "xruns", "MB after a minute", "MB at the end"]
+            header = ["host", "xruns", "PSS in MB after a minute", "at the end"]
             table(
                 f"{options.soak:g} minutes, at the same time on two servers, with Python busy",
                 header,
@@ -64,8 +73,7 @@ def run(_songs: list[Song], options: Namespace) -> None:
 def _first_sound(server: Server) -> float:
     times = []
     for _ in range(6):
-        with patchbay(server) as bay:
-            bay.play(np.full((2, 200 * RATE), 0.1))
+        with patchbay(server, 0.1) as bay:
             started = time.perf_counter()
             live = Live(server, *_PATCH)
             wait_for(lambda: bay.heard(1).any(), 150)
@@ -77,8 +85,7 @@ def _first_sound(server: Server) -> float:
 
 def _cc_delays(server: Server, before: str) -> list[float]:
     """A steady level goes in, and the harmonic fader goes between unity and silence."""
-    with patchbay(server) as bay:
-        bay.play(np.full((2, 200 * RATE), 0.25))
+    with patchbay(server, 0.25) as bay:
         live = Live(server, *_PATCH, "--drums-db", "-60", before=before)
         live.expect("virtual port")
         bay.plug_midi()
@@ -93,8 +100,50 @@ def _cc_delays(server: Server, before: str) -> list[float]:
     return [float(ms) for ms in np.percentile(delays, [50, 95, 100]) * 1000 / RATE]
 
 
+def _zipper_db(server: Server) -> float:
+    """Steps in a gain spread a low tone upwards, where it has nothing of its own."""
+    with patchbay(server) as bay:
+        bay.play(np.tile(0.25 * np.sin(2 * np.pi * 220 * np.arange(100 * RATE) / RATE), (2, 1)))
+        live = Live(server, *_PATCH)
+        live.expect("virtual port")
+        bay.plug_midi()
+        time.sleep(1)
+        for value in [*range(64, 0, -1), *range(64)]:
+            bay.send(0xB0, 20, value)
+            bay.send(0xB0, 21, value)
+            time.sleep(0.01)
+        live.finish(signal.SIGTERM)
+        heard = bay.heard()[0, bay.sent_at()[0] : bay.sent_at()[-1]]
+    power = np.abs(np.fft.rfft(heard * np.hanning(heard.size))) ** 2
+    return float(10 * np.log10(power[2000 * heard.size // RATE :].sum() / power.sum()))
+
+
+def _touch_delays(server: Server) -> list[float]:
+    """The time of the browser's own input pipeline is included."""
+    fader, sent_at = "#knob-output_db .fader", []
+    with patchbay(server, 0.25) as bay, closing(Browser()) as browser:
+        live = Live(server, *_PATCH, "--remote", "0")
+        live.expect("remote: ")
+        phone = Phone(browser, live.output.partition("remote: ")[2].split()[0])
+        phone.touch("Start", fader, 0.95)
+        phone.touch("Move", fader, 0.8)
+        points = [phone.point(fader, share) for share in (0.3, 0.8)]
+        for move in range(40):
+            time.sleep(0.3)
+            sent_at.append(bay.frames())
+            phone.ask("Input.dispatchTouchEvent", type="touchMove", touchPoints=[points[move % 2]])
+        time.sleep(0.3)
+        live.finish(signal.SIGTERM)
+        is_open = bay.heard()[0] > 0.125
+    delays = [np.argmax(is_open[at:] == bool(move % 2)) for move, at in enumerate(sent_at)]
+    return [float(ms) for ms in np.percentile(delays, [50, 95, 100]) * 1000 / RATE]
+
+
 def _soak(server: Server, seconds: float) -> Iterator[list[Any]]:
-    """rtsep runs its screen on a pseudo-terminal, and its knobs move 100 times a second."""
+    """rtsep runs its screen on a pseudo-terminal, records, and switches preset every 5 s.
+
+    Its knobs move 100 times a second.
+    """
     environment = os.environ | server.environment | {"TERM": "xterm-256color"}
     terminal, child_side = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
@@ -108,8 +157,9 @@ def _soak(server: Server, seconds: float) -> Iterator[list[Any]]:
     threading.Thread(target=drain, daemon=True).start()
     other = Server("bare")
     other.start()
-    with _moving_knobs(server) as connect:
+    with _moving_knobs(server) as connect, tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-c", SPIN + "from rtsep.cli import main; main()", "live"]
+        command += ["--record", f"{folder}/take.wav", "--record-midi", f"{folder}/take.mid"]
         streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), child_side)
         live = subprocess.Popen(command, env=environment, **streams)
         wait_for(lambda: b"xruns" in tail, 150)
@@ -129,9 +179,9 @@ def _soak(server: Server, seconds: float) -> Iterator[list[Any]]:
 
 
 def _megabytes(pid: int) -> float:
-    """Resident memory, with that of the driver's process."""
+    """PSS, in which a shared page counts once, with that of the driver's process."""
     children = "".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
-    own = int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * 4096 / 1e6
+    own = int(Path(f"/proc/{pid}/smaps_rollup").read_text().partition("Pss:")[2].split()[0]) / 1e3
     return own + sum(_megabytes(int(child)) for child in children.split())
 
 
@@ -146,8 +196,11 @@ def _moving_knobs(server: Server) -> Iterator[Any]:
     out.open_virtual_port("out")
 
     def move() -> None:
+        program = 0
         while not stop.wait(0.01):
             now = time.monotonic()
+            if program != (program := int(now / 5) % 5):
+                out.send_message([0xC0, program])
             out.send_message([0xB0, 20 + int(now) % 6, int(64 + 60 * np.sin(5 * now))])
 
     def connect() -> None:
