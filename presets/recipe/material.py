@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import mido
@@ -45,6 +46,22 @@ _HELD_OUT_ACOUSTIC = (
 )
 
 
+class Groove(NamedTuple):
+    """A drummer's performance, which starts on a bar line."""
+
+    genre: str
+    sixteenth_s: float
+    hits: list[Hit]
+
+
+class Loop(NamedTuple):
+    """Whole bars of recorded drums, as (2, frames). `sixteenth_s` is 0 where it is not known."""
+
+    genre: str
+    sixteenth_s: float
+    audio: np.ndarray
+
+
 @dataclass
 class Material:
     """Kits are filed as acoustic or electronic, instruments by role, and stems by kind."""
@@ -53,6 +70,10 @@ class Material:
     instruments: dict[str, list[Instrument]] = field(default_factory=lambda: defaultdict(list))
     stems: dict[str, list[np.ndarray]] = field(default_factory=lambda: defaultdict(list))
     songs: list[Score] = field(default_factory=list)
+    grooves: list[Groove] = field(default_factory=list)
+    loops: list[Loop] = field(default_factory=list)
+    responses: dict[str, list[np.ndarray]] = field(default_factory=lambda: defaultdict(list))
+    """Of rooms and of cabinets."""
 
 
 def gather(corpus: Path, *, held_out: bool) -> Material:
@@ -63,7 +84,7 @@ def gather(corpus: Path, *, held_out: bool) -> Material:
     for kind, paths in (stems | {"driven": guitars}).items():
         for path in paths:
             if bool(re.search(_HELD_OUT_STEMS, str(path))) == held_out:
-                material.stems[kind].append(_read(path))
+                material.stems[kind].append(read(path))
     for index, path in enumerate(sorted(corpus.glob("midi/*.mid"))):
         if (index % 6 == 0) == held_out and (song := _read_song(path)).hits:
             material.songs.append(song)
@@ -75,16 +96,16 @@ def _add_training_sounds(material: Material, corpus: Path) -> None:
     for folder in sorted((corpus / "hits").iterdir()):
         named = [(f"{path.parent.name}/{path.stem}", path) for path in folder.glob("*/*")]
         if folder.name in ("muldjord", "gogodze"):
-            kits["acoustic"] += _kits(named, layered=True) * 3
+            kits["acoustic"] += kits_of(named, layered=True) * 3
         else:
             acoustic = folder.name in ("karoryfer", "freesound")
-            kits["acoustic" if acoustic else "electronic"] += _kits(named, layered=False)
+            kits["acoustic" if acoustic else "electronic"] += kits_of(named, layered=False)
     for kind, names in (
         ("acoustic", "drum_|tabla_"),
         ("electronic", "bd_|sn_|elec_.*(snare|kick)"),
     ):
         paths = [path for path in _SHARE.glob("sonic-pi/samples/*") if re.match(names, path.name)]
-        kits[kind] += _kits([(path.stem, path) for path in paths], layered=False)
+        kits[kind] += kits_of([(path.stem, path) for path in paths], layered=False)
     kits["electronic"] += _hydrogen_kits("Audiophob")
     for font in ("sf2/FluidR3_GM.sf2", "sf3/MuseScore_General_Full.sf3"):
         _add_soundfont(material, _SHARE / "sounds" / font)
@@ -101,7 +122,7 @@ def _add_training_sounds(material: Material, corpus: Path) -> None:
         ("sax", 12, ["lead"] * 3),
     ):
         paths = sorted((corpus / "notes" / name).iterdir())
-        notes = [(_pitch(path.stem) + shift, trimmed(_read(path))) for path in paths]
+        notes = [(_pitch(path.stem) + shift, trimmed(read(path))) for path in paths]
         for role in roles:
             material.instruments[role].append(notes)
 
@@ -130,17 +151,17 @@ def _hydrogen_kits(name: str) -> list[Kit]:
         paths = [folder / file.text for file in instrument.iterfind(".//{*}filename") if file.text]
         paths = [path for path in paths if path.is_file()]
         if drum and paths:
-            kits.append({drum: [trimmed(_read(path)[: 3 * RATE]) for path in paths]})
+            kits.append({drum: [trimmed(read(path)[: 3 * RATE]) for path in paths]})
     return kits
 
 
-def _kits(named: list[tuple[str, Path]], *, layered: bool) -> list[Kit]:
+def kits_of(named: list[tuple[str, Path]], *, layered: bool) -> list[Kit]:
     """One-drum kits. With `layered`, files that differ only in their numbers are one drum."""
     takes: dict[tuple[str, str], list[np.ndarray]] = defaultdict(list)
     for name, path in sorted(named, key=lambda item: re.sub(r"\d+", _padded, item[0])):
         if drum := drum_named(name):
             group = re.sub(r"\d+", "", name) if layered else name
-            takes[drum, group].append(trimmed(_read(path)))
+            takes[drum, group].append(trimmed(read(path)))
     return [{drum: waves} for (drum, _), waves in takes.items()]
 
 
@@ -153,7 +174,7 @@ def _pitch(name: str) -> int:
     return "c.d.ef.g.a.b".index(note[0]) - (note[1] == "b") + 12 * (int(note[-1]) + 1)
 
 
-def _read(path: Path) -> np.ndarray:
+def read(path: Path) -> np.ndarray:
     audio, rate = soundfile.read(path, dtype="float32", always_2d=True)
     return np.asarray(soxr.resample(audio.mean(axis=1), rate, RATE))
 

@@ -32,17 +32,17 @@ def draw(rng: Generator, material: Material, frames: int, *, solos: bool) -> Mix
     genre = str(rng.choice(GENRES, p=[_GENRE_SHARES[name] for name in GENRES]))
     seconds = frames / RATE
     if genre == "rock" and rng.random() < 0.3:
-        score = _excerpt(rng, _pick(rng, material.songs), seconds)
+        score = excerpt(rng, pick(rng, material.songs), seconds)
     else:
         score = compose(rng, genre, seconds)
 
     pieces_known = rng.random() > {"electronic": 0.35, "pop": 0.12}.get(genre, 0.03)
     if pieces_known:
-        pieces = mixing.drum_tracks(rng, score.hits, _kit(rng, material, genre), frames)
+        pieces = mixing.drum_tracks(rng, score.hits, drum_kit(rng, material, genre), frames)
     else:
         pieces = np.zeros((4, frames), np.float32)
         for _ in range(rng.integers(1, 4)):
-            loop = _stem(rng, material.stems["drums"], frames)
+            loop = stretch(rng, material.stems["drums"], frames)
             pieces[3] += studio.convolve(loop, studio.tone(rng, 3))
 
     parts = score.parts or [Part("voice", [])]
@@ -67,20 +67,20 @@ def draw(rng: Generator, material: Material, frames: int, *, solos: bool) -> Mix
     return Mixture(genre, stems[:4], stems[4], pieces_known)
 
 
-def _pick(rng: Generator, choices: Sequence[T]) -> T:
+def pick(rng: Generator, choices: Sequence[T]) -> T:
     return choices[int(rng.integers(len(choices)))]
 
 
-def _excerpt(rng: Generator, song: Score, seconds: float) -> Score:
+def excerpt(rng: Generator, song: Score, seconds: float) -> Score:
     """A stretch of a MIDI song that has drums, at another tempo and pitch, played by people."""
-    stretch, shift = rng.uniform(0.8, 1.25), rng.uniform(-3, 3)
-    origin = _pick(rng, song.hits).start_s - rng.uniform(0, 1)
+    pace, shift = rng.uniform(0.8, 1.25), rng.uniform(-3, 3)
+    origin = pick(rng, song.hits).start_s - rng.uniform(0, 1)
 
     def moved(start_s: float, loose_s: float) -> float:
-        return (start_s - origin) * stretch + rng.normal(0, loose_s)
+        return (start_s - origin) * pace + rng.normal(0, loose_s)
 
     def inside(start_s: float) -> bool:
-        return -1.5 < (start_s - origin) * stretch < seconds
+        return -1.5 < (start_s - origin) * pace < seconds
 
     hits = [h._replace(start_s=moved(h.start_s, 0.003)) for h in song.hits if inside(h.start_s)]
     parts = [
@@ -97,7 +97,7 @@ def _excerpt(rng: Generator, song: Score, seconds: float) -> Score:
     return Score(hits, parts[:6] + [Part("voice", [])] * (rng.random() < 0.5))
 
 
-def _kit(rng: Generator, material: Material, genre: str) -> Kit:
+def drum_kit(rng: Generator, material: Material, genre: str) -> Kit:
     """Each drum comes from a kit of its own, retuned, damped and sometimes layered."""
     kind = "electronic" if rng.random() < _ELECTRONIC_KIT_CHANCE[genre] else "acoustic"
 
@@ -107,7 +107,7 @@ def _kit(rng: Generator, material: Material, genre: str) -> Kit:
         having = having or [kit for kit in material.kits["acoustic"] if drum in kit]
         speed = 2 ** rng.normal(0, 0.2)
         damping = rng.uniform(3, 20) / RATE if rng.random() < 0.25 else 0
-        waves = [studio.varispeed(wave, speed) for wave in _pick(rng, having)[drum][-6:]]
+        waves = [studio.varispeed(wave, speed) for wave in pick(rng, having)[drum][-6:]]
         return [wave * np.exp(-damping * np.arange(wave.size, dtype=np.float32)) for wave in waves]
 
     kit = {drum: takes(drum) for drum in PIECE_OF}
@@ -125,11 +125,11 @@ def _track(rng: Generator, material: Material, genre: str, part: Part, frames: i
     recorded = {"voice": 1.0, "driven": 0.25, "bass": 0.0}.get(part.role, 0.25)
     if rng.random() < recorded:
         pool = material.stems[part.role if part.role in ("voice", "driven") else "pitched"]
-        return mixing.channel_strip(rng, _stem(rng, pool, frames), part.role)
-    return mixing.part_track(rng, part, _instrument(rng, material, genre, part.role), frames)
+        return mixing.channel_strip(rng, stretch(rng, pool, frames), part.role)
+    return mixing.part_track(rng, part, instrument(rng, material, genre, part.role), frames)
 
 
-def _instrument(rng: Generator, material: Material, genre: str, role: str) -> Instrument:
+def instrument(rng: Generator, material: Material, genre: str, role: str) -> Instrument:
     if rng.random() < (0.45 if genre == "electronic" else 0.12):
         shelf = f"made_{role}"
     elif genre == "electronic" and rng.random() < 0.7:
@@ -138,10 +138,10 @@ def _instrument(rng: Generator, material: Material, genre: str, role: str) -> In
         shelf = "folk"
     else:
         shelf = role
-    return _pick(rng, material.instruments[shelf] or material.instruments[role])
+    return pick(rng, material.instruments[shelf] or material.instruments[role])
 
 
-def _stem(rng: Generator, pool: list[np.ndarray], frames: int) -> np.ndarray:
+def stretch(rng: Generator, pool: list[np.ndarray], frames: int) -> np.ndarray:
     """A stretch of a recording at another speed. Longer recordings are drawn more often."""
     weights = np.sqrt([stem.size for stem in pool])
     stem = pool[rng.choice(len(pool), p=weights / weights.sum())]

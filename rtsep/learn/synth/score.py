@@ -106,14 +106,8 @@ _SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
 class _Bars:
     """The grid and the chords that all the players share."""
 
-    def __init__(self, rng: Generator, style: _Style, seconds: float) -> None:
-        self.rng = rng
-        self.step_s = 15 / rng.uniform(*style.bpm)
-        self.count = int(seconds / self.step_s / 16) + 2
-        beats = np.arange(self.count * 16 + 1) / 4
-        offbeat = rng.uniform(0.58, 0.68) if rng.random() < style.swing_chance else 0.5
-        swung = np.floor(beats) + np.interp(beats % 1, [0, 0.5, 1], [0, offbeat, 1])
-        self.times_s = (swung * 4 - rng.uniform(0, 16)) * self.step_s
+    def __init__(self, rng: Generator, times_s: np.ndarray) -> None:
+        self.rng, self.times_s, self.count = rng, times_s, len(times_s) // 16
         self.key = rng.uniform(28, 39)
         self.degrees = np.repeat(rng.integers(0, 6, self.count * 2), rng.choice([8, 16, 16]))
 
@@ -137,12 +131,28 @@ class _Bars:
         return list(zip(played, starts, np.maximum(gaps, 0.03), velocities, strict=True))
 
 
-def compose(rng: Generator, genre: str, seconds: float) -> Score:
-    """Write at least `seconds` of music, which starts somewhere inside its first bar."""
+def grid(rng: Generator, genre: str, seconds: float) -> np.ndarray:
+    """The time of each sixteenth of whole bars, and their end. Zero is inside the first bar."""
     style = _STYLES[genre]
-    bars = _Bars(rng, style, seconds)
+    step_s = 15 / rng.uniform(*style.bpm)
+    beats = np.arange((int(seconds / step_s / 16) + 2) * 16 + 1) / 4
+    offbeat = rng.uniform(0.58, 0.68) if rng.random() < style.swing_chance else 0.5
+    swung = np.floor(beats) + np.interp(beats % 1, [0, 0.5, 1], [0, offbeat, 1])
+    return np.asarray((swung * 4 - rng.uniform(0, 16)) * step_s)
+
+
+def compose(rng: Generator, genre: str, seconds: float) -> Score:
+    """Write at least `seconds` of music."""
+    return arrange(rng, genre, grid(rng, genre, seconds))
+
+
+def arrange(
+    rng: Generator, genre: str, times_s: np.ndarray, kicks: np.ndarray | None = None
+) -> Score:
+    """Write music on a grid. A drummer's own `kicks`, one velocity a step, can lead the bass."""
+    style, bars = _STYLES[genre], _Bars(rng, times_s)
     loose_s = 0.0005 if genre == "electronic" else rng.uniform(0.003, 0.012)
-    kicks = bars.pattern(style.kicks, 0.04)
+    kicks = bars.pattern(style.kicks, 0.04) if kicks is None else kicks
     parts = [
         Part(role, _play(bars, role, kicks, loose_s))
         for role, chance in style.role_chances.items()
