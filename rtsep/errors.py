@@ -22,6 +22,6 @@ def reason(error: OSError) -> str:
 
 
 def check_version(found: int, known: int) -> None:
-    if found != known:
+    if not 1 <= found <= known:
         advice = " Upgrade rtsep to open it." if found > known else ""
         raise InputError(f"format version {found}, but this rtsep reads {known}.{advice}")

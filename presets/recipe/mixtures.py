@@ -1,6 +1,6 @@
 """Draws one random, lifelike mixture with known stems from the gathered material."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -97,7 +97,7 @@ def excerpt(rng: Generator, song: Score, seconds: float) -> Score:
     return Score(hits, parts[:6] + [Part("voice", [])] * (rng.random() < 0.5))
 
 
-def drum_kit(rng: Generator, material: Material, genre: str) -> Kit:
+def drum_kit(rng: Generator, material: Material, genre: str, drums: Iterable[str] = PIECE_OF) -> Kit:
     """Each drum comes from a kit of its own, retuned, damped and sometimes layered."""
     kind = "electronic" if rng.random() < _ELECTRONIC_KIT_CHANCE[genre] else "acoustic"
 
@@ -110,9 +110,9 @@ def drum_kit(rng: Generator, material: Material, genre: str) -> Kit:
         waves = [studio.varispeed(wave, speed) for wave in pick(rng, having)[drum][-6:]]
         return [wave * np.exp(-damping * np.arange(wave.size, dtype=np.float32)) for wave in waves]
 
-    kit = {drum: takes(drum) for drum in PIECE_OF}
+    kit = {drum: takes(drum) for drum in drums}
     for drum in ("kick", "snare"):
-        if rng.random() < 0.3:
+        if drum in kit and rng.random() < 0.3:
             layer = np.pad(
                 takes(drum)[-1] * np.float32(rng.uniform(-1, 1)), (int(rng.integers(150)), 0)
             )

@@ -55,7 +55,41 @@ TAP_AGES = np.array([0, 0, 12, 0, 4, 8, 10, 14])
 FIRST_TAP = np.array([0, 1, 2, 8])
 MAX_AGE = 16
 
-WEIGHT_SHAPES = {
+# The low band has 8 samples a step, at about 2756 Hz. Its bins are 21.5 Hz apart, from 21.5 Hz up.
+LOW, LOW_SPAN, BINS = 8, 240, 24
+SPECTRUM = 2 * BINS
+"""The real parts of the bins, and then the imaginary ones."""
+LONG, MIDDLE, BRIEF, RECALLED_LONG, RECALLED_MIDDLE = range(5)
+SPECTRA = 5
+"""The mixture through three windows, and the recalled drums through two."""
+NOW, PAST = range(2)
+"""The two sights: of the newest moment, and of the one that `studio` is about to put out."""
+PAST_AGE = 12
+MEMORY_HEAD, GUIDE_HEAD = 3, 4
+HEADS = 5
+"""The net has a head for each latency, one for what is memorised and one for what is sought."""
+
+# The net's tokens are the low bins, and then the bands above the lowest twelve in threes. Each
+# kind has its own tower of weights.
+LOW_BANDS, GROUP = 12, 3
+TOKENS = BINS + (BANDS - LOW_BANDS) // GROUP
+FIRST_TOKEN = np.array([0, BINS, TOKENS])
+FIRST_COLUMN = np.array([0, 32])
+"""Where each tower's cues start in a row of 48."""
+MIXTURE_CUES, CUES = 32, 48
+TRUNK, TRUNK_LAYERS, SHARED, CORE, HEAD = 32, 2, 8, 64, 64
+TICK_STEPS = 4
+"""The net's trunk runs once in so many steps."""
+TICK_AGES = np.array([0, 0, 2, 3])
+"""The trunk's output that the present reads, and the three that the past reads."""
+OUTPUTS, GATE, MASK = 16, 10, 11
+"""A low token puts out a complex weight for each spectrum, their gate, a mask and four pieces. A
+high one puts out a mask and four pieces for each of its bands."""
+
+RECALL_SPAN, COARSE, MATCHES, GUIDE_SPAN = 1 << 15, 4, 12, 192
+"""12 s of the low band are kept. The coarse search has every fourth sample."""
+
+NMF_SHAPES = {
     "row_weights": (ROWS,),
     "drum_templates": (MAX_BANKS, DRUM_TEMPLATES, ROWS),
     "harmonic_templates": (HARMONIC_TEMPLATES, ROWS),
@@ -65,6 +99,8 @@ WEIGHT_SHAPES = {
     "spectra": (TEMPLATES, BANDS),
     "bank_weights": (MAX_BANKS, PROFILE),
     "bank_bias": (MAX_BANKS,),
+}
+REFINER_SHAPES = {
     "input_weights": (INPUTS, WIDTH),
     "input_bias": (WIDTH,),
     "gate_weights": (LAYERS, WIDTH, 2 * WIDTH),
@@ -77,6 +113,30 @@ WEIGHT_SHAPES = {
     "piece_weights": (WIDTH, PIECES * BANDS),
     "piece_bias": (PIECES * BANDS,),
 }
+NET_SHAPES = {
+    "cue_weights": (2, CUES, TRUNK),
+    "cue_bias": (TOKENS, TRUNK),
+    "near_weights": (TRUNK_LAYERS, 2, 3 * TRUNK, TRUNK),
+    "near_bias": (TRUNK_LAYERS, TOKENS, TRUNK),
+    "cell_weights": (TRUNK_LAYERS, 2, 2 * TRUNK, 4 * TRUNK),
+    "cell_bias": (TRUNK_LAYERS, 2, 4 * TRUNK),
+    "gather_weights": (TOKENS * SHARED, CORE),
+    "core_weights": (2 * CORE, 4 * CORE),
+    "core_bias": (4 * CORE,),
+    "scatter_weights": (CORE, TOKENS * SHARED),
+    "trunk_weights": (len(TICK_AGES), 2, TRUNK, HEAD),
+    "head_weights": (2, 2, CUES, HEAD),
+    "head_bias": (2, TOKENS, HEAD),
+    "phase_bias": (2, TICK_STEPS, 2, HEAD),
+    "inner_weights": (2, 2, HEAD, 2 * OUTPUTS),
+    "inner_bias": (2, TOKENS, 2 * OUTPUTS),
+    "output_weights": (2, 2, 2 * OUTPUTS, 2 * OUTPUTS),
+    "output_bias": (2, TOKENS, 2 * OUTPUTS),
+    "guide_weights": (2 * OUTPUTS, 2 * OUTPUTS),
+    "guide_bias": (BINS, 2 * OUTPUTS),
+    "synthesis": (HEADS, 3 * SPECTRUM, 4 * LOW),
+}
+WEIGHT_SHAPES = NMF_SHAPES | REFINER_SHAPES | NET_SHAPES
 """What a dictionary holds. docs/dictionaries.md says what each array means."""
 POSITIVE_WEIGHTS = tuple(WEIGHT_SHAPES)[:7]
 BANKED_WEIGHTS = ("drum_templates", "bank_weights", "bank_bias")
@@ -125,10 +185,80 @@ SETUP = record(
     short=FRAME,
     attack=FRAME,
     masked=FRAME,
+    spline_first=np.dtype((np.int64, LOW)),
+    splines=(LOW, MAX_STEP // 2 + 16),
+    low_window=(4 * MAX_STEP,),
+    bands_to_bins=(16, 32),
+    bins_to_bands=(BINS, 16),
 )
 
 # The knobs that shape the mask, on their way to where they are set. Gains are linear.
-SHAPING = record(pieces=(PIECES,), sharpness=np.float32, decay=np.float32, refine=np.float32)
+SHAPING = record(
+    pieces=(PIECES,), sharpness=np.float32, decay=np.float32, refine=np.float32, recall=np.float32
+)
+
+# What is known of one moment. Rows of 32 hold the bins, padded to whole lanes.
+SIGHT = record(
+    cues=(CUES, 48),
+    spectra=(MAX_CHANNELS, SPECTRA, SPECTRUM),
+    centred=(SPECTRA + 1, SPECTRUM),
+    previous=(3, SPECTRUM),
+    turns=(2, 3, 32),
+    recent=(3, 32),
+    usual_bins=(2, 32),
+    agreement=(32,),
+    on_bins=(1, 32),
+    usual_bands=(BANDS,),
+    recent_bands=(BANDS,),
+    mismatch=(BANDS,),
+    recalled_bands=(3, BANDS),
+    on_bands=(12, BANDS),
+    looks=np.int64,
+    context=(TOKENS, HEAD),
+    head=(TOKENS, HEAD),
+    outputs=(TOKENS, 2 * OUTPUTS),
+)
+
+# The net's recurrent state. The trainer starts its excerpts from copies of it.
+CELLS = record(
+    tokens=(TRUNK_LAYERS, 2, TOKENS, TRUNK),
+    core=(2, CORE),
+    ticks=(4, TOKENS, TRUNK),
+)
+
+# The similarity kernel. Each ring goes on past its end, so that any span of it is in one piece.
+RECALL = record(
+    in_use=np.int64,
+    drums=(MAX_CHANNELS, RECALL_SPAN + 272),
+    overlap=(MAX_CHANNELS, 2 * LOW),
+    newest=np.float32,
+    trace=(RECALL_SPAN + 272,),
+    coarse=(2 * RECALL_SPAN // COARSE,),
+    energies=(2 * RECALL_SPAN // COARSE,),
+    energy=np.float32,
+    bands=(RECALL_SPAN // LOW, 2, BANDS),
+    guide=(GUIDE_SPAN + 16,),
+    sought=(GUIDE_SPAN,),
+    guide_energy=np.float32,
+    correlation=(RECALL_SPAN // COARSE,),
+    peaks=(128,),
+    ages=np.dtype((np.int64, MATCHES)),
+    shares=(MATCHES,),
+    best=np.float32,
+    typical=np.float32,
+    mean=(MAX_CHANNELS, LOW_SPAN),
+)
+
+# All that the stages after the refiner have heard.
+FINE = record(
+    low=(MAX_CHANNELS, LOW_SPAN),
+    covariance=(MAX_CHANNELS, MAX_CHANNELS),
+    centre=(MAX_CHANNELS,),
+    scratch=(16,),
+    sights=np.dtype((SIGHT, 2)),
+    cells=CELLS,
+    recall=RECALL,
+)
 
 # Everything that the music leaves behind. A reset is all zeros.
 MEMORY = record(
@@ -147,7 +277,9 @@ MEMORY = record(
     levels=(LEVEL_STEPS,),
     levels_heard=np.int64,
     loudest=np.float32,
+    scale=np.float32,
     views=(VIEWS * BANDS,),
+    past_width=(MAX_AGE, BANDS),
     templates=(TEMPLATES, ROWS),
     transposed=(ROWS, TEMPLATES),
     target=(ROWS,),
@@ -169,6 +301,23 @@ MEMORY = record(
     past_context=(MAX_AGE, WIDTH),
     past_parts=(MAX_AGE, PIECES * BANDS),
     logits=(BANDS,),
+    refined=(len(LATENCIES), BANDS),
+    fine=FINE,
+    trunk=(TOKENS + 2, TRUNK),
+    inner=(TOKENS, 2 * OUTPUTS),
+    cell_gates=(TOKENS, 4 * TRUNK),
+    shared=(TOKENS * SHARED,),
+    core_gates=(4 * CORE,),
+    core_input=(2 * CORE,),
+    advice=(BANDS,),
+    pushes=(BANDS,),
+    leanings=(BANDS,),
+    on_bins=(2, 32),
+    bin_weights=(SPECTRA, SPECTRUM),
+    weighted=(3 * SPECTRUM,),
+    segment=(4 * LOW,),
+    wave=(5 * MAX_STEP,),
+    corrections=(2, MAX_CHANNELS, 4 * MAX_STEP),
     plain=(BANDS,),
     peaks=(BANDS,),
     shares=(PIECES * BANDS,),

@@ -6,6 +6,7 @@ Masks are worked on as logits. The Wiener mask d² / (d² + h²) is the sigmoid 
 import numpy as np
 from numpy import float32
 
+from rtsep.dsp import net
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
 from rtsep.dsp.base.maths import HALF, ONE, TINY, ZERO, add_product, copy, exp, fill, log, sigmoid
 from rtsep.dsp.layout import (
@@ -16,10 +17,9 @@ from rtsep.dsp.layout import (
     PIECES,
     SHORT,
     STEP_S,
-    TAP_AGES,
     VIEWS,
 )
-from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE
+from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE, slot
 
 _TAIL_FALL_DB_PER_S, _TAIL_DB, _TAIL_LOGITS = 40, 9, 6
 _ODDS_ON_PIECES, _ODDS_ON_BAND = float32(3), float32(24)
@@ -41,25 +41,15 @@ def wiener(weights: Record, memory: Record) -> None:
         copy(parts[piece], memory.past_parts[memory.steps % MAX_AGE, piece * BANDS :])
 
 
-@kernel
-def _slot(memory: Record, tap: int) -> int:
-    return int(memory.steps - 1 - TAP_AGES[tap]) % MAX_AGE
-
-
 @stage
-def drums(setup: Record, weights: Record, memory: Record) -> None:
-    """The drum mask of the next hop. `studio` hears 40 ms past it, and reads taps across them."""
-    logits, first = memory.logits, FIRST_TAP[setup.latency]
-    copy(weights.tap_bias[setup.latency], logits)
-    for tap in range(first, FIRST_TAP[setup.latency + 1]):
-        add_product(memory.past_context[_slot(memory, tap)], weights.tap_weights[tap], logits)
-        for view in range(VIEWS + 1):
-            local = memory.past_local[_slot(memory, tap), view * BANDS :]
-            for b in range(BANDS):
-                logits[b] += weights.tap_local[tap, view, b] * local[b]
-    local, shaping = memory.past_local[_slot(memory, first)], memory.shaping
+def drums(setup: Record, memory: Record) -> None:
+    """The drum mask of the next hop: from NMF's own, by the `refine` knob, to the net's."""
+    logits, refined, shaping = memory.logits, memory.refined[setup.latency], memory.shaping
+    local = memory.past_local[slot(memory, FIRST_TAP[setup.latency])]
+    net.advise(setup, memory, setup.latency, 0)
     for b in range(BANDS):
-        logits[b] = local[VIEWS * BANDS + b] / LOGIT_SCALE + shaping.refine * logits[b]
+        plain = local[VIEWS * BANDS + b] / LOGIT_SCALE
+        logits[b] = plain + shaping.refine * (refined[b] + memory.advice[b] - plain)
     _weigh_tails(setup, memory, local)
     for b in range(BANDS):
         wanted = sigmoid(shaping.sharpness * logits[b])
@@ -78,7 +68,8 @@ def _weigh_tails(setup: Record, memory: Record, local: Floats) -> None:
         level = local[SHORT * BANDS + b] / LEVEL_SCALE + log(sigmoid(memory.logits[b]))
         memory.peaks[b] = max(level, memory.peaks[b] - fall)
         under_db = (memory.peaks[b] - level) * neper
-        memory.logits[b] += push * min(under_db / float32(_TAIL_DB), ONE)
+        memory.pushes[b] = push * min(under_db / float32(_TAIL_DB), ONE)
+        memory.logits[b] += memory.pushes[b]
 
 
 @stage
@@ -88,10 +79,14 @@ def trim(setup: Record, weights: Record, memory: Record) -> None:
     Someone who closes a knob wants the piece gone, so a deep cut also raises its piece's odds in
     every doubtful band, against the other pieces and against the band.
     """
-    shares, now = memory.shares, _slot(memory, FIRST_TAP[setup.latency])
+    shares, now = memory.shares, slot(memory, FIRST_TAP[setup.latency])
     gains = memory.shaping.pieces
     copy(weights.piece_bias, shares)
     add_product(memory.past_context[now], weights.piece_weights, shares)
+    for piece in range(PIECES):
+        net.advise(setup, memory, setup.latency, 1 + piece)
+        for b in range(BANDS):
+            shares[piece * BANDS + b] += memory.advice[b]
     for n in range(shares.size):
         shares[n] = exp(
             memory.shaping.refine * shares[n] + float32(2) * log(memory.past_parts[now, n] + TINY)
@@ -108,3 +103,4 @@ def trim(setup: Record, weights: Record, memory: Record) -> None:
         found = memory.masks[0, b] = odds / (odds + ONE - memory.mask[b])
         leaning = (added + _ODDS_ON_PIECES * added_by_cut) / (plain + _ODDS_ON_PIECES * cut)
         memory.masks[1, b] = found * leaning
+        memory.leanings[b] = leaning

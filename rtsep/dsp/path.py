@@ -1,9 +1,36 @@
 """The signal path: one function for each step of analysis, each hop of output and each chunk."""
 
-from rtsep.dsp import constraints, mask, nmf, profile, ramps, refiner, stft, views
+from rtsep.dsp import (
+    constraints,
+    correction,
+    cues,
+    lowband,
+    mask,
+    net,
+    nmf,
+    profile,
+    ramps,
+    recall,
+    refiner,
+    stft,
+    views,
+)
 from rtsep.dsp.base.jit import Record, clear, exact, stage
 from rtsep.dsp.base.maths import ONE, ZERO, fill
-from rtsep.dsp.layout import DRUMS, HISTORY_STEPS, MIX, REFRESH_STEPS, REST
+from rtsep.dsp.layout import (
+    DRUMS,
+    HISTORY_STEPS,
+    LIVE,
+    MIX,
+    MONITOR,
+    NOW,
+    PAST,
+    RECALLED_LONG,
+    REFRESH_STEPS,
+    REST,
+    STUDIO,
+    TICK_STEPS,
+)
 
 
 @stage
@@ -20,6 +47,7 @@ def analyse(state: Record) -> None:
         profile.refresh(weights, memory)
         nmf.refresh(weights, memory, state.knobs.adapt)
 
+    lowband.listen(setup, memory)
     views.observe(setup, memory)  # The sliding STFT and KAM.
     nmf.activate(weights, memory)
     constraints.constrain(weights, memory)
@@ -28,23 +56,55 @@ def analyse(state: Record) -> None:
     refiner.listen(weights, memory, memory.logits)
     memory.steps += 1
 
+    recall.switch(memory)
+    refiner.judge(weights, memory, MONITOR)
+    look(setup, weights, memory, NOW)
+    if memory.steps % 2 == 0 and (memory.fine.recall.in_use or setup.latency == STUDIO):
+        look(setup, weights, memory, PAST)
+
+
+@stage
+def look(setup: Record, weights: Record, memory: Record, which: int) -> None:
+    """Judge the present, or with hindsight the moment 43 ms ago, in fine bins and by recall."""
+    sight, recalling = memory.fine.sights[which], memory.fine.recall.in_use
+    refiner.judge(weights, memory, LIVE if which == NOW else STUDIO)
+    for window in range(RECALLED_LONG):
+        lowband.transform(setup.channels, memory.fine.low, which, window, sight.spectra, window)
+    lowband.centre(setup.channels, memory, sight, 0, RECALLED_LONG)
+    cues.of_mixture(setup, memory, which)
+    if memory.steps % TICK_STEPS == 1:
+        net.tick(weights, memory)
+    net.begin(weights, memory, which)
+    if recalling:
+        if which == NOW:
+            net.guess(weights, memory)
+            recall.search(setup, weights, memory)
+        recall.consult(setup, memory, which)
+        cues.of_recall(setup, memory, which)
+    if which == PAST or setup.latency != STUDIO:
+        net.finish(weights, memory, which)
+    if which == PAST and recalling:
+        recall.memorise(setup, weights, memory)
+
 
 @stage
 def hop(state: Record, trimmed: bool) -> None:
     """Make the next hop of drums, and of the kit-piece knobs' trim while any is in use."""
     setup, memory = state.setup, state.memory
     weights = state.weights[state.slot]
-    # Two more hops after the last knob comes home empty the overlap, and then the output.
+    # A few more hops after the last knob comes home empty the overlap, and then the output.
     trimmed &= ramps.shape(state.knobs, memory.shaping, setup.hop / setup.rate)
-    memory.trimming = 3 if trimmed else max(memory.trimming - 1, 0)
+    memory.trimming = 6 if trimmed else max(memory.trimming - 1, 0)
     if memory.steps:
-        mask.drums(setup, weights, memory)
+        mask.drums(setup, memory)
     if trimmed:
         mask.trim(setup, weights, memory)
     else:
         fill(memory.masks[1], ZERO)
+        fill(memory.leanings, ZERO)
     for stem in range(2 if memory.trimming else 1):
         stft.resynthesise(setup, memory, stem)
+        correction.add(setup, weights, memory, stem)
 
 
 @exact

@@ -41,6 +41,7 @@ def shape(knobs: Record, shaping: Record, elapsed_s: float) -> bool:
     shaping.sharpness = _toward(shaping.sharpness, knobs.sharpness, rate)
     shaping.decay = _toward(shaping.decay, knobs.decay, rate)
     shaping.refine = _toward(shaping.refine, knobs.refine, rate)
+    shaping.recall = _toward(shaping.recall, knobs.recall, rate)
     for piece, db in enumerate((knobs.kick_db, knobs.snare_db, knobs.cymbals_db, ZERO)):
         gain = 1.0 if knobs.bypass >= 0.5 else linear(db)
         shaping.pieces[piece] = _toward(shaping.pieces[piece], gain, rate)

@@ -8,7 +8,17 @@ from numpy import float32
 
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
 from rtsep.dsp.base.maths import ZERO, add_product, copy, log, sigmoid
-from rtsep.dsp.layout import BANDS, LAYERS, LOCAL, MAX_AGE, TEMPLATES, VIEWS, WIDTH
+from rtsep.dsp.layout import (
+    BANDS,
+    FIRST_TAP,
+    LAYERS,
+    LOCAL,
+    MAX_AGE,
+    TAP_AGES,
+    TEMPLATES,
+    VIEWS,
+    WIDTH,
+)
 
 # These bring every input to about unit size.
 LEVEL_SCALE, LEVEL_OFFSET, LOGIT_SCALE = float32(0.4), float32(2), float32(0.3)
@@ -47,3 +57,24 @@ def listen(weights: Record, memory: Record, logits: Floats) -> None:
         add_product(hidden, weights.mix_weights[layer], mixed)
         for n in range(WIDTH):
             context[n] += max(mixed[n], ZERO)
+
+
+@kernel
+def slot(memory: Record, tap: int) -> int:
+    """Where a tap's step is filed, once the newest step has been counted."""
+    return int(memory.steps - 1 - TAP_AGES[tap]) % MAX_AGE
+
+
+@stage
+def judge(weights: Record, memory: Record, latency: int) -> None:
+    """Leave a latency's mask in `memory.refined`. `studio` reads taps across the 40 ms past it."""
+    logits, first = memory.refined[latency], FIRST_TAP[latency]
+    plain = memory.past_local[slot(memory, first), VIEWS * BANDS :]
+    for b in range(BANDS):
+        logits[b] = plain[b] / LOGIT_SCALE + weights.tap_bias[latency, b]
+    for tap in range(first, FIRST_TAP[latency + 1]):
+        add_product(memory.past_context[slot(memory, tap)], weights.tap_weights[tap], logits)
+        for view in range(VIEWS + 1):
+            local = memory.past_local[slot(memory, tap), view * BANDS :]
+            for b in range(BANDS):
+                logits[b] += weights.tap_local[tap, view, b] * local[b]

@@ -1,6 +1,6 @@
 """Works out every size and table for a rate, a channel count and a latency."""
 
-from rtsep.dsp import kam, stft
+from rtsep.dsp import kam, lowband, stft
 from rtsep.dsp.base.jit import Record, stage
 from rtsep.dsp.layout import FALLS, FRAMES, HOPS, LAGS, STEP_S
 
@@ -26,3 +26,4 @@ def plan(setup: Record, rate: float, channels: int, latency: int) -> None:
         stft.plan(frame, frame_length, frame_fall, rate, whole)
     stft.plan_synthesis(setup, fall * half)
     kam.plan(setup)
+    lowband.plan(setup)

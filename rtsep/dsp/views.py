@@ -4,7 +4,8 @@ import numpy as np
 from numpy import float32
 
 from rtsep.dsp import bands, kam, phase, stft
-from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.jit import Floats, Record, clear, kernel, stage
+from rtsep.dsp.base.lanes import LANES, load, maximum, splat, store
 from rtsep.dsp.base.maths import ONE, TINY, ZERO, fill
 from rtsep.dsp.layout import (
     ATTACK,
@@ -13,6 +14,7 @@ from rtsep.dsp.layout import (
     HARMONIC_TEMPLATES,
     LAYERS,
     LEVEL_STEPS,
+    MAX_AGE,
     PERCUSSIVE,
     RISE,
     SHORT,
@@ -31,6 +33,7 @@ def observe(setup: Record, memory: Record) -> None:
     for frame, view in ((setup.attack, ATTACK), (setup.short, SHORT)):
         stft.analyse(setup, memory, frame)
         bands.pool(frame, memory.power, views[view * BANDS :])
+    _width(setup, memory, memory.past_width[memory.steps % MAX_AGE])
 
     stft.analyse(setup, memory, setup.long)
     magnitude = memory.power[: setup.long.bins]
@@ -44,6 +47,22 @@ def observe(setup: Record, memory: Record) -> None:
     for row, view in ((0, PERCUSSIVE), (1, HARMONIC), (2, RISE), (3, SURPRISE)):
         bands.pool(setup.long, bins[row], views[view * BANDS :])
     _normalise(memory)
+
+
+@kernel
+def _width(setup: Record, memory: Record, width: Floats) -> None:
+    """The share of each band of the short frame that lies off the centre of the stereo image."""
+    for k in range(0, setup.short.bins, LANES):
+        re = im = splat(ZERO)
+        for channel in range(setup.channels):
+            gain, spectrum = splat(memory.fine.centre[channel]), memory.spectrum[channel]
+            re, im = re + gain * load(spectrum[0], k), im + gain * load(spectrum[1], k)
+        off_centre = load(memory.power, k) - re * re - im * im
+        store(memory.power, k, maximum(off_centre, splat(ZERO)))
+    bands.pool(setup.short, memory.power, width)
+    for b in range(BANDS):
+        share = width[b] / (memory.views[SHORT * BANDS + b] + float32(1e-8))
+        width[b] = share * share
 
 
 @kernel
@@ -62,6 +81,7 @@ def _forget(memory: Record) -> None:
     """Listen afresh, as what a fault upstream has taught is of no use."""
     memory.levels_heard, memory.loudest = 0, ZERO
     memory.profile_count = ZERO
+    clear(memory.fine)
     fill(memory.profile_sum, ZERO)
     fill(memory.inputs, ZERO)
     fill(memory.levels, ZERO)
@@ -88,6 +108,6 @@ def _normalise(memory: Record) -> None:
     for n in range(LEVEL_STEPS):
         recent += memory.levels[n]
     mean = recent / float32(BANDS * min(memory.levels_heard, LEVEL_STEPS))
-    scale = ONE / np.sqrt(mean + float32(1e-14))
+    scale = memory.scale = ONE / np.sqrt(mean + float32(1e-14))
     for n in range(views.size):
         views[n] = min(views[n] * scale, float32(1e3)) + FLOOR

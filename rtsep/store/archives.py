@@ -31,6 +31,7 @@ _DAMAGE = (
 class Archive:
     def __init__(self, members: zipfile.ZipFile) -> None:
         self._members = members
+        self.version = int(self.array("version", "iu", ()))
 
     def array(self, name: str, kinds: str, shape: tuple[int | range, ...]) -> np.ndarray:
         """Check what the header claims before any memory is set aside for it."""
@@ -65,7 +66,7 @@ def read(path: Path, kind: str, version: int) -> Iterator[Archive]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as members:
             archive = Archive(members)
-            check_version(int(archive.array("version", "iu", ())), version)
+            check_version(archive.version, version)
             if (found := str(archive.array("kind", "U", ()))) != kind:
                 raise InputError(f"this dictionary is for {found}, and not for {kind}.")
             yield archive

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsep.dsp.layout import BANKED_WEIGHTS, MAX_BANKS, POSITIVE_WEIGHTS, WEIGHT_SHAPES
+from rtsep.dsp.layout import BANKED_WEIGHTS, MAX_BANKS, NET_SHAPES, POSITIVE_WEIGHTS, WEIGHT_SHAPES
 from rtsep.errors import InputError, unknown
 from rtsep.store import archives, storage
 
-VERSION = 1
+VERSION = 2
 _KIND = "the engine"
 _LARGEST_WEIGHT = 1e4
 
@@ -70,7 +70,12 @@ def read(path: Path) -> Dictionary:
                 100 if name == "sparsity" else _LARGEST_WEIGHT,
             )
             for name, shape in WEIGHT_SHAPES.items()
+            if archive.version > 1 or name not in NET_SHAPES
         }
+        if archive.version == 1:
+            # Format 1 had no net. The net only reads the masks of the stages before it, so the
+            # shipped one serves any dictionary.
+            weights |= {name: _shipped().weights[name] for name in NET_SHAPES}
         return Dictionary(tuple(banks.tolist()), weights)
 
 

@@ -10,12 +10,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 16
+TAGS = 1 << 13
 Lanes = Any
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_BITS = ir.VectorType(ir.IntType(32), LANES)
 
 
 class _LanesType(types.Type):
@@ -63,14 +66,58 @@ def _splat(_context: Any, _value: Any) -> Any:
     return _lanes(types.float32), emit
 
 
-def _total(_context: Any, _value: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        sums = args[0]
-        for distance in (8, 4, 2, 1):
-            sums = builder.fadd(sums, _pick(builder, sums, sums, [n ^ distance for n in range(16)]))
-        return builder.extract_element(sums, ir.IntType(32)(0))
+def _element(_context: Any, array: Any, _index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.load(builder.gep(data, [args[1]]))
 
-    return types.float32(_lanes), emit
+    return types.float32(array, types.intp), emit
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        value = args[0]
+        for distance in (8, 4, 2, 1):
+            across = _pick(builder, value, value, [n ^ distance for n in range(LANES)])
+            value = combine(builder, value, across)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return intrinsic(lambda _context, _value: (types.float32(_lanes), emit))
+
+
+def _root(_context: Any, _value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(get_or_insert_function(builder.module, kind, "llvm.sqrt.v16f32"), args)
+
+    return _lanes(_lanes), emit
+
+
+def _octaves(_context: Any, _value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        bits = builder.sub(builder.bitcast(args[0], _BITS), _BITS([127 << 23] * LANES))
+        return builder.fmul(builder.sitofp(bits, _VECTOR), _VECTOR([2.0**-23] * LANES))
+
+    return _lanes(_lanes), emit
+
+
+def _tagged(_context: Any, _value: Any, _first: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        zero = ir.IntType(32)(0)
+        first = builder.insert_element(_BITS(None), builder.trunc(args[1], zero.type), zero)
+        tags = builder.add(_pick(builder, first, first, [0] * LANES), _BITS([*range(LANES)]))
+        kept = builder.and_(builder.bitcast(args[0], _BITS), _BITS([-TAGS] * LANES))
+        return builder.bitcast(builder.or_(kept, tags), _VECTOR)
+
+    return _lanes(_lanes, types.intp), emit
 
 
 load: Any = intrinsic(_load)
@@ -79,8 +126,18 @@ store: Any = intrinsic(_store)
 """`store(array, i, lanes)` writes them back."""
 splat: Any = intrinsic(_splat)
 """`splat(x)` has `x` in every lane."""
-total: Any = intrinsic(_total)
+element: Any = intrinsic(_element)
+"""`element(array, i)` is the one float that `load` would put in its first lane."""
+total: Any = _reduction(lambda builder, a, b: builder.fadd(a, b))
 """`total(lanes)` is their sum."""
+largest: Any = _reduction(_larger)
+"""`largest(lanes)` is the largest of them."""
+root: Any = intrinsic(_root)
+"""`root(lanes)` are their square roots."""
+octaves: Any = intrinsic(_octaves)
+"""`octaves(lanes)` is their log2, in straight lines between the powers of two."""
+tagged: Any = intrinsic(_tagged)
+"""`tagged(lanes, first)` counts up from `first` in their last bits, so a maximum keeps its place."""
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
@@ -96,6 +153,7 @@ def shuffle(order: list[int]) -> Any:
 
 
 backwards = shuffle([*reversed(range(LANES))])
+maximum, minimum = _binary(_larger), _binary(_smaller)
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -106,3 +164,4 @@ def _define(operation: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.base.jit import Floats, kernel
-from rtsep.dsp.base.lanes import LANES, load, splat, store
+from rtsep.dsp.base.jit import Floats, kernel, stage
+from rtsep.dsp.base.lanes import LANES, element, load, splat, store
 
 ZERO, HALF, ONE = float32(0), float32(0.5), float32(1)
 TINY = float32(1e-20)
@@ -36,6 +36,11 @@ def exp(x: float32) -> float32:
 @kernel
 def sigmoid(x: float32) -> float32:
     return ONE / (ONE + exp(-x))
+
+
+@kernel
+def tanh(x: float32) -> float32:
+    return float32(2) * sigmoid(x + x) - ONE
 
 
 @kernel
@@ -74,3 +79,29 @@ def add_product(vector: Floats, matrix: Floats, out: Floats) -> None:
             c = c + splat(vector[i + 2]) * load(matrix, at + 2 * columns)
             d = d + splat(vector[i + 3]) * load(matrix, at + 3 * columns)
         store(out, j, (a + b) + (c + d))
+
+
+@stage
+def add_products(
+    x: Floats, first: int, across: int, along: int, matrix: Floats, out: Floats
+) -> None:
+    """`out += vectors @ matrix`, where `vectors[r, i]` is `x.flat[first + r * across + i * along]`.
+
+    The vectors are a multiple of 3, and the columns of 32. Six sums then fill AVX2's registers.
+    """
+    rows, columns = matrix.shape
+    for r in range(0, len(out), 3):
+        for j in range(0, columns, 2 * LANES):
+            one, two, three = r * columns + j, (r + 1) * columns + j, (r + 2) * columns + j
+            a, b, c = load(out, one), load(out, two), load(out, three)
+            d, e, f = load(out, one + 16), load(out, two + 16), load(out, three + 16)
+            for i in range(rows):
+                at = first + r * across + i * along
+                left, right = load(matrix, i * columns + j), load(matrix, i * columns + j + 16)
+                u, v = splat(element(x, at)), splat(element(x, at + across))
+                w = splat(element(x, at + 2 * across))
+                a, b, c = a + u * left, b + v * left, c + w * left
+                d, e, f = d + u * right, e + v * right, f + w * right
+            for at, low, high in ((one, a, d), (two, b, e), (three, c, f)):
+                store(out, at, low)
+                store(out, at + 16, high)

@@ -1,5 +1,6 @@
 """Random studio treatment of mono tracks: tone, rooms, amplifiers and dynamics."""
 
+import numba
 import numpy as np
 from numpy.random import Generator
 
@@ -78,5 +79,22 @@ def compression(rng: Generator, audio: np.ndarray) -> np.ndarray:
 
 def varispeed(audio: np.ndarray, speed: float) -> np.ndarray:
     """Play faster or slower, as a tape would."""
-    positions = np.arange(0, audio.size - 1, speed)
-    return np.interp(positions, np.arange(audio.size), audio).astype(np.float32)
+    return looped(audio, 0, speed, int(np.ceil((audio.size - 1) / speed)))
+
+
+def looped(audio: np.ndarray, start: float, speed: float, frames: int) -> np.ndarray:
+    """The same from any `start`, and round again at the end."""
+    return np.asarray(_looped(np.array(audio, np.float32), float(start), float(speed), frames))
+
+
+@numba.njit(cache=True)
+def _looped(audio: np.ndarray, position: float, speed: float, frames: int) -> np.ndarray:
+    out = np.empty(frames, np.float32)
+    for n in range(frames):
+        while position >= audio.size:
+            position -= audio.size
+        i = int(position)
+        after = audio[i + 1 if i + 1 < audio.size else 0]
+        out[n] = audio[i] + (position - i) * (after - audio[i])
+        position += speed
+    return out

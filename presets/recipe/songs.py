@@ -1,0 +1,204 @@
+"""Makes a song that was never heard before: a rendered backing, and new drums played to it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from presets.recipe.backings import Backing
+from presets.recipe.material import Material
+from presets.recipe.mixtures import drum_kit, pick
+from rtsep.learn.synth import studio
+from rtsep.learn.synth.sampler import PIECE_OF, play_hits
+from rtsep.learn.synth.score import Hit
+from rtsep.learn.synth.studio import RATE, rms
+
+_PIECE_DB, _PIECE_LOW_HZ = np.array([0, -1, -11, -3]), (28, 80, 250, 45)
+_LOOP_CHANCE = {"electronic": 0.5, "jazz": 0.3}
+
+
+class Song(NamedTuple):
+    drums: np.ndarray
+    rest: np.ndarray
+    """Each is (channels, frames)."""
+    pieces: np.ndarray | None
+    """Kick, snare, cymbals and the others before the room, where they are known."""
+
+
+def draw(
+    rng: Generator, material: Material, backings: Sequence[Backing], frames: int, *, odd: bool
+) -> Song:
+    """With `odd`, some have breaks, solos, drones or a narrow band, or turn into another song."""
+    channels = 1 + (rng.random() < 0.35)
+    if not odd or rng.random() > 0.1:
+        return _song(rng, material, backings, channels, frames, odd)
+    cut = int(frames * rng.uniform(0.4, 0.7))
+    one, two = (_song(rng, material, backings, channels, n, odd) for n in (cut, frames - cut))
+    gain = np.float32(10 ** (rng.normal(0, 3) / 20))
+    return Song(np.hstack([one.drums, gain * two.drums]), np.hstack([one.rest, gain * two.rest]), None)
+
+
+def _song(
+    rng: Generator,
+    material: Material,
+    backings: Sequence[Backing],
+    channels: int,
+    frames: int,
+    odd: bool,
+) -> Song:
+    backing, speed = pick(rng, backings), 2 ** rng.uniform(-0.22, 0.22)
+    hits = [hit._replace(start_s=hit.start_s / speed) for hit in backing.hits]
+    beat = backing.sixteenth_s / speed, backing.bar_s / speed
+    silent = np.zeros(2)
+    if odd and rng.random() < 0.25:
+        silent = rng.uniform(-1, frames / RATE) + np.array([0, rng.uniform(1, 4)])
+        hits = [hit for hit in hits if not silent[0] < hit.start_s < silent[1]]
+
+    pieces = None
+    if rng.random() < _LOOP_CHANCE.get(backing.genre, 0.16) or not hits:
+        drums = _loop(rng, material, backing.genre, *beat, frames)[:channels]
+        if silent.any():
+            times_s = np.arange(frames, dtype=np.float32) / RATE
+            drums *= np.clip(np.maximum(silent[0] - times_s, times_s - silent[1]) * 30, 0, 1)
+    else:
+        pieces = _play(rng, material, backing.genre, hits, frames)
+        drums = _place(rng, material, pieces, np.array([0, 0.1, 0.6, 0.6]), channels, 0.85)
+    if rng.random() < 0.3:
+        drums *= studio.compression(rng, drums[0])
+    if rng.random() < 0.2:
+        drums *= _saturation(rng, drums, 4)
+
+    tracks = _tracks(rng, backings, backing, speed, frames)
+    if odd and rng.random() < 0.08:
+        tracks[:2] *= rng.random() < 0.5
+        tracks[2] = _drone(rng, frames)
+    rest = _place(rng, material, tracks[1:], np.array([1, 1]), channels, 0.6) + tracks[0]
+
+    solo = rng.choice(["band", "drums", ""], p=[0.025, 0.025, 0.95]) if odd else ""
+    drums_db = np.clip(rng.normal(-2 if backing.genre == "electronic" else -5.5, 3.5), -14, 6)
+    drums *= np.float32((solo != "band") * 10 ** (drums_db / 20) / max(rms(drums), 1e-4))
+    rest *= np.float32((solo != "drums") / max(rms(rest), 1e-4))
+    rest += studio.noise(rng, frames) * np.float32(10 ** rng.uniform(-5.5, -2.6))
+    stems = _master(rng, np.stack([drums, rest]), odd)
+    return Song(stems[0], stems[1], None if solo == "band" else pieces)
+
+
+def _play(
+    rng: Generator, material: Material, genre: str, hits: list[Hit], frames: int
+) -> np.ndarray:
+    """No two strokes of a drummer's sound alike, so a second kit is mixed in by ever new amounts."""
+    played = sorted({hit.drum for hit in hits})
+    tracks = play_hits(rng, hits, drum_kit(rng, material, genre, played), frames)
+    if genre != "electronic" and rng.random() < 0.8:
+        depth = rng.uniform(0.15, 0.6)
+        strokes = [
+            Hit(start_s + rng.uniform(0, 0.004), drum, velocity * depth * rng.random())
+            for start_s, drum, velocity in hits
+            if PIECE_OF[drum] != 2
+        ]
+        kit = drum_kit(rng, material, genre, [drum for drum in played if PIECE_OF[drum] != 2])
+        tracks += play_hits(rng, strokes, kit, frames)
+    levels = 10 ** ((_PIECE_DB + rng.normal(0, 4, 4)) / 20)
+    for track, level, low_hz in zip(tracks, levels, _PIECE_LOW_HZ, strict=True):
+        if track.any():
+            response = studio.tone(rng, 3.5, low_hz * rng.uniform(0.5, 1.5))
+            if genre != "electronic" and rng.random() < 0.5:
+                response = _with_a_shell(rng, response)
+            track[:] = studio.convolve(track, response)
+            if rng.random() < 0.2:
+                track *= studio.compression(rng, track)
+            loudest = np.square(track[: frames // 2048 * 2048]).reshape(-1, 2048).mean(axis=1).max()
+            track *= level / np.sqrt(loudest + 1e-9)
+    return tracks
+
+
+def _with_a_shell(rng: Generator, response: np.ndarray) -> np.ndarray:
+    """Another shell and other microphones: a short, dense ring after the direct sound."""
+    ring = studio.noise(rng, response.size)
+    ring *= np.exp(-np.arange(ring.size) / RATE / rng.uniform(0.002, 0.02))
+    ring *= rng.uniform(0.2, 1.2) / np.linalg.norm(ring)
+    ring[0] = 1
+    return studio.convolve(response, ring)
+
+
+def _loop(
+    rng: Generator, material: Material, genre: str, sixteenth_s: float, bar_s: float, frames: int
+) -> np.ndarray:
+    """Recorded drums, in time with the band if both tempi are known."""
+    loops = [loop for loop in material.loops if loop.genre == genre or rng.random() < 0.1]
+    lengths = np.array([loop.audio.shape[1] for loop in loops], float).clip(max=30 * RATE)
+    loop = loops[rng.choice(len(loops), p=lengths / lengths.sum())]
+    speed, start = 2 ** rng.uniform(-0.25, 0.25), rng.uniform(0, loop.audio.shape[1])
+    if loop.sixteenth_s and sixteenth_s:
+        speed = 2 ** ((np.log2(loop.sixteenth_s / sixteenth_s) + 0.5) % 1 - 0.5)
+        start = -bar_s * speed * RATE % loop.audio.shape[1]
+    played = np.stack([studio.looped(side, start, speed, frames) for side in loop.audio])
+    return studio.convolve(played, studio.tone(rng, 3))
+
+
+def _tracks(
+    rng: Generator, backings: Sequence[Backing], own: Backing, speed: float, frames: int
+) -> np.ndarray:
+    """Some players are swapped for those of another backing, brought to the same beat."""
+    tracks = np.empty((3, frames), np.float32)
+    for row, chance in enumerate((0.15, 0.4, 0.4)):
+        backing, pace, start_s = own, speed, 0.0
+        if own.sixteenth_s and rng.random() < chance:
+            near = [one for one in backings if abs(one.sixteenth_s / own.sixteenth_s - 1) < 0.06]
+            backing = pick(rng, near)
+            pace = speed * backing.sixteenth_s / own.sixteenth_s
+            start_s = (backing.bar_s - own.bar_s * pace / speed) % (4 * backing.sixteenth_s)
+        track = studio.looped(backing.tracks[row], start_s * RATE, pace, frames)
+        tracks[row] = studio.convolve(track, studio.tone(rng, 3)) * 10 ** (rng.normal(0, 3) / 20)
+        if rng.random() < 0.12:  # A player comes in late, or drops out.
+            edge = np.arange(frames, dtype=np.float32) - int(rng.integers(frames))
+            tracks[row] *= np.clip(edge / float(rng.choice([-1500, 500])), 0, 1)
+    return tracks
+
+
+def _drone(rng: Generator, frames: int) -> np.ndarray:
+    hz = np.exp(rng.uniform(np.log(50), np.log(6000), (rng.integers(1, 4), 1)))
+    return np.sin(2 * np.pi * hz * np.arange(frames) / RATE).sum(axis=0) * rng.uniform(0.2, 1)
+
+
+def _place(
+    rng: Generator,
+    material: Material,
+    tracks: np.ndarray,
+    widths: np.ndarray,
+    channels: int,
+    room_chance: float,
+) -> np.ndarray:
+    """Pan the tracks, and put them in a room, which each side hears in its own way."""
+    pans = widths * rng.uniform(-1, 1, len(tracks)) * (channels - 1)
+    sides = np.float32([1 - pans, 1 + pans][:channels]) @ tracks
+    if rng.random() < room_chance:
+        wet_db = rng.uniform(-20, 0)
+        for side in sides:
+            response = studio.room(rng, wet_db)
+            if rng.random() < 0.6:
+                response = pick(rng, material.responses["room"])
+                response = response * (10 ** (wet_db / 20) / np.linalg.norm(response))
+                response = np.append(np.eye(1, rng.integers(1, 400)), response)
+            side[:] = studio.convolve(side, response)
+    return sides
+
+
+def _saturation(rng: Generator, audio: np.ndarray, most: float) -> np.ndarray:
+    """The gain of a soft clipper at each sample. Applied to stems, it keeps their sum."""
+    level = np.abs(audio) + np.float32(1e-9)
+    level *= np.float32(rng.uniform(1, most) / level.max())
+    return np.asarray(np.tanh(level) / level)
+
+
+def _master(rng: Generator, stems: np.ndarray, odd: bool) -> np.ndarray:
+    if rng.random() < 0.3:
+        stems *= studio.compression(rng, stems[:, 0].sum(axis=0))
+    if rng.random() < 0.2:
+        stems *= _saturation(rng, stems.sum(axis=0), 2.5)
+    if odd and rng.random() < 0.1:  # Low sample rates and lossy codecs leave the top bands empty.
+        top = 2 * rng.choice([3900, 5400, 7800, 10800, 15500]) / RATE
+        stems = studio.convolve(stems, top * np.sinc(top * np.arange(-100, 101)) * np.kaiser(201, 9))
+        stems = np.roll(stems, -100, axis=-1)
+    return stems
