@@ -126,9 +126,9 @@ def _loop(
     rng: Generator, material: Material, genre: str, sixteenth_s: float, bar_s: float, frames: int
 ) -> np.ndarray:
     """Recorded drums, in time with the band if both tempi are known."""
-    loops = [loop for loop in material.loops if loop.genre == genre or rng.random() < 0.1]
-    lengths = np.array([loop.audio.shape[1] for loop in loops], float).clip(max=30 * RATE)
-    loop = loops[rng.choice(len(loops), p=lengths / lengths.sum())]
+    odds = np.array([min(loop.audio.shape[1], 30.0 * RATE) for loop in material.loops])
+    odds *= [1 if loop.genre == genre else 0.1 for loop in material.loops]
+    loop = material.loops[rng.choice(odds.size, p=odds / odds.sum())]
     speed, start = 2 ** rng.uniform(-0.25, 0.25), rng.uniform(0, loop.audio.shape[1])
     if loop.sixteenth_s and sixteenth_s:
         speed = 2 ** ((np.log2(loop.sixteenth_s / sixteenth_s) + 0.5) % 1 - 0.5)

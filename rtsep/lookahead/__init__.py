@@ -1,0 +1,1 @@
+"""`latency="offline"`: the engine's drums, improved by looking both ways across the song."""

@@ -1,0 +1,84 @@
+"""Above 500 Hz: moves each band between the stems, by its level at the moments that match."""
+
+from functools import cache
+
+import numpy as np
+
+from rtsep.dsp.bands import EDGES_HZ
+from rtsep.lookahead import bins, frames, matching
+from rtsep.lookahead.frames import FLOOR, level, power
+
+HOP_STEPS, SIZE_STEPS = 4, 8
+_FIRST_BAND, _LOUDNESS_FRAMES, _AT_ONCE = 15, 128, 256
+_EACH = bins.HOP // 8 // HOP_STEPS
+"""The frames here for each of the low band's."""
+
+
+@cache
+def spread(rate: float, size: int) -> np.ndarray:
+    """(bands, bins): the engine's own bands. The last runs on to the top."""
+    hz, peaks = np.fft.rfftfreq(size, 1 / rate), EDGES_HZ[_FIRST_BAND:-1]
+    rows = np.eye(peaks.size)[1:]
+    return np.array([np.interp(hz, peaks, row) for row in rows], np.float32)
+
+
+def powers(mixture: np.ndarray, drums: np.ndarray, rate: float, step: int) -> np.ndarray:
+    """(3, frames, bands): of the drums and of the rest, and the product of the two."""
+    size, hop = SIZE_STEPS * step, HOP_STEPS * step
+    framed = [frames.framed(stem, size, hop) for stem in (mixture, drums)]
+    pooled, parts = spread(rate, size).T * (np.fft.rfftfreq(size, 1 / rate) < EDGES_HZ[-1])[:, None], []
+    for first in range(0, framed[0].shape[1], _AT_ONCE):
+        rest, found = (frames.spectra(stem[:, first : first + _AT_ONCE]) for stem in framed)
+        rest -= found
+        products = [power(found), power(rest), (found * rest.conj()).real]
+        parts.append(np.stack([product.sum(axis=0) @ pooled for product in products]))
+    return np.concatenate(parts, axis=1)
+
+
+def cues(found: np.ndarray, own: np.ndarray, low: bins.Evidence, first_low: int) -> np.ndarray:
+    """(frames, bands, cues) for the frames `own`, from all `powers` and the low band's evidence."""
+    drums, rest, product = found
+    mixture = (drums + rest + 2 * product).clip(min=0)
+    loudness = frames.loudness(mixture.mean(axis=1), _LOUDNESS_FRAMES)
+    scale = (1 / loudness[own])[:, None]
+    usual = np.sqrt(mixture).mean(axis=0) + np.sqrt(FLOOR * loudness.mean())
+    stems = np.sqrt(np.stack([drums, rest, mixture]))
+
+    # The low band's matches, moved on to each frame here.
+    nearest = (np.round(own / _EACH).astype(int) - first_low).clip(0, len(low.cues) - 1)
+    places = low.matches.places[nearest] * _EACH / bins.HOP
+    places += (own - (nearest + first_low) * _EACH)[:, None]
+    kernels = [
+        matching.Matches(np.round(places).astype(int).clip(0, len(drums) - 1), low.matches.scores[nearest]),
+        matching.by_bands(stems[0] / usual, own, 4),
+    ]
+    out = [level(np.square(stem[own]) * scale) for stem in stems]
+    out.append(product[own] * scale / ((drums[own] + rest[own]) * scale + FLOOR) * 4)
+    out.append(2 * (out[0] - out[2]))
+    for kernel in kernels:
+        shares, others = kernel.shares()[..., None], stems[:, kernel.places] * np.sqrt(scale)[..., None]
+        levels, whole = level(np.square(others)), shares.sum(axis=1)
+        means = [level(np.square((shares * stem).sum(axis=1))) for stem in others]
+        near = level(np.square((kernel.shares(4)[..., None] * others[0]).sum(axis=1)))
+        lowest = level(whole / ((shares / (np.square(others[2]) + FLOOR)).sum(axis=1) + FLOOR))
+        out += [3 * (mean - here) for mean, here in zip(means, out[:3], strict=True)]
+        out += [3 * (near - out[0]), 3 * (lowest - out[2])]
+        for stem, here in zip(levels, out[:3], strict=True):
+            apart = stem - here[:, None]
+            out += [3 * (shares * apart).sum(axis=1), 4 * (shares * np.abs(apart)).sum(axis=1)]
+        for summary in (kernel.scores[:, 0], kernel.scores.mean(axis=1)):
+            out.append(np.broadcast_to(2 * summary[:, None], out[0].shape))
+    for stem in stems[:2]:
+        out.append(level(np.square(stem.mean(axis=0)) * scale))
+    for part in np.array_split(low.cues[nearest, :, 0], 4, axis=1):
+        out.append(np.broadcast_to(part.mean(axis=1, keepdims=True), out[0].shape))
+    for beside in (-1, 1):
+        there = (own + beside).clip(0, len(drums) - 1)
+        out.append(3 * (level(mixture[there] * scale) - out[2]))
+    out.append(np.zeros_like(out[0]))
+    return np.stack(out, axis=-1).astype(np.float32).clip(-6, 6)
+
+
+def gains(outputs):  # type: ignore[no-untyped-def]
+    """How much more of the drums and of the rest each band's drums take, on NumPy or PyTorch."""
+    return outputs[..., :2].clip(-1, 1)
