@@ -80,8 +80,8 @@ def learn(
 
     rng = np.random.default_rng(0)
     heard = recordings.read(rng, drums, band, terminal.warn)
-    if not importlib.util.find_spec("jax"):
-        raise InputError('learning needs JAX. Install rtsep with its extra: pip install ".[learn]"')
+    if not importlib.util.find_spec("torch"):
+        raise InputError('learning needs PyTorch. Install rtsep with its extra: pip install ".[learn]"')
 
     from rtsep.learn import soundcheck
 

@@ -136,7 +136,19 @@ NET_SHAPES = {
     "guide_bias": (BINS, 2 * OUTPUTS),
     "synthesis": (HEADS, 3 * SPECTRUM, 4 * LOW),
 }
-WEIGHT_SHAPES = NMF_SHAPES | REFINER_SHAPES | NET_SHAPES
+# The gates of `latency="offline"`, one for the low bins and one for the bands. No kernel reads them.
+AHEAD_WIDTH, AHEAD_BINS = 32, 112
+AHEAD_SHAPES = {
+    "ahead_cue_weights": (2, 40, AHEAD_WIDTH),
+    "ahead_cue_bias": (2, AHEAD_BINS, AHEAD_WIDTH),
+    "ahead_near_weights": (2, 5, 5 * AHEAD_WIDTH, AHEAD_WIDTH),
+    "ahead_frame_weights": (2, 5, AHEAD_WIDTH, AHEAD_WIDTH),
+    "ahead_near_bias": (2, 5, AHEAD_WIDTH),
+    "ahead_output_weights": (2, AHEAD_WIDTH, 8),
+    "ahead_output_bias": (2, 8),
+}
+STREAMING_SHAPES = NMF_SHAPES | REFINER_SHAPES | NET_SHAPES
+WEIGHT_SHAPES = STREAMING_SHAPES | AHEAD_SHAPES
 """What a dictionary holds. docs/dictionaries.md says what each array means."""
 POSITIVE_WEIGHTS = tuple(WEIGHT_SHAPES)[:7]
 BANKED_WEIGHTS = ("drum_templates", "bank_weights", "bank_bias")
@@ -154,7 +166,7 @@ def record(**fields: Any) -> np.dtype:
     return np.dtype({"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": size})
 
 
-WEIGHTS = record(banks=np.int64, **WEIGHT_SHAPES)
+WEIGHTS = record(banks=np.int64, **STREAMING_SHAPES)
 
 # One size of STFT frame. Band b weighs bins from first[b] by weights[offset[b] : offset[b + 1]].
 FRAME = record(

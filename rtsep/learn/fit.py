@@ -1,21 +1,23 @@
-"""Fits a dictionary by gradient descent on the separation error, at all three latencies at once."""
+"""Fits NMF and the refiner by gradient descent on the separation error, at all three latencies."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
+import torch
+from torch import Tensor
 
 from rtsep.dsp import layout
 from rtsep.dsp.bands import EDGES_HZ
 from rtsep.dsp.layout import BANDS, LIVE, MONITOR, PIECES, POSITIVE_WEIGHTS, STUDIO, VIEWS
 from rtsep.dsp.views import FLOOR
 from rtsep.learn import model
+from rtsep.learn.descent import Descent, schedule
 from rtsep.learn.examples import STEP, Examples
-from rtsep.learn.model import Weights
-from rtsep.learn.optimiser import Optimiser
+
+Arrays = dict[str, np.ndarray]
+
+_SHAPES = layout.NMF_SHAPES | layout.REFINER_SHAPES
 
 
 class Batch(NamedTuple):
@@ -78,122 +80,100 @@ def vary(
 
 
 def descend(
-    weights: Weights,
+    weights: Arrays,
     next_batch: Callable[[], Batch],
     steps: int,
     rate: float,
     *,
     nmf: bool = True,
     report: Callable[[float], None] = lambda _: None,
-) -> Weights:
-    """Take `steps` steps, and `report` the share that is done.
+) -> Arrays:
+    """Take `steps` steps, and `report` the share that is done. The other stages' arrays stay.
 
     Without `nmf` only the refiner moves, and a step takes little over half the time.
     """
-    free = _freed(weights)
-    dense = [name for name in free if name.endswith("_weights") and name not in POSITIVE_WEIGHTS]
-    optimisers = {
-        name: Optimiser(free[name].shape, rotate=name in dense)
-        for name in free
-        if nmf or name not in POSITIVE_WEIGHTS
-    }
-    usual_norm = np.inf
+    # Templates move in logarithms, where a step goes much less far.
+    descent = Descent(_freed(weights), dict.fromkeys(POSITIVE_WEIGHTS, 12.0))
     for step in range(steps):
-        gradients = jax.device_get(_gradients(free, next_batch(), nmf))
-        norm = np.sqrt(sum(np.square(gradient).sum() for gradient in gradients.values()))
-        if np.isfinite(norm) and norm > 0:
-            clipped = min(norm, 2 * usual_norm)
-            usual_norm = clipped if step == 0 else 0.9 * min(usual_norm, 1e9) + 0.1 * clipped
-            pace = rate * min(1, (step + 1) / min(40, steps / 8), 1.5 * (1 - step / steps))
-            for name, optimiser in optimisers.items():
-                direction = optimiser.direction(gradients[name] * np.float32(clipped / norm))
-                if name in dense:
-                    direction = direction + 0.03 * free[name]
-                # Templates move in logarithms, where a step goes much less far.
-                free[name] -= np.float32(pace * (12 if name in POSITIVE_WEIGHTS else 1)) * direction
+        descent.step(_loss(descent.weights, next_batch(), nmf), rate * schedule(step, steps))
         report((step + 1) / steps)
-    return dict(jax.device_get(_bound(free)))
+    return weights | {name: array.detach().numpy() for name, array in _bound(descent.weights).items()}
 
 
-def _freed(weights: Weights) -> Weights:
+def _freed(weights: Arrays) -> Arrays:
     """Positive arrays as logarithms, and later drum banks as differences from the first."""
-    free = {
-        name: np.log(array) if name in POSITIVE_WEIGHTS else array.copy()
-        for name, array in weights.items()
-    }
+    free = {n: np.log(weights[n]) if n in POSITIVE_WEIGHTS else weights[n] for n in _SHAPES}
     free["drum_templates"][1:] = (free["drum_templates"][1:] - free["drum_templates"][0]) / 0.3
     return free
 
 
-def _bound(free: Weights) -> Weights:
-    weights = dict(free)
-    banks = jnp.asarray(free["drum_templates"])
-    weights["drum_templates"] = banks.at[1:].multiply(0.3).at[1:].add(banks[0])
+def _bound(free: model.Weights) -> model.Weights:
+    weights, banks = dict(free), free["drum_templates"]
+    weights["drum_templates"] = torch.cat([banks[:1], banks[:1] + 0.3 * banks[1:]])
     for name in POSITIVE_WEIGHTS:
-        logs = jnp.clip(weights[name], -14, 7)
-        weights[name] = jax.nn.softmax(logs) if name.endswith("_templates") else jnp.exp(logs)
+        logs = weights[name].clamp(-14, 7)
+        weights[name] = logs.softmax(dim=-1) if name.endswith("_templates") else logs.exp()
     # The engine must be back to normal within a second of any sound.
-    weights["decay_ms"] = jnp.minimum(weights["decay_ms"], 300)
+    weights["decay_ms"] = weights["decay_ms"].clamp(max=300)
     return weights
 
 
-def _error_db(audio: Array, masks: Array, latency: int, floor: float) -> Array:
+def _error_db(audio: Tensor, masks: Tensor, latency: int, floor: float) -> Tensor:
     """The drum stem's error, and a little of its slope's, so that cymbals count beside the kick."""
     estimate = model.resynthesise(audio[:, 0], masks, latency)
-    mixture, drums = audio[..., : estimate.shape[1]].swapaxes(0, 1)
+    mixture, drums = audio[..., : estimate.shape[1]].unbind(1)
 
-    def decibels(error: Array, mixture: Array) -> Array:
-        return 10 * jnp.log10((error**2).sum(axis=1) / ((mixture**2).sum(axis=1) + 1e-6) + floor)
+    def decibels(error: Tensor, mixture: Tensor) -> Tensor:
+        return 10 * torch.log10(error.square().sum(1) / (mixture.square().sum(1) + 1e-6) + floor)
 
     error = estimate - drums
-    return decibels(error, mixture) + 0.25 * decibels(jnp.diff(error), jnp.diff(mixture))
+    return decibels(error, mixture) + 0.25 * decibels(error.diff(), mixture.diff())
 
 
-def _loss(free: Weights, batch: Batch, nmf: bool) -> Array:
+def _loss(free: model.Weights, batch: Batch, nmf: bool) -> Tensor:
     weights, clips = _bound(free), batch.clips
     if not nmf:
-        weights |= {name: jax.lax.stop_gradient(weights[name]) for name in POSITIVE_WEIGHTS}
-    views = clips.views.astype(jnp.float32) * batch.tilt[:, None]
-    views = jnp.where(views > 0, views, FLOOR)
-    audio = jnp.asarray(clips.audio, jnp.float32)
-    analysis = model.analyse(weights, views, jnp.asarray(batch.adapt), jnp.asarray(batch.bank))
+        weights |= {name: weights[name].detach() for name in POSITIVE_WEIGHTS}
+    views, audio, pieces = (torch.tensor(array).float() for array in clips[:3])
+    views = views * torch.from_numpy(batch.tilt)[:, None]
+    views = torch.where(views > 0, views, float(FLOOR))
+    analysis = model.analyse(weights, views, torch.tensor(batch.adapt), torch.tensor(batch.bank))
 
     # Resynthesis is dear, so each clip tries one latency, and half of them try NMF alone too.
     count = len(audio)
     studio, monitor = max(1, count // 3), max(1, count // 4)
-    loss = jnp.zeros(())
-    for latency, refine, chosen in (
+    trials = [
         (STUDIO, True, slice(studio)),
         (MONITOR, True, slice(studio, studio + monitor)),
         (LIVE, True, slice(studio + monitor, None)),
-        (LIVE, False, slice(count // 2, None)),
-    )[: 3 + nmf]:
+    ]
+    if nmf:
+        trials.append((LIVE, False, slice(count // 2, None)))
+    loss = torch.zeros(())
+    for latency, refine, chosen in trials:
         own = model.Analysis(*(array[chosen] for array in analysis))
-        masks = model.mask(weights, own, latency, refine=refine)
+        masks = model.logits(weights, own, latency, refine=refine).sigmoid()
         loss += _error_db(audio[chosen], masks, latency, batch.floor).sum() / count
 
     # Cross-entropy over the kit pieces, each weighed by where its own energy lies.
-    power = clips.pieces[:, :, :PIECES].astype(jnp.float32) ** 2
-    energy = power.sum(axis=(1, 3), keepdims=True)
-    spread = power / (energy + 0.003 * energy.sum(axis=2, keepdims=True) + 1e-3)
+    power = pieces[:, :, :PIECES] ** 2
+    energy = power.sum(dim=(1, 3), keepdim=True)
+    spread = power / (energy + 0.003 * energy.sum(dim=2, keepdim=True) + 1e-3)
     for shares in model.log_shares(weights, analysis.parts[:, ::2], analysis.context[:, ::2]):
         loss -= 0.12 * (spread * shares).sum() / count
 
     # `auto` leans on the first, universal bank even when it is sure of the genre.
-    banks = analysis.bank_scores.shape[-1]
-    wanted = 0.6 * jax.nn.one_hot(clips.bank, banks) + 0.4 * (jnp.arange(banks) == 0)
-    scores = jax.nn.log_softmax(analysis.bank_scores[:, 1:])
-    return loss - (wanted[:, None] * scores).sum(axis=-1).mean()
+    each = torch.eye(analysis.bank_scores.shape[-1])
+    wanted = 0.6 * each[torch.tensor(clips.bank)] + 0.4 * each[0]
+    scores = analysis.bank_scores[:, 1:].log_softmax(dim=-1)
+    return loss - (wanted[:, None] * scores).sum(dim=-1).mean()
 
 
-_gradients = jax.jit(jax.grad(_loss), static_argnums=2)
-
-
-def untrained(rng: np.random.Generator, banks: int) -> Weights:
+def untrained(rng: np.random.Generator, banks: int) -> Arrays:
     """A start for a new dictionary: broad bumps for templates, and a refiner that does nothing."""
     shapes = {
         name: (banks, *shape[1:]) if name in layout.BANKED_WEIGHTS else shape
-        for name, shape in layout.WEIGHT_SHAPES.items()
+        for name, shape in _SHAPES.items()
     }
     weights = {
         name: np.full(shape, float(name in POSITIVE_WEIGHTS)) for name, shape in shapes.items()

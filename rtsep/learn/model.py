@@ -1,176 +1,153 @@
-"""The separator after its front end, in JAX, so that it can be differentiated.
+"""NMF and the refiner in PyTorch, so that they can be differentiated.
 
 It mirrors the kernels of `rtsep.dsp`, name for name, and a test holds the two to the same output.
-Arrays are (clips, steps, ...).
+Tensors are (clips, steps, ...).
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import torch
+from torch import Tensor
+from torch.nn.functional import one_hot, pad
 
 from rtsep.dsp import layout, nmf, profile, refiner
 from rtsep.dsp.layout import BANDS, DRUM_TEMPLATES, PIECES, REFRESH_STEPS, ROWS, SHORT, TEMPLATES
-from rtsep.learn.examples import STEP, synthesis
+from rtsep.learn import synthesis
+from rtsep.learn.synthesis import LEAD, STEP
 
-Weights = dict[str, Any]
+Weights = dict[str, Tensor]
+
+_LEVEL_SCALE, _LOGIT_SCALE = float(refiner.LEVEL_SCALE), float(refiner.LOGIT_SCALE)
 
 
 class Analysis(NamedTuple):
-    parts: Array
+    parts: Tensor
     """The output spectra of the four kit pieces and the harmonic part."""
-    local: Array
+    local: Tensor
     """The views and NMF's mask, as the refiner reads them."""
-    context: Array
-    bank_scores: Array
+    context: Tensor
+    bank_scores: Tensor
 
 
-def analyse(weights: Weights, views: Array, adapt: Array, bank: Array) -> Analysis:
+def analyse(weights: Weights, views: Tensor, adapt: Tensor, bank: Tensor) -> Analysis:
     """`bank` picks each clip's drum templates, or is -1 to let the music pick."""
     parts, activations, profiles = _factorise(weights, views, adapt, bank)
-    local = jnp.concatenate([_level(views), refiner.LOGIT_SCALE * _logit(parts)], axis=-1)
-    loudness = refiner.LEVEL_SCALE * jnp.log(activations + refiner.ACTIVATION_FLOOR)
+    local = torch.cat([_level(views), _LOGIT_SCALE * _logit(parts)], dim=-1)
+    loudness = _LEVEL_SCALE * torch.log(activations + float(refiner.ACTIVATION_FLOOR))
     # The refiner reads NMF's findings, but NMF is fitted to separate by itself.
-    inputs = [local, loudness, jnp.repeat(profiles, REFRESH_STEPS, axis=1)]
-    context = _refine(weights, lax.stop_gradient(jnp.concatenate(inputs, axis=-1)))
+    inputs = [local, loudness, profiles.repeat_interleave(REFRESH_STEPS, dim=1)]
+    context = _refine(weights, torch.cat(inputs, dim=-1).detach())
     return Analysis(parts, local, context, _bank_scores(weights, profiles))
 
 
-def _level(magnitudes: Array) -> Array:
-    return refiner.LEVEL_SCALE * (jnp.log(magnitudes) + refiner.LEVEL_OFFSET)
+def _level(magnitudes: Tensor) -> Tensor:
+    return _LEVEL_SCALE * (magnitudes.log() + float(refiner.LEVEL_OFFSET))
 
 
-def _logit(parts: Array) -> Array:
-    return 2 * jnp.log(parts[..., :PIECES, :].sum(axis=-2) / parts[..., PIECES, :])
+def _logit(parts: Tensor) -> Tensor:
+    return 2 * torch.log(parts[..., :PIECES, :].sum(dim=-2) / parts[..., PIECES, :])
 
 
-def _unit(templates: Array) -> Array:
-    return templates / templates.sum(axis=-1, keepdims=True)
+def _bank_scores(weights: Weights, profiles: Tensor) -> Tensor:
+    return profiles @ weights["bank_weights"].T + weights["bank_bias"]
 
 
-def _bank_scores(weights: Weights, profiles: Array) -> Array:
-    return jnp.asarray(profiles @ weights["bank_weights"].T + weights["bank_bias"])
+def _over_time(step: Callable[..., Tensor], state: Tensor, *inputs: Tensor) -> Tensor:
+    """Every state that `state = step(state, *inputs)` passes through."""
+    states = []
+    for now in zip(*(array.unbind(1) for array in inputs), strict=True):
+        states.append(state := step(state, *now))
+    return torch.stack(states, dim=1)
 
 
-def _over_time(step: Any, start: Array, inputs: Any) -> Array:
-    """Every state that `state = step(state, inputs)` passes through."""
-    by_step = jax.tree.map(lambda array: array.swapaxes(0, 1), inputs)
-    return lax.scan(lambda state, x: (step(state, x),) * 2, start, by_step)[1].swapaxes(0, 1)
+def _activate(weights: Weights, templates: Tensor, views: Tensor) -> tuple[Tensor, Tensor]:
+    """The activations, and the last ratio of the views to their estimate."""
+    target = views[..., :ROWS] * weights["row_weights"]
+    activations = target.sum(dim=-1, keepdim=True) / TEMPLATES
+    estimate = activations * templates.sum(dim=1, keepdim=True)
+    for iteration in range(nmf.ITERATIONS):
+        ratio = target / (activations @ templates if iteration else estimate)
+        activations = activations * (ratio @ templates.mT) * weights["sparsity"]
+    return activations, ratio
 
 
-def _factorise(weights: Weights, views: Array, adapt: Array, bank: Array) -> tuple[Array, ...]:
-    clips, banks = len(views), len(weights["drum_templates"])
-    adapt = adapt[:, None, None]
-    decay = jnp.exp(-1000 * layout.STEP_S / weights["decay_ms"])
-    is_drum = jnp.arange(TEMPLATES) < DRUM_TEMPLATES
-    owner = jnp.minimum(jnp.arange(TEMPLATES) * PIECES // DRUM_TEMPLATES, PIECES)
-    spectra = jax.nn.one_hot(owner, PIECES + 1)[:, :, None] * weights["spectra"][:, None]
+def _factorise(weights: Weights, views: Tensor, adapt: Tensor, bank: Tensor) -> list[Tensor]:
+    clips, banks, adapt = len(views), len(weights["drum_templates"]), adapt[:, None, None]
+    decay = torch.exp(-1000 * layout.STEP_S / weights["decay_ms"])
+    is_drum = torch.arange(TEMPLATES) < DRUM_TEMPLATES
+    owner = (torch.arange(TEMPLATES) * PIECES // DRUM_TEMPLATES).clamp(max=PIECES)
+    spectra = (one_hot(owner)[:, :, None] * weights["spectra"][:, None]).flatten(1)
     prior = weights["harmonic_prior"][:, None] * weights["harmonic_templates"]
 
-    def constrain(held: Array, activations: Array) -> Array:
-        fading = decay * held + (1 - decay) * activations
-        return jnp.where(is_drum, jnp.maximum(activations, fading), fading)
+    def constrain(held: Tensor, new: Tensor, least: Tensor) -> Tensor:
+        return torch.maximum(torch.addcmul(new, decay, held), least)
 
-    def between_refreshes(carry: Any, views: Array) -> Any:
-        learned, held, sums, count, means, blend = carry
-        chosen = jnp.where(bank[:, None] < 0, blend, jax.nn.one_hot(bank, banks))
-        drums = jnp.einsum("cb,brf->crf", chosen, weights["drum_templates"])
-        templates = _unit(jnp.concatenate([drums, prior + learned], axis=1))
-        target = views[..., :ROWS] * weights["row_weights"]
-        flat = target.sum(axis=-1, keepdims=True) / TEMPLATES
-        activations, estimate = flat, flat * templates.sum(axis=1, keepdims=True)
-        for iteration in range(nmf.ITERATIONS):
-            ratio = target / (activations @ templates if iteration else estimate)
-            activations = activations * (ratio @ templates.mT) * weights["sparsity"]
-        helds = _over_time(constrain, held, activations)
-        parts = jnp.einsum("ctr,rpb->ctpb", helds, spectra) + 1e-9
+    learned, held = torch.zeros(clips, *prior.shape), torch.zeros(clips, TEMPLATES)
+    sums = means = torch.zeros(clips, layout.PROFILE)
+    count, blend, spans = 0.0, one_hot(0 * bank, banks).float(), []
+    for span in views.split(REFRESH_STEPS, dim=1):
+        chosen = torch.where(bank[:, None] < 0, blend, one_hot(bank.clamp(0), banks))
+        drums = torch.einsum("cb,brf->crf", chosen, weights["drum_templates"])
+        templates = torch.cat([drums, prior + learned], dim=1)
+        templates = templates / templates.sum(dim=-1, keepdim=True)
+        activations, ratio = _activate(weights, templates, span)
+        helds = _over_time(constrain, held, (1 - decay) * activations, is_drum * activations)
+        held, parts = helds[:, -1], (helds @ spectra).unflatten(-1, (-1, BANDS)) + 1e-9
+        spans.append((parts, activations, means[:, None]))
 
-        mask = lax.stop_gradient(jax.nn.sigmoid(_logit(parts)))
-        short = views[..., SHORT * BANDS : (SHORT + 1) * BANDS]
-        share = ((1 - mask) * short**2).sum(axis=-1) / (short**2).sum(axis=-1)
-        trusted = activations[..., DRUM_TEMPLATES:] * share[..., None] ** 2 / REFRESH_STEPS
-        news = lax.stop_gradient(templates[:, DRUM_TEMPLATES:] * (trusted.mT @ ratio))
-        learned = jnp.exp(-nmf.FORGET_SLOWEST - nmf.FORGET_RANGE * adapt) * learned + adapt * news
-        split = jnp.concatenate([mask * short, (1 - mask) * short], axis=-1)
-        sums, count = profile.KEEP * sums + split.sum(axis=1), profile.KEEP * count + REFRESH_STEPS
-        latest = _level(sums / count + 1e-4)
-        odds = lax.stop_gradient(jax.nn.softmax(_bank_scores(weights, latest)))
-        blend += profile.BLEND_RATE * (odds - blend)
-        return (learned, helds[:, -1], sums, count, latest, blend), (parts, activations, means)
-
-    blank, first = jnp.zeros((clips, layout.PROFILE)), jax.nn.one_hot(0 * bank, banks)
-    start = (
-        jnp.zeros((clips, *prior.shape)),
-        jnp.zeros((clips, TEMPLATES)),
-        blank,
-        0.0,
-        blank,
-        first,
-    )
-    spans = views.reshape(clips, -1, REFRESH_STEPS, views.shape[-1]).swapaxes(0, 1)
-    parts, activations, means = (
-        x.swapaxes(0, 1) for x in lax.scan(between_refreshes, start, spans)[1]
-    )
-    return (
-        parts.reshape(clips, -1, PIECES + 1, BANDS),
-        activations.reshape(clips, -1, TEMPLATES),
-        means,
-    )
+        with torch.no_grad():
+            mask, short = _logit(parts).sigmoid(), span[..., SHORT * BANDS : (SHORT + 1) * BANDS]
+            share = ((1 - mask) * short**2).sum(dim=-1) / (short**2).sum(dim=-1)
+            trusted = activations[..., DRUM_TEMPLATES:] * share[..., None] ** 2 / REFRESH_STEPS
+            news = templates[:, DRUM_TEMPLATES:] * (trusted.mT @ ratio)
+            keep = torch.exp(-nmf.FORGET_SLOWEST - nmf.FORGET_RANGE * adapt)
+            learned = keep * learned + adapt * news
+            split = torch.cat([mask * short, (1 - mask) * short], dim=-1)
+            sums = float(profile.KEEP) * sums + split.sum(dim=1)
+            count = float(profile.KEEP) * count + REFRESH_STEPS
+            means = _level(sums / count + 1e-4)
+            blend = blend.lerp(_bank_scores(weights, means).softmax(-1), float(profile.BLEND_RATE))
+    return [torch.cat(arrays, dim=1) for arrays in zip(*spans, strict=True)]
 
 
-def _refine(weights: Weights, inputs: Array) -> Array:
-    x = jax.nn.relu(inputs @ weights["input_weights"] + weights["input_bias"])
+def _refine(weights: Weights, inputs: Tensor) -> Tensor:
+    x = torch.relu(inputs @ weights["input_weights"] + weights["input_bias"])
     for layer in range(len(weights["gate_weights"])):
         gates = x @ weights["gate_weights"][layer] + weights["gate_bias"][layer]
-        opening, candidate = jnp.split(gates, 2, axis=-1)
-        opening = jax.nn.sigmoid(opening)
-        terms = (1 - opening, opening * candidate)
-        hidden = _over_time(lambda h, t: t[0] * h + t[1], jnp.zeros_like(x[:, 0]), terms)
-        x += jax.nn.relu(hidden @ weights["mix_weights"][layer] + weights["mix_bias"][layer])
-    return jnp.asarray(x)
+        opening, candidate = gates.chunk(2, dim=-1)
+        hidden = _over_time(torch.lerp, torch.zeros_like(x[:, 0]), candidate, opening.sigmoid())
+        x = x + torch.relu(hidden @ weights["mix_weights"][layer] + weights["mix_bias"][layer])
+    return x
 
 
-def mask(weights: Weights, analysis: Analysis, latency: int, *, refine: bool = True) -> Array:
-    """The drum mask of each hop."""
-    hop, taps = synthesis(latency).hop, range(*layout.FIRST_TAP[latency : latency + 2])
-    stride = max(1, hop // STEP)
+def logits(weights: Weights, analysis: Analysis, latency: int, *, refine: bool = True) -> Tensor:
+    """Of the drum mask, at every step, or for `studio` at every second."""
+    taps = range(*layout.FIRST_TAP[latency : latency + 2])
+    stride = max(1, synthesis.tables(latency).hop // STEP)
 
-    def aged(array: Array, tap: int) -> Array:
-        age = layout.TAP_AGES[tap]
-        return jnp.pad(array, [(0, 0), (age, 0), (0, 0)])[:, stride - 1 : array.shape[1] : stride]
+    def aged(array: Tensor, tap: int) -> Tensor:
+        age = int(layout.TAP_AGES[tap])
+        return pad(array, (0, 0, age, -age))[:, stride - 1 :: stride]
 
-    logits = aged(analysis.local[..., -BANDS:], taps[0]) / refiner.LOGIT_SCALE
+    found = aged(analysis.local[..., -BANDS:], taps[0]) / _LOGIT_SCALE
     if refine:
-        logits = lax.stop_gradient(logits) + weights["tap_bias"][latency]
+        found = found.detach() + weights["tap_bias"][latency]
         for tap in taps:
-            local = aged(lax.stop_gradient(analysis.local), tap) * weights["tap_local"][tap].ravel()
-            logits += aged(analysis.context, tap) @ weights["tap_weights"][tap]
-            logits += sum(jnp.split(local, layout.VIEWS + 1, axis=-1))
-    masks = jax.nn.sigmoid(logits)
-    if hop < STEP:
-        return jnp.pad(jnp.repeat(masks, 2, axis=1), [(0, 0), (1, 0), (0, 0)])[:, :-1]
-    return masks
+            local = aged(analysis.local.detach(), tap).unflatten(-1, (-1, BANDS))
+            found = found + aged(analysis.context, tap) @ weights["tap_weights"][tap]
+            found = found + (local * weights["tap_local"][tap]).sum(dim=-2)
+    return found
 
 
-def log_shares(weights: Weights, parts: Array, context: Array) -> tuple[Array, Array]:
+def log_shares(weights: Weights, parts: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
     """How each band's drums divide among the kit pieces: by NMF alone, and refined."""
-    plain = 2 * jnp.log(parts[..., :PIECES, :])
+    plain = 2 * parts[..., :PIECES, :].log()
     correction = (context @ weights["piece_weights"] + weights["piece_bias"]).reshape(plain.shape)
-    refined = lax.stop_gradient(plain) + correction
-    return jax.nn.log_softmax(plain, axis=-2), jax.nn.log_softmax(refined, axis=-2)
+    return plain.log_softmax(dim=-2), (plain.detach() + correction).log_softmax(dim=-2)
 
 
-def resynthesise(audio: Array, masks: Array, latency: int) -> Array:
-    """The masked audio, aligned with the input and shorter by the delay."""
-    hop, lag, start, window, fade, spread = synthesis(latency)
-    clips, hops = len(audio), audio.shape[1] // hop
-    blocks = jnp.pad(audio, [(0, 0), (lag + window.size - hop, 0)])[
-        :, : audio.shape[1] + window.size - hop
-    ]
-    blocks = blocks.reshape(clips, -1, hop)
-    frames = jnp.concatenate([blocks[:, n : n + hops] for n in range(window.size // hop)], axis=-1)
-    filtered = jnp.fft.irfft(jnp.fft.rfft(frames * window) * (masks @ spread))
-    rising, falling = jnp.split(filtered[..., start : start + 2 * hop] * fade, 2, axis=-1)
-    delayed = rising + jnp.pad(falling, [(0, 0), (1, 0), (0, 0)])[:, :-1]
-    return delayed.reshape(clips, -1)[:, lag + window.size - start - hop :]
+def resynthesise(audio: Tensor, masks: Tensor, latency: int) -> Tensor:
+    """The masked audio, aligned with the input and shorter by about the delay."""
+    found, start = synthesis.masked(pad(audio, (LEAD, 0)), masks, latency)
+    return pad(found, (start - LEAD, 0))

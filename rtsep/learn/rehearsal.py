@@ -23,7 +23,7 @@ from rtsep.dsp.layout import (
     SPECTRA,
     TOKENS,
 )
-from rtsep.engine import Engine
+from rtsep.dsp.core import Core
 from rtsep.learn import synthesis
 from rtsep.learn.synthesis import RATE, STEP
 from rtsep.store.dictionaries import Dictionary
@@ -80,8 +80,8 @@ def rehearse(
     steps = drums.shape[1] // STEP // SNAPSHOT_STEPS * SNAPSHOT_STEPS
     scale = 0.1 / (np.std(drums + rest) + 1e-9)
     drums, mixture = (np.float32(scale) * s[:, : steps * STEP] for s in (drums, drums + rest))
-    engine = Engine(RATE, len(mixture), latency="live", dictionary=dictionary, **knobs)
-    memory = engine._state["memory"]
+    engine = Core(RATE, len(mixture), "live", dictionary, knobs)
+    memory = engine.state["memory"]
     fine = memory["fine"]
     sights = fine["sights"]
     tapes = [
@@ -95,7 +95,7 @@ def rehearse(
     for step, block in enumerate(blocks):
         if step % SNAPSHOT_STEPS == 0:
             cells.record()
-        found.append(engine.split(block).drums[0])
+        found.append(engine.stems(block)[0, 0])
         tapes[NOW].record()
         if step % 2:
             tapes[PAST].record()

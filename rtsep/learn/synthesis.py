@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from rtsep.dsp.layout import BANDS, LATENCIES, LIVE, LOW, LOW_BANDS, STUDIO
-from rtsep.engine import Engine
+from rtsep.dsp.core import Core
 
 RATE, STEP = 44100, 128
 LEAD = 24 * STEP
@@ -33,7 +33,7 @@ class Tables(NamedTuple):
 
 @cache
 def tables(latency: int) -> Tables:
-    setup = Engine(RATE, 1, latency=LATENCIES[latency])._state["setup"]
+    setup = Core(RATE, 1, LATENCIES[latency], None, {}).state["setup"]
     frame, hop = setup["masked"], int(setup["hop"])
     spread = np.zeros((BANDS, frame["size"]), np.float32)
     for b, weights in enumerate(np.split(frame["weights"], frame["offset"][1:])[:BANDS]):

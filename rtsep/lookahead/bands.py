@@ -9,7 +9,9 @@ from rtsep.lookahead import bins, frames, matching
 from rtsep.lookahead.frames import FLOOR, level, power
 
 HOP_STEPS, SIZE_STEPS = 4, 8
-_FIRST_BAND, _LOUDNESS_FRAMES, _AT_ONCE = 15, 128, 256
+PEAKS_HZ = EDGES_HZ[15:-1]
+"""Of the bands, after that of the one below them."""
+_LOUDNESS_FRAMES, _AT_ONCE = 128, 256
 _EACH = bins.HOP // 8 // HOP_STEPS
 """The frames here for each of the low band's."""
 
@@ -17,9 +19,8 @@ _EACH = bins.HOP // 8 // HOP_STEPS
 @cache
 def spread(rate: float, size: int) -> np.ndarray:
     """(bands, bins): the engine's own bands. The last runs on to the top."""
-    hz, peaks = np.fft.rfftfreq(size, 1 / rate), EDGES_HZ[_FIRST_BAND:-1]
-    rows = np.eye(peaks.size)[1:]
-    return np.array([np.interp(hz, peaks, row) for row in rows], np.float32)
+    hz, rows = np.fft.rfftfreq(size, 1 / rate), np.eye(PEAKS_HZ.size)[1:]
+    return np.array([np.interp(hz, PEAKS_HZ, row) for row in rows], np.float32)
 
 
 def powers(mixture: np.ndarray, drums: np.ndarray, rate: float, step: int) -> np.ndarray:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rtsep.lookahead import frames, gate, matching
+from rtsep.dsp.layout import AHEAD_BINS
+from rtsep.lookahead import frames, matching
 from rtsep.lookahead.frames import FLOOR, level, power
 
-SIZE, HOP, BINS = 512, 128, gate.MOST_BINS
+SIZE, HOP, BINS = 512, 128, AHEAD_BINS
 """In samples of the low band: 186 ms every 46 ms, in bins of 5.4 Hz."""
 _LOUDNESS_FRAMES, _AT_ONCE = 32, 64
 _EDGE = np.minimum(np.arange(BINS, 0, -1) / 12, 1).astype(np.float32)

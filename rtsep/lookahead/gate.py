@@ -2,27 +2,17 @@
 
 from typing import Any
 
-CUES, WIDTH, OUTPUTS = 40, 32, 8
+from rtsep.dsp.layout import AHEAD_SHAPES as SHAPES
+from rtsep.dsp.layout import AHEAD_WIDTH as WIDTH
+
 REACHES = (1, 2, 4, 8, 1)
 """How far each layer looks to each side, in frames and in bins."""
 MARGIN = sum(REACHES)
-MOST_BINS = 112
-
-SHAPES = {
-    "ahead_cue_weights": (2, CUES, WIDTH),
-    "ahead_cue_bias": (2, MOST_BINS, WIDTH),
-    "ahead_near_weights": (2, len(REACHES), 5, WIDTH, WIDTH),
-    "ahead_frame_weights": (2, len(REACHES), WIDTH, WIDTH),
-    "ahead_near_bias": (2, len(REACHES), WIDTH),
-    "ahead_output_weights": (2, WIDTH, OUTPUTS),
-    "ahead_output_bias": (2, OUTPUTS),
-}
-"""One set for the low bins, and one for the high bands."""
 LOW, HIGH = range(2)
 
 
 def run(weights: dict[str, Any], which: int, cues: Any, join: Any) -> Any:
-    """From (..., frames, bins, CUES) to (..., frames, bins, OUTPUTS).
+    """From (..., frames, bins, cues) to (..., frames, bins, outputs).
 
     `join(x, reach)` puts beside each place its four neighbours, as `neighbours` does.
     """
@@ -30,7 +20,7 @@ def run(weights: dict[str, Any], which: int, cues: Any, join: Any) -> Any:
     x = (cues @ w["cue_weights"] + w["cue_bias"][: cues.shape[-2]]).clip(min=0)
     for layer, reach in enumerate(REACHES):
         whole_frame = x.mean(-2)[..., None, :] @ w["frame_weights"][layer] + w["near_bias"][layer]
-        near = join(x, reach) @ w["near_weights"][layer].reshape(-1, WIDTH)
+        near = join(x, reach) @ w["near_weights"][layer]
         x = x + (near + whole_frame).clip(min=0)
     return x @ w["output_weights"] + w["output_bias"]
 

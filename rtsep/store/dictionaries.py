@@ -4,16 +4,18 @@ import os
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.layout import BANKED_WEIGHTS, MAX_BANKS, NET_SHAPES, POSITIVE_WEIGHTS, WEIGHT_SHAPES
+from rtsep.dsp.layout import BANKED_WEIGHTS, MAX_BANKS, NMF_SHAPES, REFINER_SHAPES, STREAMING_SHAPES, POSITIVE_WEIGHTS, WEIGHT_SHAPES
 from rtsep.errors import InputError, unknown
 from rtsep.store import archives, storage
 
 VERSION = 2
 _KIND = "the engine"
 _LARGEST_WEIGHT = 1e4
+_FORMAT_1 = NMF_SHAPES | REFINER_SHAPES
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,11 @@ class Dictionary:
     def copy_to(self, record: np.ndarray) -> None:
         """Fill a `layout.WEIGHTS` record."""
         record["banks"] = len(self.banks)
-        for name, array in self.weights.items():
-            record[name][: len(array)] = array
+        for name in self.weights.keys() & STREAMING_SHAPES:
+            record[name][: len(self.weights[name])] = self.weights[name]
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(vars(completed(**saved)))
 
     def only(self, bank: str) -> "Dictionary":
         index = self.banks.index(bank)
@@ -70,13 +75,16 @@ def read(path: Path) -> Dictionary:
                 100 if name == "sparsity" else _LARGEST_WEIGHT,
             )
             for name, shape in WEIGHT_SHAPES.items()
-            if archive.version > 1 or name not in NET_SHAPES
+            if archive.version > 1 or name in _FORMAT_1
         }
-        if archive.version == 1:
-            # Format 1 had no net. The net only reads the masks of the stages before it, so the
-            # shipped one serves any dictionary.
-            weights |= {name: _shipped().weights[name] for name in NET_SHAPES}
-        return Dictionary(tuple(banks.tolist()), weights)
+        return completed(tuple(banks.tolist()), weights)
+
+
+def completed(banks: tuple[str, ...], weights: dict[str, np.ndarray]) -> Dictionary:
+    """Format 1 ended with the refiner. The later stages read only its masks, so the shipped ones
+    serve any dictionary."""
+    whole = weights.keys() >= WEIGHT_SHAPES.keys()
+    return Dictionary(banks, weights if whole else _shipped().weights | weights)
 
 
 def write(path: Path, dictionary: Dictionary) -> None:
