@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from presets.recipe.backings import Backing
+from presets.recipe.backings import SECONDS, Backing
 from presets.recipe.material import Material
 from presets.recipe.mixtures import drum_kit, pick
 from rtsep.learn.synth import studio
@@ -47,7 +47,8 @@ def _song(
     frames: int,
     odd: bool,
 ) -> Song:
-    backing, speed = pick(rng, backings), 2 ** rng.uniform(-0.22, 0.22)
+    speed = 2 ** rng.uniform(-0.22, 0.22)
+    backing = _late_in(rng, pick(rng, backings), frames * speed / RATE)
     hits = [hit._replace(start_s=hit.start_s / speed) for hit in backing.hits]
     beat = backing.sixteenth_s / speed, backing.bar_s / speed
     silent = np.zeros(2)
@@ -82,6 +83,17 @@ def _song(
     rest += studio.noise(rng, frames) * np.float32(10 ** rng.uniform(-5.5, -2.6))
     stems = _master(rng, np.stack([drums, rest]), odd)
     return Song(stems[0], stems[1], None if solo == "band" else pieces)
+
+
+def _late_in(rng: Generator, backing: Backing, seconds: float) -> Backing:
+    """The backing from anywhere that leaves `seconds` of it."""
+    skipped_s = rng.uniform(0, max(SECONDS - seconds, 0))
+    hits = [hit._replace(start_s=hit.start_s - skipped_s) for hit in backing.hits]
+    return backing._replace(
+        hits=[hit for hit in hits if -1 < hit.start_s < seconds],
+        bar_s=backing.bar_s - skipped_s,
+        tracks=backing.tracks[:, int(skipped_s * RATE) :],
+    )
 
 
 def _play(
@@ -143,13 +155,14 @@ def _tracks(
     """Some players are swapped for those of another backing, brought to the same beat."""
     tracks = np.empty((3, frames), np.float32)
     for row, chance in enumerate((0.15, 0.4, 0.4)):
-        backing, pace, start_s = own, speed, 0.0
+        backing, pace = own, speed
         if own.sixteenth_s and rng.random() < chance:
             near = [one for one in backings if abs(one.sixteenth_s / own.sixteenth_s - 1) < 0.06]
-            backing = pick(rng, near)
+            backing = _late_in(rng, pick(rng, near), frames * speed / RATE + 1.5)
             pace = speed * backing.sixteenth_s / own.sixteenth_s
             start_s = (backing.bar_s - own.bar_s * pace / speed) % (4 * backing.sixteenth_s)
-        track = studio.looped(backing.tracks[row], start_s * RATE, pace, frames)
+            backing = backing._replace(tracks=backing.tracks[:, int(start_s * RATE) :])
+        track = studio.looped(backing.tracks[row, : int(frames * pace) + 2], 0, pace, frames)
         tracks[row] = studio.convolve(track, studio.tone(rng, 3)) * 10 ** (rng.normal(0, 3) / 20)
         if rng.random() < 0.12:  # A player comes in late, or drops out.
             edge = np.arange(frames, dtype=np.float32) - int(rng.integers(frames))

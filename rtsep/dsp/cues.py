@@ -40,6 +40,8 @@ Phasor = tuple[Lanes, Lanes]
 
 REFINED = 0
 """The row of a low token's cues that holds the refiner's mask."""
+LEVELS = ((1, 2, 3, 22, 23, 31, 32, 33, 34, 35, 38, 39), (*range(18), 27, 28, 29, *range(32, 41)))
+"""The rows that hold levels, in each tower."""
 _SURE = float32(8) * LOGIT_SCALE
 _FLOOR, _PER_OCTAVE = float32(1e-5), float32(LEVEL_SCALE * np.log(2) / 2)
 _RECENT, _TRACKING, _USUAL = float32(0.25), float32(0.15), float32(STEP_S / 3)

@@ -6,16 +6,16 @@ from torch import Tensor
 
 from rtsep.learn.optimiser import Optimiser
 
-_DECAY = 0.03
-
 
 class Descent:
     """Pickles whole. `paces` scales the learning rate of the arrays that it names."""
 
-    def __init__(self, start: dict[str, np.ndarray], paces: dict[str, float] | None = None) -> None:
+    def __init__(self, start: dict[str, np.ndarray], paces: dict[str, float] | None = None, decay: float = 0.03) -> None:
         self.weights = {name: torch.tensor(a, requires_grad=True) for name, a in start.items()}
         self.steps = 0
-        self._paces = paces or {}
+        self.averages = self.arrays()
+        """Over the last hundred steps or so, which cancels much of their noise."""
+        self._paces, self._decay = paces or {}, decay
         self._matrices = {name for name in start if name.endswith("_weights")} - {*self._paces}
         self._optimisers = {
             name: Optimiser(array.shape, rotate=name in self._matrices)
@@ -40,8 +40,9 @@ class Descent:
             array = self.weights[name].detach().numpy()
             direction = self._optimisers[name].direction(gradient * np.float32(clipped / norm))
             if name in self._matrices:
-                direction = direction + _DECAY * array
+                direction = direction + self._decay * array
             array -= np.float32(rate * self._paces.get(name, 1)) * direction
+            self.averages[name] += np.float32(max(0.008, 4 / (self.steps + 3))) * (array - self.averages[name])
 
 
 def schedule(step: int, steps: int) -> float:

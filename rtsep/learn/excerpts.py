@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import pad
 
 from rtsep.dsp.layout import (
+    BINS,
+    CUES,
+    TOKENS,
     GUIDE_HEAD,
     LIVE,
     LOW,
@@ -23,11 +27,16 @@ from rtsep.dsp.layout import (
     TICK_STEPS,
 )
 from rtsep.dsp.recall import EMPHASIS, HINDSIGHT, WINDOW
+from rtsep.dsp.cues import LEVELS
+from rtsep.dsp.refiner import LEVEL_SCALE
 from rtsep.learn import net, synthesis
 from rtsep.learn.net import Weights
 from rtsep.learn.rehearsal import SNAPSHOT_STEPS, Rehearsal, Sight, in_ranges
 from rtsep.learn.synthesis import LEAD, STEP
 
+PACES = {"synthesis": 0.2}
+"""Those tables start near to right, and the noise of a full step would roughen them."""
+_TILT_DB, _DROPOUT = 3.5, 0.2
 _RANGE_WEIGHTS = torch.tensor([1, 0.15, 0.4])
 _FLOOR = 0.008
 """An error this far under the mixture is as good as none, or solos would outweigh all else."""
@@ -49,9 +58,24 @@ class Batch(NamedTuple):
 def draw(rng: Generator, rehearsals: Sequence[Rehearsal], clips: int, steps: int = 192) -> Batch:
     """Most excerpts have as long again before them, in which the trunk settles."""
     run_in = steps if rng.random() < 0.9 else 0
-    chosen = [rehearsals[index] for index in rng.integers(len(rehearsals), size=clips)]
+    odds = np.sqrt([one.steps for one in rehearsals])
+    chosen = [rehearsals[n] for n in rng.choice(odds.size, clips, p=odds / odds.sum())]
+    # Later ones are likelier, as a song is mostly heard with the memory full.
     spare = [(one.steps - run_in - steps) // SNAPSHOT_STEPS + 1 for one in chosen]
-    return cut(chosen, [int(rng.integers(n)) * SNAPSHOT_STEPS for n in spare], run_in, steps)
+    starts = [int(rng.random() ** 0.6 * count) * SNAPSHOT_STEPS for count in spare]
+    batch = cut(chosen, starts, run_in, steps)
+    _equalise(rng, batch)
+    return batch
+
+
+def _equalise(rng: Generator, batch: Batch) -> None:
+    """Tilt the levels among the cues, or the net would know each song again by its tone."""
+    knots = rng.normal(0, _TILT_DB * np.log(10) / 20 * LEVEL_SCALE, (len(batch.usual), 9))
+    tilts = np.array([np.interp(np.linspace(0, 8, TOKENS), range(9), row) for row in knots])
+    for tower, tilt in enumerate(np.split(tilts, [BINS], axis=1)):
+        offsets = torch.tensor(tilt[..., None] * np.isin(range(CUES), LEVELS[tower])).bfloat16()
+        for cues in (batch.ticks[tower], batch.now[tower], batch.past[tower]):
+            cues += offsets * (cues != 0)
 
 
 def cut(rehearsals: Sequence[Rehearsal], starts: Sequence[int], run_in: int, steps: int) -> Batch:
@@ -120,10 +144,10 @@ def drums(weights: Weights, batch: Batch, head: Outputs, latency: int) -> tuple[
     return found, true[:, start:][:, : found.shape[1]], advice[:, :, 1:]
 
 
-def outputs(weights: Weights, batch: Batch, dtype: torch.dtype) -> list[Outputs]:
+def outputs(weights: Weights, batch: Batch, dtype: torch.dtype, dropout: float = 0) -> list[Outputs]:
     """Of each head in turn. Making sound is dear, so no clip tries every latency."""
     w = {name: array.to(dtype) for name, array in weights.items()}
-    ticks = net.trunk(w, [cues.to(dtype) for cues in batch.ticks], batch.cells)
+    ticks = net.trunk(w, [cues.to(dtype) for cues in batch.ticks], batch.cells, dropout)
     ticks = [x[-4 - len(batch.now.low) // TICK_STEPS :] for x in ticks]
     now, past = (
         net.heads(w, ticks, [sight.low.to(dtype), sight.high.to(dtype)], which)
@@ -140,16 +164,16 @@ def outputs(weights: Weights, batch: Batch, dtype: torch.dtype) -> list[Outputs]
     return [
         head(now, 0, slice(third)),
         head(now, 1, slice(third, None)),
-        head(past, 0, slice(None)),
+        head(past, 0, slice(count - third)),
         head(past, 1, slice(-third - 1, None)),
         Outputs(slice(third), guide, guide),
     ]
 
 
 def losses(weights: Weights, batch: Batch) -> dict[str, Tensor]:
-    heads, found = outputs(weights, batch, net.precision()), {}
+    heads, found = outputs(weights, batch, net.precision(), _DROPOUT), {}
     count = len(batch.usual)
-    for latency, name, weight in ((MONITOR, "monitor", 1), (LIVE, "live", 1), (STUDIO, "studio", 0.8)):
+    for latency, name, weight in ((MONITOR, "monitor", 1), (LIVE, "live", 1), (STUDIO, "studio", 1.2)):
         head = heads[latency]
         estimate, true, advice = drums(weights, batch, head, latency)
         errors = in_ranges(estimate - true) / batch.usual[head.clips]

@@ -40,6 +40,7 @@ Weights = dict[str, Tensor]
 Towers = list[Tensor]
 
 _TOWERS = (slice(BINS), slice(BINS, TOKENS))
+_AGES = TICK_AGES.tolist()
 
 
 @cache
@@ -57,7 +58,7 @@ def _lstm(x: Tensor, state: Tensor, matrix: Tensor, bias: Tensor) -> Tensor:
     return torch.lstm(x, start, weights, True, 1, 0.0, torch.is_grad_enabled(), False, False)[0]
 
 
-def trunk(w: Weights, cues: Towers, cells: dict[str, Tensor]) -> Towers:
+def trunk(w: Weights, cues: Towers, cells: dict[str, Tensor], dropout: float) -> Towers:
     """The trunk's output at each tick of `cues`, after those at the four ticks before."""
     xs = [
         (own @ w["cue_weights"][t] + w["cue_bias"][_TOWERS[t]]).relu_()
@@ -75,6 +76,7 @@ def trunk(w: Weights, cues: Towers, cells: dict[str, Tensor]) -> Towers:
         if layer == 0:
             heard = torch.cat([x[..., :SHARED] for x in xs], dim=2).flatten(2) @ w["gather_weights"]
             core = _lstm(heard, cells["core"].transpose(0, 1), w["core_weights"], w["core_bias"])
+            core = core * torch.dropout(torch.ones_like(core[0]), dropout, True)
             told = (core @ w["scatter_weights"]).unflatten(2, (TOKENS, SHARED))
             edges_of_x = (SHARED, TRUNK - 2 * SHARED)
             xs = [x + pad(told[:, :, _TOWERS[t]], edges_of_x) for t, x in enumerate(xs)]
@@ -103,8 +105,8 @@ def heads(w: Weights, ticks: Towers, cues: Towers, which: int) -> Towers:
     """Both of a sight's heads. `ticks` start four before the first look."""
     outputs = []
     for t, (x, own) in enumerate(zip(ticks, cues, strict=True)):
-        taps = range(1) if which == NOW else range(1, len(TICK_AGES))
-        tapped = torch.cat([x[4 - TICK_AGES[tap] : len(x) - TICK_AGES[tap]] for tap in taps], -1)
+        taps = range(1) if which == NOW else range(1, len(_AGES))
+        tapped = torch.cat([x[4 - _AGES[tap] : len(x) - _AGES[tap]] for tap in taps], -1)
         context = tapped @ w["trunk_weights"][taps.start : taps.stop, t].flatten(0, 1)
         head = _start(w, context, own @ w["head_weights"][which, t], which, t).relu_()
         inner = (head @ w["inner_weights"][which, t]).add_(w["inner_bias"][which, _TOWERS[t]])
