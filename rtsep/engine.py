@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsep.dsp.core import Core, as_float32
 from rtsep.dsp.knobs import KNOBS
-from rtsep.dsp.layout import LATENCIES, MAX_CHANNELS, MAX_RATE, MIN_RATE
+from rtsep.dsp.layout import LATENCIES, MAX_CHANNELS, MAX_RATE, MIN_RATE, OFFLINE
 from rtsep.errors import InputError, unknown
 from rtsep.store import checks, dictionaries, presets
 
@@ -97,7 +97,7 @@ class Engine(HasKnobs):
     ) -> None:
         check_format(sample_rate, channels)
         chosen = presets.load(preset)
-        latency = checked_latency(latency or chosen.latency or "live")
+        latency = streaming_latency(latency or chosen.latency or "live", "an Engine")
         values = {name: checks.knob(name, value) for name, value in (chosen.knobs | knobs).items()}
         weights = dictionaries.load(dictionary or chosen.dictionary)
         self._core = new_core(sample_rate, channels, latency, weights, values)
@@ -170,6 +170,10 @@ def new_core(
 ) -> Core:
     """Where every host gets its separator."""
     check_format(sample_rate, channels)
+    if latency == OFFLINE:
+        from rtsep.lookahead.core import LookaheadCore
+
+        return LookaheadCore(sample_rate, int(channels), dictionary, knobs)
     return Core(sample_rate, int(channels), latency, dictionary, knobs)
 
 
@@ -187,6 +191,15 @@ def check_format(sample_rate: Any, channels: Any) -> None:
 
 
 def checked_latency(latency: str) -> str:
-    if latency not in LATENCIES:
-        raise InputError(unknown("latency", latency, LATENCIES))
+    if latency not in (*LATENCIES, OFFLINE):
+        raise InputError(unknown("latency", latency, (*LATENCIES, OFFLINE)))
+    return latency
+
+
+def streaming_latency(latency: str, host: str) -> str:
+    if checked_latency(latency) == OFFLINE:
+        raise InputError(
+            f'the latency "offline" looks up to 46 s ahead, and {host} must answer as the audio '
+            "comes. Choose monitor, live or studio."
+        )
     return latency

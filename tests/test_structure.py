@@ -56,7 +56,7 @@ def test_the_public_names_are_the_promised_ones():
 
 
 def test_importing_loads_no_device_terminal_or_kernel():
-    heavy = "sounddevice rtmidi typer rich textual matplotlib jax numba".split()
+    heavy = "sounddevice rtmidi typer rich textual matplotlib torch numba".split()
     program = f"import sys, rtsep; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
 

@@ -1,4 +1,4 @@
-"""python -m presets.recipe CORPUS WORK: renders the training mixtures, then fits and writes."""
+"""python -m presets.recipe CORPUS WORK: fits each stage in turn, and writes the dictionaries."""
 
 import argparse
 import os
@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from presets.recipe import bases, dataset, material, remix
+from presets.recipe import backings, bases, dataset, material, more, remix, songs, training
 from rtsep.cli import terminal
-from rtsep.learn import fit
+from rtsep.learn import ahead, fit, net
 from rtsep.learn.synth.score import GENRES
 from rtsep.store import dictionaries
 from rtsep.store.dictionaries import Dictionary
@@ -23,37 +23,59 @@ _STAGES: tuple[tuple[int, float, bool, Callable[..., fit.Batch]], ...] = (
     (7000, 0.002, False, partial(fit.draw, clips=12, steps=768, narrow=0.08)),
     (2700, 0.0016, False, partial(remix.draw, clips=16, steps=576)),
 )
+_BACKINGS, _HELD_OUT_SONGS = 1100, 40
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("corpus", type=Path, help="the training corpus")
-    parser.add_argument("work", type=Path, help="a folder for 10 GB of mixtures and checkpoints")
+    parser.add_argument("corpus", type=Path, help="the folder that holds train and more")
+    parser.add_argument("work", type=Path, help="a folder for 15 GB of music and checkpoints")
     parser.add_argument("-o", "--output", type=Path, default=Path("presets"), help="a folder")
+    parser.add_argument("--start", help="a dictionary whose net and gates to go on training")
+    parser.add_argument("--net-steps", type=int, default=6700)
+    parser.add_argument("--gate-steps", type=int, default=2000)
     arguments = parser.parse_args()
+    corpus, work = arguments.corpus, arguments.work
 
     sounds = {
-        name: material.gather(arguments.corpus, held_out=name == "held-out") for name in _SEEDS
+        name: material.gather(corpus / "train", held_out=name != "training") for name in _SEEDS
     }
-    for name, seeds in _SEEDS.items():
-        if not (arguments.work / name / "complete").exists():
-            jobs = os.cpu_count() or 1
-            dataset.render(
-                arguments.work / name, sounds[name], seeds, solos=name == "training", jobs=jobs
-            )
+    if arguments.start:
+        fitted = dictionaries.load(arguments.start)
+    else:
+        fitted = _nmf_and_refiner(sounds, work, arguments.output)
+    for name, own in sounds.items():
+        more.add(own, corpus / "more", held_out=name != "training")
+    run = partial(
+        training.Run,
+        sounds["training"],
+        backings.bank(work / "backings", sounds["training"], range(_BACKINGS)),
+        [songs.held_out(sounds["held-out"], number) for number in range(_HELD_OUT_SONGS)],
+    )
+    fitted = training.net(run(work / "net.pickle", arguments.net_steps), fitted)
+    fitted = training.gates(run(work / "gates.pickle", arguments.gate_steps), fitted)
+    dictionaries.write(arguments.output / "dictionaries.npz", fitted)
 
-    examples = dataset.load(arguments.work / "training")
-    bases.rebuild(arguments.output / "bases", examples, sounds["training"])
-    weights = fit.untrained(np.random.default_rng(0), len(BANKS))
+
+def _nmf_and_refiner(sounds: dict[str, material.Material], work: Path, output: Path) -> Dictionary:
+    """With a net and gates that do nothing yet."""
+    for name, seeds in _SEEDS.items():
+        if not (work / name / "complete").exists():
+            jobs = os.cpu_count() or 1
+            dataset.render(work / name, sounds[name], seeds, solos=name == "training", jobs=jobs)
+    examples = dataset.load(work / "training")
+    bases.rebuild(output / "bases", examples, sounds["training"])
+    rng = np.random.default_rng(0)
+    weights = fit.untrained(rng, len(BANKS)) | net.untrained(rng) | ahead.untrained(rng)
     for stage, (steps, rate, nmf, draw) in enumerate(_STAGES, 1):
-        finished = arguments.work / f"stage-{stage}.npz"
+        finished = work / f"stage-{stage}.npz"
         if not finished.exists():
             batches = partial(draw, np.random.default_rng(stage), examples, banks=len(BANKS))
             with terminal.progress(f"stage {stage}") as report:
                 weights = fit.descend(weights, batches, steps, rate, nmf=nmf, report=report)
             dictionaries.write(finished, Dictionary(BANKS, weights))
         weights = dictionaries.read(finished).weights
-    dictionaries.write(arguments.output / "dictionaries.npz", Dictionary(BANKS, weights))
+    return Dictionary(BANKS, weights)
 
 
 if __name__ == "__main__":

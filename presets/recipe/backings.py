@@ -1,5 +1,7 @@
 """Renders backing tracks without drums, each with the beat that it was played to."""
 
+import pickle
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from rtsep.learn.synth import mixing, score, studio
 from rtsep.learn.synth.sampler import play_notes
 from rtsep.learn.synth.score import Hit, Part, Score
 from rtsep.learn.synth.studio import RATE, rms
+from rtsep.store import storage
 
 SECONDS = 16.5
 _GENRE_SHARES = {"rock": 0.38, "pop": 0.27, "electronic": 0.15, "jazz": 0.11, "world": 0.09}
@@ -95,3 +98,18 @@ def _track(rng: Generator, material: Material, genre: str, part: Part, frames: i
             clipped = np.tanh(track * np.float32(drive / rms(track)))
             track = studio.convolve(clipped, pick(rng, material.responses["cabinet"]))
     return mixing.channel_strip(rng, track, part.role)
+
+
+def bank(folder: Path, material: Material, seeds: range) -> list[Backing]:
+    """The backing of each seed, rendered unless it is in `folder`, with its tracks left there."""
+    folder.mkdir(parents=True, exist_ok=True)
+    found = []
+    for index, seed in enumerate(seeds):
+        tracks, notes = folder / f"{index}.npy", folder / f"{index}.pickle"
+        if not notes.exists():
+            backing = render(np.random.default_rng(seed), material)
+            np.save(tracks, backing.tracks)
+            with storage.whole(notes) as draft:
+                draft.write_bytes(pickle.dumps(backing[:-1]))
+        found.append(Backing._make([*pickle.loads(notes.read_bytes()), np.load(tracks, "r")]))
+    return found

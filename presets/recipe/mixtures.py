@@ -97,7 +97,9 @@ def excerpt(rng: Generator, song: Score, seconds: float) -> Score:
     return Score(hits, parts[:6] + [Part("voice", [])] * (rng.random() < 0.5))
 
 
-def drum_kit(rng: Generator, material: Material, genre: str, drums: Iterable[str] = PIECE_OF) -> Kit:
+def drum_kit(
+    rng: Generator, material: Material, genre: str, drums: Iterable[str] = PIECE_OF
+) -> Kit:
     """Each drum comes from a kit of its own, retuned, damped and sometimes layered."""
     kind = "electronic" if rng.random() < _ELECTRONIC_KIT_CHANCE[genre] else "acoustic"
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from presets.recipe.backings import SECONDS, Backing
+from presets.recipe.backings import SECONDS, Backing, render
 from presets.recipe.material import Material
 from presets.recipe.mixtures import drum_kit, pick
 from rtsep.learn.synth import studio
@@ -36,7 +36,15 @@ def draw(
     cut = int(frames * rng.uniform(0.4, 0.7))
     one, two = (_song(rng, material, backings, channels, n, odd) for n in (cut, frames - cut))
     gain = np.float32(10 ** (rng.normal(0, 3) / 20))
-    return Song(np.hstack([one.drums, gain * two.drums]), np.hstack([one.rest, gain * two.rest]), None)
+    return Song(
+        np.hstack([one.drums, gain * two.drums]), np.hstack([one.rest, gain * two.rest]), None
+    )
+
+
+def held_out(material: Material, number: int) -> Song:
+    """One of the songs on which models are compared: 13 s, as long as the engine remembers."""
+    backing = render(np.random.default_rng(10**6 + number), material)
+    return draw(np.random.default_rng(number), material, [backing], 4608 * 128, odd=False)
 
 
 def _song(
@@ -212,6 +220,8 @@ def _master(rng: Generator, stems: np.ndarray, odd: bool) -> np.ndarray:
         stems *= _saturation(rng, stems.sum(axis=0), 2.5)
     if odd and rng.random() < 0.1:  # Low sample rates and lossy codecs leave the top bands empty.
         top = 2 * rng.choice([3900, 5400, 7800, 10800, 15500]) / RATE
-        stems = studio.convolve(stems, top * np.sinc(top * np.arange(-100, 101)) * np.kaiser(201, 9))
+        stems = studio.convolve(
+            stems, top * np.sinc(top * np.arange(-100, 101)) * np.kaiser(201, 9)
+        )
         stems = np.roll(stems, -100, axis=-1)
     return stems

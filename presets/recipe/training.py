@@ -22,8 +22,7 @@ from rtsep.metrics import sdr_db
 from rtsep.store import storage
 from rtsep.store.dictionaries import Dictionary
 
-FRAMES = 4608 * STEP
-"""13 s, which is as long as the engine remembers."""
+_DECAY = 0.12
 _CHECKPOINT_STEPS, _CHECK_STEPS = 100, 1000
 
 
@@ -35,8 +34,8 @@ class Run:
     checkpoint: Path
     steps: int
 
-    def song(self, rng: Generator) -> Song:
-        return songs.draw(rng, self.material, self.backings, FRAMES, odd=True)
+    def song(self, rng: Generator, steps: int) -> Song:
+        return songs.draw(rng, self.material, self.backings, int(steps) * STEP, odd=True)
 
     def resumed(self, start: Descent) -> tuple[Descent, Generator]:
         descent = pickle.loads(self.checkpoint.read_bytes()) if self.checkpoint.exists() else start
@@ -54,9 +53,12 @@ class Run:
 
 
 def net(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
-    """Every sixth step a new song is rehearsed with the newest weights, and the oldest goes."""
+    """Most steps begin with a new song, rehearsed with the newest weights, and the oldest goes.
+
+    With a new song at only every sixth step, the net learned those that it had by heart.
+    """
     descent, rng = run.resumed(
-        Descent({name: start.weights[name] for name in NET_SHAPES}, excerpts.PACES)
+        Descent({name: start.weights[name] for name in NET_SHAPES}, excerpts.PACES, _DECAY)
     )
 
     def now() -> Dictionary:
@@ -65,36 +67,39 @@ def net(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
     def rehearse() -> rehearsal.Rehearsal:
         bank = rng.choice(start.banks) if rng.random() < 0.2 else start.banks[0]
         recall = rng.choice([1e-6, rng.random(), 1], p=[0.07, 0.04, 0.89])
-        return rehearsal.rehearse(now().only(bank), *run.song(rng), recall=recall)
+        steps = rng.choice([1536, 2560, 4608], p=[0.42, 0.36, 0.22])
+        return rehearsal.rehearse(now().only(bank), *run.song(rng, steps), recall=recall)
 
-    recent = deque[rehearsal.Rehearsal](maxlen=min(180, run.steps))
+    recent = deque[rehearsal.Rehearsal](maxlen=400)
     while descent.steps < run.steps:
-        while len(recent) < min(40, run.steps):
+        while len(recent) < min(60, run.steps):
             recent.append(rehearse())
-        if descent.steps % 6 == 0:
+        if rng.random() < 0.7:
             recent.append(rehearse())
-        losses = excerpts.losses(descent.weights, excerpts.draw(rng, recent, 12))
-        descent.step(losses, rate * schedule(descent.steps, run.steps))
+        losses = excerpts.losses(descent.weights, excerpts.draw(rng, recent, 11))
+        descent.step(sum(losses.values()), rate * schedule(descent.steps, run.steps))
         run.keep(descent, now, "live")
     return now()
 
 
 def gates(run: Run, start: Dictionary, rate: float = 0.003) -> Dictionary:
-    descent, rng = run.resumed(Descent({name: start.weights[name] for name in AHEAD_SHAPES}))
+    descent, rng = run.resumed(
+        Descent({name: start.weights[name] for name in AHEAD_SHAPES}, decay=_DECAY)
+    )
 
     def now() -> Dictionary:
         return Dictionary(start.banks, start.weights | descent.averages)
 
     def study() -> ahead.Study:
-        return ahead.study(start.only(start.banks[0]), *run.song(rng)[:2])
+        return ahead.study(start.only(start.banks[0]), *run.song(rng, rng.choice([3072, 4864]))[:2])
 
     recent = deque[ahead.Study](maxlen=600)
     while descent.steps < run.steps:
         while len(recent) < min(40, run.steps):
             recent.append(study())
-        if descent.steps % 6 == 0:
+        if rng.random() < 0.3:
             recent.append(study())
-        losses = ahead.losses(rng, descent.weights, recent, 12)
-        descent.step(losses, rate * schedule(descent.steps, run.steps))
+        losses = ahead.losses(rng, descent.weights, recent, 8)
+        descent.step(sum(losses.values()), rate * schedule(descent.steps, run.steps))
         run.keep(descent, now, "offline")
     return now()

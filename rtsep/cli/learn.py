@@ -81,7 +81,9 @@ def learn(
     rng = np.random.default_rng(0)
     heard = recordings.read(rng, drums, band, terminal.warn)
     if not importlib.util.find_spec("torch"):
-        raise InputError('learning needs PyTorch. Install rtsep with its extra: pip install ".[learn]"')
+        raise InputError(
+            'learning needs PyTorch. Install rtsep with its extra: pip install ".[learn]"'
+        )
 
     from rtsep.learn import soundcheck
 

@@ -10,7 +10,8 @@ from typer import Option
 
 from rtsep.control.settings import Settings
 from rtsep.dsp.knobs import KNOBS, Knob
-from rtsep.dsp.layout import LATENCIES
+from rtsep.dsp.layout import LATENCIES, OFFLINE
+from rtsep.engine import streaming_latency
 from rtsep.store import dictionaries, presets
 
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
@@ -49,6 +50,9 @@ def with_settings(
     latency: str, *, knobs: tuple[str, ...] = tuple(KNOBS), plugins: bool = True
 ) -> Callable[[Command], Command]:
     """Replace a command's `settings` argument by the flags that make one."""
+    latencies, last = [*LATENCIES], " or studio (50 ms)"
+    if latency == OFFLINE:
+        latencies, last = [*LATENCIES, OFFLINE], ", studio (50 ms) or offline (the best)"
     flags = {
         "preset": Annotated[
             str | None,
@@ -62,8 +66,8 @@ def with_settings(
             str | None,
             Option(
                 metavar="NAME",
-                help=f"monitor (3 ms), live (6 ms) or studio (50 ms). Normally {latency}.",
-                autocompletion=_starting(lambda: LATENCIES),
+                help=f"monitor (3 ms), live (6 ms){last}. Normally {latency}.",
+                autocompletion=_starting(lambda: latencies),
             ),
         ],
         "dictionary": Annotated[
@@ -85,7 +89,10 @@ def with_settings(
         @wraps(command)
         def run(**given: Any) -> None:
             chosen = {name: value for name in flags if (value := given.pop(name)) is not None}
-            command(settings=Settings.of(latency, take=given.get("automation"), **chosen), **given)
+            settings = Settings.of(latency, take=given.get("automation"), **chosen)
+            if OFFLINE not in latencies:
+                streaming_latency(settings.latency, f"rtsep {command.__name__}")
+            command(settings=settings, **given)
 
         return add_flags(run, "settings", flags)
 

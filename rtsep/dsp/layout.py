@@ -46,6 +46,8 @@ WIDTH, LAYERS = 128, 2
 
 LATENCIES = ("monitor", "live", "studio")
 MONITOR, LIVE, STUDIO = range(3)
+OFFLINE = "offline"
+"""The one latency that the kernels do not have. `rtsep.lookahead` builds it on `studio`."""
 # These tables are arrays, as indexing a tuple can raise, and no kernel may.
 # In half steps: the hop, the masked frame, its window's fall, and how far it lags the input.
 HOPS, FRAMES, FALLS, LAGS = np.array([[1, 2, 4], [16, 16, 32], [1, 2, 16], [0, 0, 14]])

@@ -1,8 +1,9 @@
 """Gradient descent on named arrays, a step at a time, so that a long run can be put down."""
 
+from typing import Any
+
 import numpy as np
 import torch
-from torch import Tensor
 
 from rtsep.learn.optimiser import Optimiser
 
@@ -10,7 +11,12 @@ from rtsep.learn.optimiser import Optimiser
 class Descent:
     """Pickles whole. `paces` scales the learning rate of the arrays that it names."""
 
-    def __init__(self, start: dict[str, np.ndarray], paces: dict[str, float] | None = None, decay: float = 0.03) -> None:
+    def __init__(
+        self,
+        start: dict[str, np.ndarray],
+        paces: dict[str, float] | None = None,
+        decay: float = 0.03,
+    ) -> None:
         self.weights = {name: torch.tensor(a, requires_grad=True) for name, a in start.items()}
         self.steps = 0
         self.averages = self.arrays()
@@ -26,10 +32,12 @@ class Descent:
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: array.detach().numpy().copy() for name, array in self.weights.items()}
 
-    def step(self, loss: Tensor, rate: float) -> None:
+    def step(self, loss: Any, rate: float) -> None:
         """A gradient is cut down to twice the usual size, and one that is not finite is dropped."""
         found = torch.autograd.grad(loss, [*self.weights.values()], allow_unused=True)
-        gradients = {n: g.numpy() for n, g in zip(self.weights, found, strict=True) if g is not None}
+        gradients = {
+            n: g.numpy() for n, g in zip(self.weights, found, strict=True) if g is not None
+        }
         norm = float(np.sqrt(sum(np.square(gradient).sum() for gradient in gradients.values())))
         self.steps += 1
         if not 0 < norm < np.inf:
@@ -42,7 +50,9 @@ class Descent:
             if name in self._matrices:
                 direction = direction + self._decay * array
             array -= np.float32(rate * self._paces.get(name, 1)) * direction
-            self.averages[name] += np.float32(max(0.008, 4 / (self.steps + 3))) * (array - self.averages[name])
+            self.averages[name] += np.float32(max(0.008, 4 / (self.steps + 3))) * (
+                array - self.averages[name]
+            )
 
 
 def schedule(step: int, steps: int) -> float:

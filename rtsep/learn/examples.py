@@ -10,9 +10,9 @@ from rtsep.dsp import layout, stft, views
 from rtsep.dsp.base.jit import Floats, entry, record_at
 from rtsep.dsp.base.maths import copy
 from rtsep.dsp.core import Core
+from rtsep.dsp.layout import BANDS, LIVE, VIEWS
 from rtsep.learn import synthesis
 from rtsep.learn.synthesis import RATE, STEP
-from rtsep.dsp.layout import BANDS, LIVE, VIEWS
 
 _state_at = record_at(layout.STATE)
 

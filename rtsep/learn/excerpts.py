@@ -9,10 +9,10 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import pad
 
+from rtsep.dsp.cues import LEVELS
 from rtsep.dsp.layout import (
     BINS,
     CUES,
-    TOKENS,
     GUIDE_HEAD,
     LIVE,
     LOW,
@@ -25,9 +25,9 @@ from rtsep.dsp.layout import (
     RECALLED_LONG,
     STUDIO,
     TICK_STEPS,
+    TOKENS,
 )
 from rtsep.dsp.recall import EMPHASIS, HINDSIGHT, WINDOW
-from rtsep.dsp.cues import LEVELS
 from rtsep.dsp.refiner import LEVEL_SCALE
 from rtsep.learn import net, synthesis
 from rtsep.learn.net import Weights
@@ -85,7 +85,9 @@ def cut(rehearsals: Sequence[Rehearsal], starts: Sequence[int], run_in: int, ste
         """The trunk runs before the search, and so has the last step's cues of recall."""
         times = torch.arange(0, run_in + steps, TICK_STEPS)
         now, last = (
-            torch.stack([getattr(one.now, tower)[(at + times - age).clamp(0)] for one, at in pairs], 1)
+            torch.stack(
+                [getattr(one.now, tower)[(at + times - age).clamp(0)] for one, at in pairs], 1
+            )
             for age in (0, 1)
         )
         now[..., MIXTURE_CUES:] = last[..., MIXTURE_CUES:]
@@ -116,7 +118,9 @@ def cut(rehearsals: Sequence[Rehearsal], starts: Sequence[int], run_in: int, ste
         sight("past"),
         sound("audio", STEP),
         sound("low_drums", LOW),
-        torch.stack([one.errors + _FLOOR * one.powers + 3e-5 * one.powers[0] for one in rehearsals]),
+        torch.stack(
+            [one.errors + _FLOOR * one.powers + 3e-5 * one.powers[0] for one in rehearsals]
+        ),
     )
 
 
@@ -144,7 +148,9 @@ def drums(weights: Weights, batch: Batch, head: Outputs, latency: int) -> tuple[
     return found, true[:, start:][:, : found.shape[1]], advice[:, :, 1:]
 
 
-def outputs(weights: Weights, batch: Batch, dtype: torch.dtype, dropout: float = 0) -> list[Outputs]:
+def outputs(
+    weights: Weights, batch: Batch, dtype: torch.dtype, dropout: float = 0
+) -> list[Outputs]:
     """Of each head in turn. Making sound is dear, so no clip tries every latency."""
     w = {name: array.to(dtype) for name, array in weights.items()}
     ticks = net.trunk(w, [cues.to(dtype) for cues in batch.ticks], batch.cells, dropout)
@@ -173,7 +179,11 @@ def outputs(weights: Weights, batch: Batch, dtype: torch.dtype, dropout: float =
 def losses(weights: Weights, batch: Batch) -> dict[str, Tensor]:
     heads, found = outputs(weights, batch, net.precision(), _DROPOUT), {}
     count = len(batch.usual)
-    for latency, name, weight in ((MONITOR, "monitor", 1), (LIVE, "live", 1), (STUDIO, "studio", 1.2)):
+    for latency, name, weight in (
+        (MONITOR, "monitor", 1),
+        (LIVE, "live", 1),
+        (STUDIO, "studio", 1.2),
+    ):
         head = heads[latency]
         estimate, true, advice = drums(weights, batch, head, latency)
         errors = in_ranges(estimate - true) / batch.usual[head.clips]
@@ -191,7 +201,10 @@ def losses(weights: Weights, batch: Batch) -> dict[str, Tensor]:
     found["memory"] = 0.25 * _low_error(memorised - true, batch.usual[head.clips], 1)
 
     head = heads[GUIDE_HEAD]
-    cues, spectra = batch.now.low[:, head.clips], batch.now.spectra[:, head.clips, :, :RECALLED_LONG]
+    cues, spectra = (
+        batch.now.low[:, head.clips],
+        batch.now.spectra[:, head.clips, :, :RECALLED_LONG],
+    )
     table = weights["synthesis"][GUIDE_HEAD, :, : 2 * LOW]
     guide = net.segments(table, head.low, cues, spectra.float().contiguous(), whole=True)
     true = batch.low_drums[head.clips, lead - LOW :].unfold(1, 2 * LOW, LOW)

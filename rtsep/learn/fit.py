@@ -97,7 +97,9 @@ def descend(
     for step in range(steps):
         descent.step(_loss(descent.weights, next_batch(), nmf), rate * schedule(step, steps))
         report((step + 1) / steps)
-    return weights | {name: array.detach().numpy() for name, array in _bound(descent.weights).items()}
+    return weights | {
+        name: array.detach().numpy() for name, array in _bound(descent.weights).items()
+    }
 
 
 def _freed(weights: Arrays) -> Arrays:

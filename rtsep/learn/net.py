@@ -26,9 +26,7 @@ from rtsep.dsp.layout import (
     OUTPUTS,
     PIECES,
     SHARED,
-    SPECTRA,
     TICK_AGES,
-    TICK_STEPS,
     TOKENS,
     TRUNK,
     TRUNK_LAYERS,
@@ -169,5 +167,3 @@ def untrained(rng: np.random.Generator) -> dict[str, np.ndarray]:
             gain = window.sum() / (16 * 8) / height
             table[:, : samples.size] = lowband.phasors(sight, samples).T * gain
     return {name: array.astype(np.float32) for name, array in weights.items()}
-
-

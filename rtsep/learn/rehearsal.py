@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from rtsep.dsp.core import Core
 from rtsep.dsp.layout import (
     BANDS,
     BINS,
@@ -23,7 +24,6 @@ from rtsep.dsp.layout import (
     SPECTRA,
     TOKENS,
 )
-from rtsep.dsp.core import Core
 from rtsep.learn import synthesis
 from rtsep.learn.synthesis import RATE, STEP
 from rtsep.store.dictionaries import Dictionary
@@ -89,7 +89,9 @@ def rehearse(
         for which, every in ((NOW, 1), (PAST, 2))
     ]
     filed = _Tape(steps // MAX_AGE, memory["past_context"], memory["past_parts"])
-    cells = _Tape(steps // SNAPSHOT_STEPS, *(fine["cells"][name] for name in ("tokens", "core", "ticks")))
+    cells = _Tape(
+        steps // SNAPSHOT_STEPS, *(fine["cells"][name] for name in ("tokens", "core", "ticks"))
+    )
     found = []
     blocks = np.ascontiguousarray(mixture.reshape(-1, steps, STEP).swapaxes(0, 1), np.float32)
     for step, block in enumerate(blocks):
@@ -156,7 +158,9 @@ def _shares(
 ) -> Tensor:
     """Each piece's power is given as a share of its own whole, so that a hi-hat counts as much as
     a kick."""
-    weights, bias = (torch.from_numpy(dictionary.weights[f"piece_{n}"]) for n in ("weights", "bias"))
+    weights, bias = (
+        torch.from_numpy(dictionary.weights[f"piece_{n}"]) for n in ("weights", "bias")
+    )
     logits = context.flatten(0, 1)[1::2] @ weights + bias + 2 * parts.flatten(0, 1)[1::2].log()
     logits = logits.reshape(-1, PIECES, BANDS).log_softmax(dim=1)
     power = torch.zeros_like(logits)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from rtsep import metrics
-from rtsep.dsp.layout import LATENCIES
-from rtsep.learn import examples, fit
+from rtsep.dsp.layout import LATENCIES, NET_SHAPES
+from rtsep.learn import examples, excerpts, fit, rehearsal
+from rtsep.learn.descent import Descent, schedule
 from rtsep.learn.recordings import Soundcheck
 from rtsep.learn.synth import pieces, studio
 from rtsep.learn.synth.studio import RATE, rms
@@ -17,7 +18,11 @@ from rtsep.pedal.separator import Separator
 from rtsep.store.dictionaries import Dictionary
 
 _STEPS, _RATE, _CLIPS, _CROP = 90, 0.0007, 8, 512
+_NET_STEPS, _NET_RATE, _NET_CLIPS, _REHEARSAL_FRAMES = 90, 0.001, 7, 2048 * examples.STEP
 _MIXTURES, _FRAMES, _STAND_INS = 96, 1024 * examples.STEP, 48
+
+Report = Callable[[float], None]
+Mixture = Callable[..., tuple[np.ndarray, np.ndarray]]
 
 
 class Result(NamedTuple):
@@ -31,22 +36,16 @@ class Result(NamedTuple):
         return all(self.after_db[name] > self.before_db[name] for name in LATENCIES)
 
 
-def learn(
-    rng: Generator, soundcheck: Soundcheck, start: Dictionary, report: Callable[[float], None]
-) -> Result:
+def learn(rng: Generator, soundcheck: Soundcheck, start: Dictionary, report: Report) -> Result:
     """Without a band, the drums are mixed with synthesised ones."""
     start = start.only(start.banks[0])
     taught, held_out = soundcheck.halves()
-    stand_ins = pieces.bands(rng, _STAND_INS if taught.band is None else _STAND_INS // 4, _FRAMES)
-    clips = []
-    for index in range(_MIXTURES):
-        clips.append(examples.example(*_mixture(rng, taught, stand_ins[4:])))
-        report(0.1 * index / _MIXTURES)
-    batches = partial(fit.draw, rng, examples.stack(clips), _CLIPS, _CROP, 1)
-    weights = fit.descend(
-        start.weights, batches, _STEPS, _RATE, report=lambda done: report(0.1 + 0.9 * done)
+    stand_ins = pieces.bands(
+        rng, _STAND_INS if taught.band is None else _STAND_INS // 4, _REHEARSAL_FRAMES
     )
-    learned = Dictionary(("soundcheck",), weights)
+    mixture = partial(_mixture, rng, taught, stand_ins[4:])
+    learned = _fit_refiner(rng, start, mixture, lambda done: report(done / 2))
+    learned = _fit_net(rng, learned, mixture, lambda done: report(0.5 + done / 2))
 
     drums = held_out.drums[: 12 * RATE]
     if held_out.band is not None and taught.band is not None:
@@ -59,40 +58,59 @@ def learn(
     return Result(learned, _score(start, drums, trials), _score(learned, drums, trials))
 
 
+def _fit_refiner(rng: Generator, start: Dictionary, mixture: Mixture, report: Report) -> Dictionary:
+    """NMF's templates and the refiner."""
+    clips = examples.stack([examples.example(*mixture()) for _ in range(_MIXTURES)])
+    batches = partial(fit.draw, rng, clips, _CLIPS, _CROP, 1)
+    weights = fit.descend(start.weights, batches, _STEPS, _RATE, report=report)
+    return Dictionary(("soundcheck",), weights)
+
+
+def _fit_net(rng: Generator, start: Dictionary, mixture: Mixture, report: Report) -> Dictionary:
+    descent = Descent({name: start.weights[name] for name in NET_SHAPES}, excerpts.PACES)
+
+    def rehearse() -> rehearsal.Rehearsal:
+        drums, band = mixture(frames=_REHEARSAL_FRAMES)
+        return rehearsal.rehearse(now, drums[None], band[None])
+
+    now = start
+    rehearsals = [rehearse() for _ in range(4)]
+    for step in range(_NET_STEPS):
+        if step % 3 == 0:
+            rehearsals.append(rehearse())
+        losses = excerpts.losses(descent.weights, excerpts.draw(rng, rehearsals, _NET_CLIPS))
+        descent.step(sum(losses.values()), _NET_RATE * schedule(step, _NET_STEPS))
+        now = Dictionary(start.banks, start.weights | descent.arrays())
+        report((step + 1) / _NET_STEPS)
+    return now
+
+
 def _balance(drums: np.ndarray, band: np.ndarray) -> float:
     """The band's gain: as recorded, unless that is no balance that anyone would mix."""
     level = rms(band) / rms(drums)
     return float(np.clip(level, 0.7, 4) / level)
 
 
-def _stretch(rng: Generator, audio: np.ndarray, start: int, speed: float) -> np.ndarray:
-    wanted = start + np.arange(int(_FRAMES * speed) + 4)
-    played = studio.varispeed(audio.take(wanted, mode="wrap"), speed)[:_FRAMES]
-    return studio.convolve(played, studio.tone(rng, 1))
-
-
 def _mixture(
-    rng: Generator, taught: Soundcheck, stand_ins: list[np.ndarray]
+    rng: Generator, taught: Soundcheck, stand_ins: list[np.ndarray], frames: int = _FRAMES
 ) -> tuple[np.ndarray, np.ndarray]:
     """Other notes, levels and coincidences than the soundcheck's, as the show will have."""
-    start = int(rng.integers(taught.drums.size))
-    drums = _stretch(rng, taught.drums, start, rng.uniform(0.99, 1.01)) / rms(taught.drums)
+
+    def stretch(audio: np.ndarray, start: int, speed: float) -> np.ndarray:
+        return studio.convolve(studio.looped(audio, start, speed, frames), studio.tone(rng, 1))
+
+    start, speed = int(rng.integers(taught.drums.size)), rng.uniform(0.99, 1.01)
     if taught.band is None or rng.random() < 0.15:
-        band = _stretch(rng, stand_ins[rng.integers(len(stand_ins))], 0, rng.uniform(0.9, 1))
-        band *= 2 / rms(band)
-    elif rng.random() < 0.3:
-        drums = _stretch(rng, taught.drums, start, 1) / rms(taught.drums)
-        band = (
-            _stretch(rng, taught.band, start, 1)
-            * _balance(taught.drums, taught.band)
-            / rms(taught.drums)
-        )
+        band = stretch(stand_ins[rng.integers(len(stand_ins))], 0, rng.uniform(0.9, 1))
+        band *= 2 * rms(taught.drums) / rms(band)
     else:
-        band = _stretch(
-            rng, taught.band, int(rng.integers(taught.band.size)), 2 ** rng.uniform(-0.17, 0.17)
-        )
-        band *= _balance(taught.drums, taught.band) / rms(taught.drums)
-    return drums * np.float32(10 ** (rng.normal(0, 2.5) / 20)), band
+        if rng.random() < 0.3:
+            speed, band = 1, stretch(taught.band, start, 1)
+        else:
+            anywhere = int(rng.integers(taught.band.size))
+            band = stretch(taught.band, anywhere, 2 ** rng.uniform(-0.17, 0.17))
+        band *= _balance(taught.drums, taught.band)
+    return stretch(taught.drums, start, speed) * np.float32(10 ** (rng.normal(0, 2.5) / 20)), band
 
 
 def _score(dictionary: Dictionary, drums: np.ndarray, bands: list[np.ndarray]) -> dict[str, float]:

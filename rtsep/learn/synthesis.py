@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from rtsep.dsp.layout import BANDS, LATENCIES, LIVE, LOW, LOW_BANDS, STUDIO
 from rtsep.dsp.core import Core
+from rtsep.dsp.layout import BANDS, LATENCIES, LIVE, LOW, LOW_BANDS, STUDIO
 
 RATE, STEP = 44100, 128
 LEAD = 24 * STEP

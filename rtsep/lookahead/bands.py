@@ -27,7 +27,10 @@ def powers(mixture: np.ndarray, drums: np.ndarray, rate: float, step: int) -> np
     """(3, frames, bands): of the drums and of the rest, and the product of the two."""
     size, hop = SIZE_STEPS * step, HOP_STEPS * step
     framed = [frames.framed(stem, size, hop) for stem in (mixture, drums)]
-    pooled, parts = spread(rate, size).T * (np.fft.rfftfreq(size, 1 / rate) < EDGES_HZ[-1])[:, None], []
+    pooled, parts = (
+        spread(rate, size).T * (np.fft.rfftfreq(size, 1 / rate) < EDGES_HZ[-1])[:, None],
+        [],
+    )
     for first in range(0, framed[0].shape[1], _AT_ONCE):
         rest, found = (frames.spectra(stem[:, first : first + _AT_ONCE]) for stem in framed)
         rest -= found
@@ -50,14 +53,19 @@ def cues(found: np.ndarray, own: np.ndarray, low: bins.Evidence, first_low: int)
     places = low.matches.places[nearest] * _EACH / bins.HOP
     places += (own - (nearest + first_low) * _EACH)[:, None]
     kernels = [
-        matching.Matches(np.round(places).astype(int).clip(0, len(drums) - 1), low.matches.scores[nearest]),
+        matching.Matches(
+            np.round(places).astype(int).clip(0, len(drums) - 1), low.matches.scores[nearest]
+        ),
         matching.by_bands(stems[0] / usual, own, 4),
     ]
     out = [level(np.square(stem[own]) * scale) for stem in stems]
     out.append(product[own] * scale / ((drums[own] + rest[own]) * scale + FLOOR) * 4)
     out.append(2 * (out[0] - out[2]))
     for kernel in kernels:
-        shares, others = kernel.shares()[..., None], stems[:, kernel.places] * np.sqrt(scale)[..., None]
+        shares, others = (
+            kernel.shares()[..., None],
+            stems[:, kernel.places] * np.sqrt(scale)[..., None],
+        )
         levels, whole = level(np.square(others)), shares.sum(axis=1)
         means = [level(np.square((shares * stem).sum(axis=1))) for stem in others]
         near = level(np.square((kernel.shares(4)[..., None] * others[0]).sum(axis=1)))

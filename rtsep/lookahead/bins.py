@@ -31,7 +31,9 @@ def gather(mixture: np.ndarray, drums: np.ndarray, own: slice) -> Evidence:
     centres = np.arange(whole.size)[own] * HOP
     centre = np.linalg.eigh(mixture.astype(float) @ mixture.T)[1][:, -1].astype(np.float32)
     matches = matching.by_waveform(centre @ drums, centres, SIZE, np.float32(3e-4) * loudness)
-    everywhere = sliding_window_view(frames.padded(np.pad(stems, [(0, 0), (0, 0), (0, 2 * SIZE)]), SIZE), SIZE, axis=-1)
+    everywhere = sliding_window_view(
+        frames.padded(np.pad(stems, [(0, 0), (0, 0), (0, 2 * SIZE)]), SIZE), SIZE, axis=-1
+    )
     parts = [
         _gather(everywhere, centres[at], matching.Matches(*(a[at] for a in matches)), loudness[at])
         for first in range(0, centres.size, _AT_ONCE)
@@ -87,8 +89,18 @@ def _gather(
     scores = matches.scores
     for summary in (scores[:, 0], scores[:, 3], scores.mean(axis=1), np.square(shares).sum((1, 2))):
         cues.append(np.broadcast_to(2 * summary[:, None], noise.shape))
-    spectra = [drums, rest, mean_drums - drums, near_drums - drums, clean - drums, mean_rest, near_rest]
-    return np.stack(cues, axis=-1).clip(-6, 6), np.stack(spectra, axis=-1) * (_EDGE / scale)[..., None]
+    spectra = [
+        drums,
+        rest,
+        mean_drums - drums,
+        near_drums - drums,
+        clean - drums,
+        mean_rest,
+        near_rest,
+    ]
+    return np.stack(cues, axis=-1).clip(-6, 6), np.stack(spectra, axis=-1) * (_EDGE / scale)[
+        ..., None
+    ]
 
 
 def correction(spectra, outputs):  # type: ignore[no-untyped-def]

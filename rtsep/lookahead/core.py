@@ -1,6 +1,5 @@
 """The hosts' interface, with a delay long enough to hear much of the song before each moment."""
 
-from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +9,7 @@ from rtsep.dsp.core import Core, as_float32
 from rtsep.dsp.knobs import KNOBS, SILENCE_DB
 from rtsep.dsp.layout import DRUMS, MIX, REFRESH_STEPS, REST
 from rtsep.lookahead import stretch
+from rtsep.lookahead.tape import Tape
 from rtsep.store.dictionaries import Dictionary
 
 # In steps of 2.9 ms, and multiples of `REFRESH_STEPS`.
@@ -22,38 +22,11 @@ _PIECES = ("kick_db", "snare_db", "cymbals_db")
 _SHAPING = ("sharpness", "decay", "refine", "recall", *_PIECES)
 
 
-class _Tape:
-    """Audio by its place in the song. Silence takes no memory."""
-
-    def __init__(self, *rows: int) -> None:
-        self._rows, self._blocks = rows, deque[tuple[int, np.ndarray]]()
-        self.sounds_until = 0
-
-    def write(self, at: int, block: np.ndarray) -> None:
-        if (sounding := np.flatnonzero(block.reshape(-1, block.shape[-1]).any(axis=0))).size:
-            self._blocks.append((at, block[..., : sounding[-1] + 1].copy()))
-            self.sounds_until = at + int(sounding[-1]) + 1
-
-    def read(self, start: int, end: int) -> np.ndarray:
-        out = np.zeros((*self._rows, end - start), np.float32)
-        for at, block in self._blocks:
-            if at >= end:
-                break
-            first, last = max(at, start), min(at + block.shape[-1], end)
-            if first < last:
-                out[..., first - start : last - start] = block[..., first - at : last - at]
-        return out
-
-    def forget(self, before: int) -> None:
-        while self._blocks and self._blocks[0][0] + self._blocks[0][1].shape[-1] <= before:
-            self._blocks.popleft()
-
-
 class _Pass:
     """A `studio` engine that goes through the input only as far as it is asked to."""
 
-    def __init__(self, core: Core, song: _Tape, step: int) -> None:
-        self.core, self.tracks = core, _Tape(3, core.channels)
+    def __init__(self, core: Core, song: Tape, step: int) -> None:
+        self.core, self.tracks = core, Tape(3, core.channels)
         self._song, self._step, self._at = song, step, 0
 
     def read(self, start: int, end: int) -> np.ndarray:
@@ -94,14 +67,14 @@ class LookaheadCore(Core):
         if self._heard <= self.latency_samples:
             self._first_dictionary = dictionary
             self._plain = self._new_pass()
-            self._shaped = None
         elif self._shaped:
             self._shaped.core.use(dictionary)
 
     def reset(self) -> None:
         super().reset()
-        self._song, self._heard = _Tape(self.channels), 0
-        self._plain, self._shaped = self._new_pass(), None
+        self._song, self._heard = Tape(self.channels), 0
+        self._plain = self._new_pass()
+        self._shaped: _Pass | None = None
         self._stretch, self._correction = -1, np.zeros((self.channels, 0), np.float32)
         self._amount: float | None = None
 
@@ -136,13 +109,16 @@ class LookaheadCore(Core):
 
     def _play(self, start: int, end: int, knobs: dict[str, float]) -> np.ndarray:
         """Frames that lie within one stretch."""
+        if start == 0:
+            self._plain.core.set({"adapt": knobs["adapt"]})
         moved = any(knobs[name] != KNOBS[name].default for name in _SHAPING)
         moved |= knobs["adapt"] != self._plain.core.get("adapt")
         if not self._shaped and (moved or self._dictionary is not self._first_dictionary):
             self._shaped = self._new_pass()
             if start:
                 self._shaped.read(start, start)
-            self._shaped.core.use(self._dictionary)
+            if self._dictionary is not self._first_dictionary:
+                self._shaped.core.use(self._dictionary)
         if self._shaped:
             self._shaped.core.set(knobs)
         amounts = self._amounts(knobs, end - start)
@@ -159,7 +135,9 @@ class LookaheadCore(Core):
     def _amounts(self, knobs: dict[str, float], frames: int) -> np.ndarray:
         """How much of the correction is wanted. It knows no kit pieces, so it yields to a cut."""
         cut_db = 0.0 if knobs["bypass"] else min(0.0, *(knobs[name] for name in _PIECES))
-        wanted = knobs["refine"] * knobs["recall"] * (10 ** (cut_db / 20) if cut_db > SILENCE_DB else 0)
+        wanted = (
+            knobs["refine"] * knobs["recall"] * (10 ** (cut_db / 20) if cut_db > SILENCE_DB else 0)
+        )
         now = wanted if self._amount is None else self._amount
         if now == wanted:
             self._amount = wanted
@@ -175,7 +153,9 @@ class LookaheadCore(Core):
         if number != self._stretch:
             last, self._correction = self._correction[:, length:], self._improve(number * length)
             if number == self._stretch + 1 and last.size:
-                self._correction[:, :fade] += (last - self._correction[:, :fade]) * np.linspace(1, 0, fade)
+                self._correction[:, :fade] += (last - self._correction[:, :fade]) * np.linspace(
+                    1, 0, fade
+                )
             self._stretch = number
         return self._correction[:, start - number * length : end - number * length]
 

@@ -17,7 +17,9 @@ def padded(audio: np.ndarray, size: int) -> np.ndarray:
 
 
 def framed(audio: np.ndarray, size: int, hop: int) -> np.ndarray:
-    return sliding_window_view(padded(audio, size), size, axis=-1)[..., : audio.shape[-1] + hop : hop, :]
+    return sliding_window_view(padded(audio, size), size, axis=-1)[
+        ..., : audio.shape[-1] + hop : hop, :
+    ]
 
 
 def spectra(frames: np.ndarray) -> np.ndarray:

@@ -51,7 +51,9 @@ def by_waveform(drums: np.ndarray, centres: np.ndarray, size: int, quiet: np.nda
         products = (fine_frames[tried] @ sought[:, None, :, None])[..., 0]
         now, then = fine_energies[own, None, None] + floor[..., None], fine_energies[tried]
         # One measure wants the same level as well as the same shape, and the other forgives it.
-        scores = products / (now + then) + 0.5 * products / (np.sqrt(now) * np.sqrt(then + floor[..., None]))
+        scores = products / (now + then) + 0.5 * products / (
+            np.sqrt(now) * np.sqrt(then + floor[..., None])
+        )
         nudge = scores.argmax(axis=-1)[..., None]
         best, scores = (np.take_along_axis(a, nudge, -1)[..., 0] for a in (tried, scores))
         found.append(_best(best, scores * (places >= 0)))

@@ -62,7 +62,9 @@ def correction(
     spread, first = bands.spread(rate, size), own.start - evidence.high_frames.start * hop
     on_mixture, on_drums = gains[..., 1] @ spread, (gains[..., 0] - gains[..., 1]) @ spread
     for channel, stems in enumerate(zip(mixture, drums, strict=True)):
-        whole, found = (frames.spectra(frames.framed(s, size, hop)[evidence.high_frames]) for s in stems)
+        whole, found = (
+            frames.spectra(frames.framed(s, size, hop)[evidence.high_frames]) for s in stems
+        )
         whole *= on_mixture
         found *= on_drums
         out[channel] += frames.joined(whole + found, size, hop)[first:][:count]

@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.layout import BANKED_WEIGHTS, MAX_BANKS, NMF_SHAPES, REFINER_SHAPES, STREAMING_SHAPES, POSITIVE_WEIGHTS, WEIGHT_SHAPES
+from rtsep.dsp.layout import (
+    BANKED_WEIGHTS,
+    MAX_BANKS,
+    NMF_SHAPES,
+    POSITIVE_WEIGHTS,
+    REFINER_SHAPES,
+    STREAMING_SHAPES,
+    WEIGHT_SHAPES,
+)
 from rtsep.errors import InputError, unknown
 from rtsep.store import archives, storage
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rtsep.dsp.knobs import KNOBS
-from rtsep.dsp.layout import LATENCIES
+from rtsep.dsp.layout import LATENCIES, OFFLINE
 from rtsep.errors import InputError, check_version, unknown
 from rtsep.store import bindings, checks, storage, tables
 
@@ -104,7 +104,9 @@ def _interpret(table: dict[str, Any], path: Path) -> Preset:
         path=path,
         description=tables.value(table, "description", str, ""),
         dictionary=beside(path, dictionary, ".npz"),
-        latency=tables.choice(table, "latency", LATENCIES) if "latency" in table else None,
+        latency=tables.choice(table, "latency", (*LATENCIES, OFFLINE))
+        if "latency" in table
+        else None,
         knobs={name: knob.default for name, knob in KNOBS.items()} | own,
         midi=bindings.parse(_midi_table(table)),
         effects={place: chain for place, chain in chains.items() if chain},
