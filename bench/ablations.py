@@ -1,43 +1,46 @@
-"""What KAM, the fitted dictionary, adaptation and the refiner each add to `live`."""
+"""What each stage adds to `live`."""
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+import torch
 
-from bench.genres import held_out
-from bench.report import needed, table
+from bench.report import table
 from bench.songs import Song
 from presets.recipe import dataset
 from rtsep.dsp.layout import BANDS, LIVE, REFRESH_STEPS, ROWS
 from rtsep.learn import examples, fit, model
 from rtsep.learn.examples import STEP, Examples
 from rtsep.metrics import sdr_db
+from rtsep.store import dictionaries
+from rtsep.store.dictionaries import Dictionary
 
 _SHORT_FIT = 300
 Masker = Callable[[np.ndarray], Any]
 
 
 def run(songs: list[Song], options: Namespace) -> None:
-    work = needed(options.work, "--work")
-    header = ["separator", "held-out mixtures", "songs"]
-    knobs: dict[str, dict[str, Any]] = {
-        "KAM and NMF, no adaptation": {"refine": 0, "adapt": 0},
+    usual = dictionaries.load("universal")
+    silenced = {name: 0 * usual.weights[name] for name in ("output_weights", "output_bias")}
+    settings: dict[str, dict[str, Any]] = {
         "KAM and NMF": {"refine": 0},
-        "KAM, NMF and the refiner, no adaptation": {"adapt": 0},
-        "KAM, NMF and the refiner": {},
-        "KAM, NMF and the refiner, fastest adaptation": {"adapt": 1},
+        "with the refiner": {"dictionary": Dictionary(usual.banks, usual.weights | silenced)},
+        "with the net too": {"recall": 0},
+        "with recall too, as shipped": {},
+        "the same with no adaptation": {"adapt": 0},
     }
-    rows = (
-        [name, held_out(work, **own), np.mean([s.sdr(**own) for s in songs])]
-        for name, own in knobs.items()
-    )
-    table("The shipped dictionary, by its knobs: drums SDR in dB", header, rows)
+    rows = ([name, np.mean([s.sdr(**own) for s in songs])] for name, own in settings.items())
+    table("The shipped dictionary: drums SDR in dB", ["separator", "songs"], rows)
+    if options.work:
+        _front_end(songs, options.work)
 
+
+def _front_end(songs: list[Song], work: Path) -> None:
+    header = ["separator", "held-out mixtures", "songs"]
     clips = dataset.load(work / "held-out").audio.astype(np.float32)
     pairs = [[(d + r).mean(axis=0), d.mean(axis=0)] for d, r in map(Song.stems, songs)]
     rows = (
@@ -48,22 +51,17 @@ def run(songs: list[Song], options: Namespace) -> None:
 
 
 def _score(masker: Masker, mixture: np.ndarray, drums: np.ndarray) -> float:
-    """Padded to a few lengths, as each new one must be compiled."""
-    padded = np.pad(
-        mixture, (0, -mixture.size % (24 * REFRESH_STEPS * STEP * (1 if mixture.size < 2e5 else 7)))
-    )
-    found = np.asarray(_resynthesise(padded[None], masker(examples.observe(padded)[None]), LIVE))[0]
+    padded = np.pad(mixture, (0, -mixture.size % (REFRESH_STEPS * STEP)))
+    masks = torch.as_tensor(masker(examples.observe(padded)[None]))
+    found = model.resynthesise(torch.from_numpy(padded[None]), masks, LIVE)[0].numpy()
     frames = min(found.size, drums.size)
     return sdr_db(drums[:frames], found[:frames])
 
 
-_resynthesise = jax.jit(model.resynthesise, static_argnums=2)
-
-
-@jax.jit
-def _nmf_mask(weights: model.Weights, views: jax.Array) -> jax.Array:
-    analysis = model.analyse(weights, views, jnp.array([0.5]), jnp.array([0]))
-    return model.mask(weights, analysis, LIVE, refine=False)
+def _nmf_mask(arrays: fit.Arrays, views: np.ndarray) -> torch.Tensor:
+    weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
+    analysis = model.analyse(weights, torch.tensor(views), torch.tensor([0.5]), torch.tensor([0]))
+    return model.logits(weights, analysis, LIVE, refine=False).sigmoid()
 
 
 def _without_kam(views: np.ndarray) -> np.ndarray:
@@ -105,7 +103,7 @@ def _fitted(training: Examples, change: Callable[[np.ndarray], np.ndarray]) -> M
     return lambda views: _nmf_mask(weights, change(views))
 
 
-def _descriptive(training: Examples) -> model.Weights:
+def _descriptive(training: Examples) -> fit.Arrays:
     """The obvious dictionary: templates that describe drums alone, and the rest alone."""
     rng = np.random.default_rng(0)
     weights, templates = fit.untrained(rng, 1), []

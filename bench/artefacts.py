@@ -10,12 +10,14 @@ import numpy as np
 from bench.bss import Scorer
 from bench.report import table
 from bench.songs import Song, streamed
-from rtsep.dsp.layout import LATENCIES
+from rtsep.dsp.layout import LATENCIES, OFFLINE
 from rtsep.metrics import ratio_db, sdr_db
 
 Separate = Callable[[np.ndarray, int], np.ndarray]
 
-_SEPARATORS: dict[str, Separate] = {name: partial(streamed, latency=name) for name in LATENCIES}
+_SEPARATORS: dict[str, Separate] = {
+    name: partial(streamed, latency=name) for name in (*LATENCIES, OFFLINE)
+}
 _SEPARATORS["librosa hpss"] = lambda audio, _rate: librosa.effects.hpss(audio)[1]
 _RATE, _GAINS = 44100, (10 ** (6 / 20), 10 ** (-6 / 20))
 

@@ -6,31 +6,32 @@ from typing import Any
 
 import librosa
 import numpy as np
+from scipy.signal import butter, sosfiltfilt
 
 from bench.report import table
 from bench.songs import Song, streamed
-from rtsep.dsp.layout import LATENCIES
+from rtsep.dsp.layout import LATENCIES, OFFLINE
 from rtsep.metrics import sdr_db
+
+_LATENCIES = (*LATENCIES, OFFLINE)
+_COLUMNS = [*_LATENCIES, "live, refine=0", "librosa hpss", "constant gain", "true-stem mask"]
 
 
 def run(songs: list[Song], _options: Namespace) -> None:
-    header = [
-        "song",
-        *LATENCIES,
-        "live, refine=0",
-        "librosa hpss",
-        "constant gain",
-        "true-stem mask",
-    ]
-    table("Drums SDR in dB", header, _rows(songs))
+    table("Drums SDR in dB", ["song", *_COLUMNS], _rows(songs))
+
+
+def treble(audio: np.ndarray, rate: int) -> np.ndarray:
+    """Above 2 kHz, where plain SDR hardly looks: a 4th-order high-pass, forwards and backwards."""
+    return np.asarray(sosfiltfilt(butter(4, 2000, "high", fs=rate, output="sos"), audio))
 
 
 def _rows(songs: list[Song]) -> Iterator[list[Any]]:
-    scores = []
+    scores, high_scores = [], []
     for song in songs:
         drums, rest = song.stems()
         mixture = drums + rest
-        estimates = [streamed(mixture, song.rate, latency=latency) for latency in LATENCIES]
+        estimates = [streamed(mixture, song.rate, latency=latency) for latency in _LATENCIES]
         estimates += [
             streamed(mixture, song.rate, refine=0),
             librosa.effects.hpss(mixture)[1],
@@ -38,8 +39,11 @@ def _rows(songs: list[Song]) -> Iterator[list[Any]]:
             _true_stem_mask(drums, rest),
         ]
         scores.append([sdr_db(drums, estimate) for estimate in estimates])
+        high = treble(drums, song.rate)
+        high_scores.append([sdr_db(high, treble(estimate, song.rate)) for estimate in estimates])
         yield [song.name, *scores[-1]]
     yield ["**mean**", *np.mean(scores, axis=0).tolist()]
+    yield ["**mean above 2 kHz**", *np.mean(high_scores, axis=0).tolist()]
 
 
 def _true_stem_mask(drums: np.ndarray, rest: np.ndarray) -> np.ndarray:

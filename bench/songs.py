@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import rtsep
+from rtsep.dsp.layout import OFFLINE
 from rtsep.errors import InputError
 from rtsep.media.reading import open_audio
 from rtsep.metrics import sdr_db
@@ -70,6 +71,8 @@ def find(folder: Path) -> list[Song]:
 
 def streamed(audio: np.ndarray, rate: int, **options: Any) -> np.ndarray:
     """The engine's drum stem, from a cold start, with only its stated delay taken out."""
+    if options.get("latency") == OFFLINE:
+        return rtsep.Separator(**options).split(audio, rate).drums
     engine = rtsep.Engine(rate, len(audio), **options)
     delay = engine.latency_samples
     return engine.split(np.pad(audio, [(0, 0), (0, delay)])).drums[:, delay:]

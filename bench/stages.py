@@ -14,11 +14,25 @@ import rtsep
 from bench.report import cpu_seconds, table
 from bench.songs import Song
 from bench.speed import stereo
-from rtsep.dsp import constraints, mask, nmf, profile, refiner, stft, views
-from rtsep.dsp.base import fft, native
+from rtsep.dsp import (
+    constraints,
+    correction,
+    cues,
+    lowband,
+    mask,
+    net,
+    nmf,
+    path,
+    profile,
+    recall,
+    refiner,
+    stft,
+    views,
+)
+from rtsep.dsp.base import fft, maths, native
 from rtsep.dsp.core import ENGINE
 from rtsep.dsp.entries import state_at
-from rtsep.dsp.layout import REFRESH_STEPS
+from rtsep.dsp.layout import MONITOR, NOW, PAST, REFRESH_STEPS
 
 _STAGES: dict[str, list[Any]] = {
     "STFT, KAM and phase prediction": [views.observe, stft.analyse, fft.transform],
@@ -27,7 +41,9 @@ _STAGES: dict[str, list[Any]] = {
     "adaptation": [nmf.refresh],
     "refiner": [refiner.listen],
     "final mask": [mask.drums],
-    "resynthesis": [stft.resynthesise, fft.transform],
+    "resynthesis": [stft.resynthesise, fft.transform, correction.add, lowband.segment],
+    "the present: bins, net and search": [maths.add_products, net.tick, recall.search],
+    "the past: bins, net and memory": [maths.add_products, cues.of_mixture, lowband.transform],
 }
 
 
@@ -64,6 +80,7 @@ def _timed_steps(address: int, audio: np.ndarray, spent: np.ndarray) -> None:
         if memory.steps % REFRESH_STEPS == 0:
             nmf.refresh(weights, memory, state.knobs.adapt)
         now = _lap(spent, 3, now)
+        lowband.listen(setup, memory)
         views.observe(setup, memory)
         now = _lap(spent, 0, now)
         nmf.activate(weights, memory)
@@ -75,10 +92,17 @@ def _timed_steps(address: int, audio: np.ndarray, spent: np.ndarray) -> None:
         now = _lap(spent, 3, now)
         refiner.listen(weights, memory, memory.logits)
         memory.steps += 1
+        refiner.judge(weights, memory, MONITOR)
         now = _lap(spent, 4, now)
-        mask.drums(setup, weights, memory)
+        path.look(setup, weights, memory, NOW)
+        now = _lap(spent, 7, now)
+        if memory.steps % 2 == 0:
+            path.look(setup, weights, memory, PAST)
+        now = _lap(spent, 8, now)
+        mask.drums(setup, memory)
         now = _lap(spent, 5, now)
         stft.resynthesise(setup, memory, 0)
+        correction.add(setup, weights, memory, 0)
         _lap(spent, 6, now)
 
 

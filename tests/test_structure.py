@@ -15,8 +15,8 @@ from tests.support import ROOT, mixture
 
 # A part may import only those before it.
 ORDER = (
-    "moved dsp errors hush metrics store engine media plugin pedal control methods learn offline "
-    "live cli __main__"
+    "moved dsp errors hush metrics store lookahead engine media plugin pedal control methods "
+    "learn offline live cli __main__"
 ).split()
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -107,7 +107,7 @@ def _late_in(rng: Generator, backing: Backing, seconds: float) -> Backing:
 def _play(
     rng: Generator, material: Material, genre: str, hits: list[Hit], frames: int
 ) -> np.ndarray:
-    """No two strokes of a drummer's sound alike, so a second kit is mixed in by ever new amounts."""
+    """No two of a drummer's strokes are alike, so a second kit is mixed into each by chance."""
     played = sorted({hit.drum for hit in hits})
     tracks = play_hits(rng, hits, drum_kit(rng, material, genre, played), frames)
     if genre != "electronic" and rng.random() < 0.8:

@@ -122,7 +122,7 @@ def of_mixture(setup: Record, memory: Record, which: int) -> None:
         for row, new in ((0, size), (1, size * drums)):
             mean = _follow(sight.usual_bins[row], k, new, usual)
             _put(cues, 22 + row, k, _level(mean * mean + splat(_FLOOR)))
-    # The bin after the last is not there, and the step up to one bin is the step down from the next.
+    # The last bin has none above it, and the step up from one bin is the step down from the next.
     cues[19, BINS - 1] = cues[20, BINS - 1] = cues[21, BINS - 1] = cues[24, 0] = ZERO
     copy(cues[21, : BINS - 1], cues[24, 1:])
     for n in range(0, 2 * SPECTRUM, LANES):
@@ -131,7 +131,7 @@ def of_mixture(setup: Record, memory: Record, which: int) -> None:
 
 @kernel
 def _of_advance(sight: Record, which: int, window: int, k: int) -> None:
-    """How far a bin has turned since the last look, and what its recent turning did not foretell."""
+    """How far a bin has turned since the last look, and what its turning did not foretell."""
     now, last = _phasor(sight.centred, window, k), _phasor(sight.previous, window, k)
     cues, turns, advance = sight.cues, sight.turns[window], _against(now, last)
     own = load(_TURNS[which, 0], k), load(_TURNS[which, 1], k)

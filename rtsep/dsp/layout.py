@@ -138,7 +138,7 @@ NET_SHAPES = {
     "guide_bias": (BINS, 2 * OUTPUTS),
     "synthesis": (HEADS, 3 * SPECTRUM, 4 * LOW),
 }
-# The gates of `latency="offline"`, one for the low bins and one for the bands. No kernel reads them.
+# The gates of `latency="offline"`, for the low bins and for the bands. No kernel reads them.
 AHEAD_WIDTH, AHEAD_BINS = 32, 112
 AHEAD_SHAPES = {
     "ahead_cue_weights": (2, 40, AHEAD_WIDTH),

@@ -168,7 +168,7 @@ def transform(
 
 @stage
 def centre(channels: int, memory: Record, sight: Record, first: int, end: int) -> None:
-    """Mix some of a sight's spectra down to the centre, at a level that the gain does not change."""
+    """Mix some of a sight's spectra down to the centre, at a level that no gain changes."""
     for n in range(first * SPECTRUM, end * SPECTRUM, LANES):
         sums = splat(ZERO)
         for channel in range(channels):

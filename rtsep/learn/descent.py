@@ -44,15 +44,14 @@ class Descent:
             return
         clipped = min(norm, 2 * self._usual_norm)
         self._usual_norm = 0.9 * min(self._usual_norm, 10 * clipped) + 0.1 * clipped
+        following = np.float32(max(0.008, 4 / (self.steps + 3)))
         for name, gradient in gradients.items():
             array = self.weights[name].detach().numpy()
             direction = self._optimisers[name].direction(gradient * np.float32(clipped / norm))
             if name in self._matrices:
                 direction = direction + self._decay * array
             array -= np.float32(rate * self._paces.get(name, 1)) * direction
-            self.averages[name] += np.float32(max(0.008, 4 / (self.steps + 3))) * (
-                array - self.averages[name]
-            )
+            self.averages[name] += following * (array - self.averages[name])
 
 
 def schedule(step: int, steps: int) -> float:

@@ -126,8 +126,9 @@ class LookaheadCore(Core):
         tracks = (self._shaped or self._plain).read(start, end)
         tracks[DRUMS] += correction
         tracks[REST] -= correction
-        self._song.forget(start - (_AROUND + _RUN_IN + _STRETCH) * self._step)
-        self._plain.tracks.forget(start - _AROUND * self._step)
+        needed_from = start - start % (_STRETCH * self._step) - _AROUND * self._step
+        self._song.forget(needed_from - (_RUN_IN + REFRESH_STEPS) * self._step)
+        self._plain.tracks.forget(needed_from)
         if self._shaped:
             self._shaped.tracks.forget(end)
         return tracks

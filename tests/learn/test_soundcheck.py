@@ -13,7 +13,7 @@ from tests.support import music, one_error, write_preset
 
 @pytest.fixture
 def stems(monkeypatch):
-    for name, value in {"_STEPS": 25, "_MIXTURES": 24, "_STAND_INS": 20}.items():
+    for name, value in {"_STEPS": 25, "_NET_STEPS": 6, "_MIXTURES": 24, "_STAND_INS": 20}.items():
         monkeypatch.setattr(soundcheck, name, value)
     drums, band = music(48000, 2, 10)
     soundfile.write("drums.wav", drums[:, :360000].T, 48000)

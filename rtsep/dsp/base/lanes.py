@@ -137,7 +137,7 @@ root: Any = intrinsic(_root)
 octaves: Any = intrinsic(_octaves)
 """`octaves(lanes)` is their log2, in straight lines between the powers of two."""
 tagged: Any = intrinsic(_tagged)
-"""`tagged(lanes, first)` counts up from `first` in their last bits, so a maximum keeps its place."""
+"""`tagged(lanes, first)` counts up from `first` in their last bits, so a maximum has a place."""
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
