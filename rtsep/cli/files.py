@@ -51,7 +51,7 @@ Summary = Annotated[
 ]
 
 
-@with_settings("studio", knobs=("sharpness", "decay", "adapt", "refine"), plugins=False)
+@with_settings("offline", knobs=("sharpness", "decay", "adapt", "refine", "recall"), plugins=False)
 def split(
     settings: Settings,
     inputs: Inputs,
@@ -104,7 +104,7 @@ def split(
         settings.knobs
         or settings.dictionary
         or settings.preset_was_named
-        or settings.latency != "studio"
+        or settings.latency not in ("offline", "studio")
     ):
         raise InputError("that option is the engine's. A method takes its own as -O NAME=VALUE.")
     recipe = Recipe(
@@ -114,7 +114,7 @@ def split(
     run(Batch(recipe, inputs, target), jobs, scheduler, summary)
 
 
-@with_settings("studio")
+@with_settings("offline")
 def render(
     settings: Settings,
     inputs: Inputs,

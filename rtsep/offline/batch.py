@@ -44,12 +44,12 @@ def split_files(
         bitrate: In kb/s, for a lossy format.
         overwrite: Replace outputs that exist.
         resume: Skip the files whose outputs exist.
-        **options: `preset`, `latency` (here "studio" by default), `dictionary` and knobs.
+        **options: `preset`, `latency` (here "offline" by default), `dictionary` and knobs.
 
     Returns:
         An outcome for each file, in order. One that fails does not stop the others.
     """
-    recipe = Recipe(Settings.of("studio", **options), split=True)
+    recipe = Recipe(Settings.of("offline", **options), split=True)
     return Batch(recipe, inputs, Target(output, format, bits, bitrate, overwrite, resume)).finish(
         executor
     )
@@ -74,7 +74,7 @@ def render_files(
     moves the knobs, and `allow_plugins` is one more option.
     """
     events = tuple(midi_files.read(Path(automation))) if automation else ()
-    recipe = Recipe(Settings.of("studio", **options), split=False, automation=events)
+    recipe = Recipe(Settings.of("offline", **options), split=False, automation=events)
     return Batch(recipe, inputs, Target(output, format, bits, bitrate, overwrite, resume)).finish(
         executor
     )

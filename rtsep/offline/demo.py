@@ -41,9 +41,9 @@ def _write(mixture: Path, stems: tuple[Path, ...], up: Path, down: Path) -> floa
     with writing.create(mixture, RATE, *drums.shape) as sink:
         sink.write(drums + band)
     for recipe, outputs in (
-        (Recipe(Settings.of("studio"), split=True, plot=True), stems),
-        (Recipe(Settings.of("studio", drums_db=6), split=False), (up,)),
-        (Recipe(Settings.of("studio", drums_db=-12), split=False), (down,)),
+        (Recipe(Settings.of("offline"), split=True, plot=True), stems),
+        (Recipe(Settings.of("offline", drums_db=6), split=False), (up,)),
+        (Recipe(Settings.of("offline", drums_db=-12), split=False), (down,)),
     ):
         if (outcome := jobs.run(recipe, mixture, outputs)).status == "failed":
             raise InputError(outcome.messages[0])

@@ -162,10 +162,11 @@ def whole_piece(
 
 def flush(stream: Stream, channels: int, missing: int) -> Iterator[np.ndarray]:
     """Feed silence until the `missing` frames that a stream still holds have come out."""
-    for _ in range(1000):
+    for tried in range(1000):
         if missing <= 0:
             return
-        tail = stream(np.zeros((channels, max(missing, 1024)), np.float32))[..., :missing]
+        frames = min(max(missing, 1024 << tried // 2), 1 << 17)
+        tail = stream(np.zeros((channels, frames), np.float32))[..., :missing]
         missing -= tail.shape[-1]
         yield tail
     raise InputError("an effect takes audio in and gives none back.")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pedalboard
 
+from rtsep.dsp.layout import OFFLINE
 from rtsep.errors import InputError
 from rtsep.pedal import functions
 from rtsep.pedal.contract import BUFFER_SIZE, Processor, Stream, new_stream, walk, whole_piece
@@ -33,8 +34,11 @@ def check_distinct(processor: Processor) -> None:
 
 
 def streams_well(effect: Any) -> bool:
-    """pedalboard's PitchShift gives silence when it is fed in chunks."""
-    return not any(isinstance(member, pedalboard.PitchShift) for member in walk(effect))
+    """pedalboard's PitchShift gives silence when it is fed in chunks, and "offline" refuses."""
+    return not any(
+        isinstance(member, pedalboard.PitchShift) or getattr(member, "latency", None) == OFFLINE
+        for member in walk(effect)
+    )
 
 
 def wants_whole(effect: Any) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from rtsep.dsp import layout
 from rtsep.dsp.core import Core
 from rtsep.dsp.knobs import KNOBS
-from rtsep.engine import HasKnobs, Stems, checked_latency, new_core
+from rtsep.engine import HasKnobs, Stems, checked_latency, new_core, streaming_latency
 from rtsep.errors import InputError
 from rtsep.pedal import members, turns
 from rtsep.pedal.contract import Processor, Stream
@@ -33,7 +33,8 @@ class Separator(HasKnobs, Processor):
 
     Args:
         preset: A preset's name, or the path of its TOML file.
-        latency: "monitor", "live" or "studio". Left out, it is the preset's, or else "live".
+        latency: "monitor", "live", "studio", or "offline", which is the best and takes only whole
+            pieces. Left out, it is the preset's, or else "live".
         dictionary: A dictionary's name or path, in place of the preset's.
         drums, harmonic, output: A pedalboard effect or board, a Chain, or a function of
             `(audio, sample_rate)`, in place of the preset's.
@@ -94,6 +95,7 @@ class Separator(HasKnobs, Processor):
         """
         from rtsep.plugin.bundle import instance
 
+        streaming_latency(self._latency, "a plugin")
         if self._members():
             raise InputError(
                 "the plugin cannot hold effects. Put them beside it in the board, or keep this "
@@ -124,6 +126,7 @@ class Separator(HasKnobs, Processor):
         return core
 
     def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
+        streaming_latency(self._latency, "a stream with reset=False")
         core = self._reset_core(rate, channels)
         early, boards = core.latency_samples, dict[str, Any]()
         rack: Rack | None = None
