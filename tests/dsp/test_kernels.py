@@ -40,8 +40,12 @@ def test_no_decay_ends_in_denormals_which_are_slow(tail):
     engine = Engine(44100, dictionary="auto", kick_db=-3)
     engine.process(np.random.default_rng(0).standard_normal((2, 44100), np.float32))
     engine.process(np.full((2, 44100 * 60), tail, np.float32))
-    memory = engine._core.state["memory"]
-    for name in memory.dtype.names:
-        if memory[name].dtype == np.float32:
-            size = np.abs(memory[name])
-            assert not ((size > 0) & (size < np.finfo(np.float32).tiny)).any(), name
+    records = [engine._core.state["memory"]]
+    while records:
+        record = records.pop()
+        for name in record.dtype.names:
+            if record[name].dtype.names:
+                records.append(record[name])
+            elif record[name].dtype == np.float32:
+                size = np.abs(record[name])
+                assert not ((size > 0) & (size < np.finfo(np.float32).tiny)).any(), name
