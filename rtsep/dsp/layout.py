@@ -291,6 +291,7 @@ MEMORY = record(
     levels=(LEVEL_STEPS,),
     levels_heard=np.int64,
     loudest=np.float32,
+    stuck=np.int64,
     scale=np.float32,
     views=(VIEWS * BANDS,),
     past_width=(MAX_AGE, BANDS),

@@ -14,6 +14,8 @@ from rtsep.dsp.layout import (
     HARMONIC_TEMPLATES,
     LAYERS,
     LEVEL_STEPS,
+    LOW,
+    LOW_SPAN,
     MAX_AGE,
     PERCUSSIVE,
     RISE,
@@ -23,7 +25,7 @@ from rtsep.dsp.layout import (
 
 FLOOR = float32(1e-3)
 """Nothing more than 60 dB under the music's level is looked at."""
-_BANG_FADE = float32(0.97)
+_BANG_FADE, _SETTLING_STEPS = float32(0.97), 20
 
 
 @stage
@@ -37,7 +39,7 @@ def observe(setup: Record, memory: Record) -> None:
 
     stft.analyse(setup, memory, setup.long)
     magnitude = memory.power[: setup.long.bins]
-    if _bang_is_over(setup, memory, magnitude):
+    if _came_unstuck(setup, memory) or _bang_is_over(setup, memory, magnitude):
         _forget(memory)
     for k in range(magnitude.size):
         magnitude[k] = np.sqrt(magnitude[k])
@@ -74,6 +76,19 @@ def _bang_is_over(setup: Record, memory: Record, power: Floats) -> bool:
     for k in range(power.size):
         now += power[k]
     return bool(now < min(setup.channels, memory.loudest / 1000))
+
+
+@kernel
+def _came_unstuck(setup: Record, memory: Record) -> bool:
+    """Whether the input stood at one loud value for 46 ms, and that has just left the frames."""
+    for channel in range(setup.channels):
+        low, moved = memory.fine.low[channel, LOW_SPAN - 16 * LOW :], ZERO
+        for n in range(0, low.size, LOW - 1):
+            moved += abs(low[n] - low[0])
+        if abs(low[0]) > float32(0.1) and moved < float32(1e-4):
+            memory.stuck = _SETTLING_STEPS
+    memory.stuck = max(memory.stuck - 1, 0)
+    return bool(memory.stuck == 1)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtsep.dsp.core import Core, as_float32
 from rtsep.dsp.knobs import KNOBS, SILENCE_DB
-from rtsep.dsp.layout import DRUMS, MIX, REFRESH_STEPS, REST
+from rtsep.dsp.layout import DRUMS, MIX, REFRESH_STEPS
 from rtsep.lookahead import stretch
 from rtsep.lookahead.tape import Tape
 from rtsep.store.dictionaries import Dictionary
@@ -124,8 +124,12 @@ class LookaheadCore(Core):
         amounts = self._amounts(knobs, end - start)
         correction = self._corrected(start, end) * amounts if amounts.any() else 0
         tracks = (self._shaped or self._plain).read(start, end)
-        tracks[DRUMS] += correction
-        tracks[REST] -= correction
+        dry, drums, rest = tracks
+        trim = drums + rest - dry
+        # Where that is only rounding, the stems must add up as exactly as the engine's do.
+        trim[np.abs(trim) <= np.float32(3e-7) * (np.abs(drums) + np.abs(rest))] = 0
+        drums += correction
+        rest[:] = dry - drums + trim
         needed_from = start - start % (_STRETCH * self._step) - _AROUND * self._step
         self._song.forget(needed_from - (_RUN_IN + REFRESH_STEPS) * self._step)
         self._plain.tracks.forget(needed_from)
