@@ -12,8 +12,10 @@ _TOPICS = {
     "stages": "the cost of each stage, and how much of its assembly is vector code",
     "robustness": "the band, drums and voices alone, other levels and rates, and an hour's stream",
     "artefacts": "BSS Eval, the error of a 6 dB remix, pre-echo and modulation",
+    "memory": "what recall invents in a break, and carries into the next song",
+    "drumless": "what that preset leaves of the drums, and takes from each octave of the band",
     "genres": "each genre's dictionary and auto, against the universal one",
-    "ablations": "what each part of the separator adds (needs --work)",
+    "ablations": "what each stage adds (and with --work, each part of the front end)",
     "pieces": "the kit-piece knobs on kits that were not trained on (needs --corpus)",
     "soundcheck": "rtsep learn on each song's first half, measured on its second",
     "methods": "the papers' methods, and their claims (libnmfd too, with --libnmfd)",
@@ -35,8 +37,9 @@ def main() -> None:
     )
     parser.add_argument("songs", type=Path, help="a folder of songs with stems, or MUSDB18-HQ")
     parser.add_argument("topics", nargs="*", help="normally quality and speed")
-    parser.add_argument("--corpus", type=Path, help="the training corpus")
+    parser.add_argument("--corpus", type=Path, help="the training corpus's folder train")
     parser.add_argument("--work", type=Path, help="the recipe's folder of rendered mixtures")
+    parser.add_argument("--release", type=Path, help="another checkout, for the topic speed")
     parser.add_argument("--libnmfd", type=Path, help="the Python of a venv that has libnmfd")
     parser.add_argument("--soak", type=float, default=10, help="minutes, for the topic live")
     options = parser.parse_args()

@@ -193,7 +193,7 @@ def _place(
 ) -> np.ndarray:
     """Pan the tracks, and put them in a room, which each side hears in its own way."""
     pans = widths * rng.uniform(-1, 1, len(tracks)) * (channels - 1)
-    sides = np.float32([1 - pans, 1 + pans][:channels]) @ tracks
+    sides = np.array([1 - pans, 1 + pans][:channels], np.float32) @ tracks
     if rng.random() < room_chance:
         wet_db = rng.uniform(-20, 0)
         for side in sides:
@@ -201,7 +201,7 @@ def _place(
             if rng.random() < 0.6:
                 response = pick(rng, material.responses["room"])
                 response = response * (10 ** (wet_db / 20) / np.linalg.norm(response))
-                response = np.append(np.eye(1, rng.integers(1, 400)), response)
+                response = np.append(np.eye(1, int(rng.integers(1, 400))), response)
             side[:] = studio.convolve(side, response)
     return sides
 

@@ -1,6 +1,22 @@
 """What the net is told about each low bin and each band: levels, rises and relative phases.
 
-Every cue is of about unit size, and none changes with the input's gain or polarity.
+Every cue is of about unit size, and none changes with the input's gain or polarity. A dictionary
+is fitted to the order of the rows. A ratio of two phasors takes two.
+
+    Row    Of a low bin
+    0      the refiner's mask
+    1-6    the level through each window, and how it has risen
+    7-14   for the two longer windows: the turn since the last look, and what was not foretold
+    15-21  each window's phase against the longer one's; the next bin's phase and level
+    22-24  the usual level of the mixture and of the drums; the step up from the bin below
+    25-31  NMF's mask and the stereo width; the rise, mask and level of the bands above
+    32-41  the recalled bands; for two windows the recalled level, what it leaves, and its phase
+    42-47  one recalled window against the other, the fit of late, the matches' scores, and 1
+
+    Row    Of each of a high token's three bands
+    0-29   the six views, NMF's and the refiner's masks, the width, the drums' usual level
+    30-31  once for the token: the rise of all bands, and the mask of the low ones
+    32-47  the recalled drums, mixture and quietest mixture, their misfit and share; the score
 """
 
 import numpy as np

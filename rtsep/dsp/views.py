@@ -85,7 +85,7 @@ def _came_unstuck(setup: Record, memory: Record) -> bool:
         low, moved = memory.fine.low[channel, LOW_SPAN - 16 * LOW :], ZERO
         for n in range(0, low.size, LOW - 1):
             moved += abs(low[n] - low[0])
-        if abs(low[0]) > float32(0.1) and moved < float32(1e-4):
+        if abs(low[0]) > float32(0.1) and moved < float32(0.02):
             memory.stuck = _SETTLING_STEPS
     memory.stuck = max(memory.stuck - 1, 0)
     return bool(memory.stuck == 1)

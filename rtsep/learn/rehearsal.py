@@ -107,11 +107,11 @@ def rehearse(
     audio = torch.from_numpy(np.stack([mixture[0], drums[0]]).astype(np.float32))
     error = torch.from_numpy(np.concatenate(found)[engine.latency_samples :])
     error = error - audio[1, : len(error)]
-    shares = _shares(dictionary, *filed.tensors(), pieces)
+    shares = _shares(dictionary, pieces, *filed.tensors())
     late = torch.nn.functional.pad(shares, (0, 0, 0, 0, 0, 0, 6, -6))
     return Rehearsal(
-        _sight(*tapes[NOW].tensors(), shares),
-        _sight(*tapes[PAST].tensors(), late),
+        _sight(shares, *tapes[NOW].tensors()),
+        _sight(late, *tapes[PAST].tensors()),
         dict(zip(("tokens", "core", "ticks"), cells.tensors(), strict=True)),
         audio.half(),
         synthesis.decimate(audio[1]).reshape(steps * LOW),
@@ -146,7 +146,7 @@ class _Tape:
         return [torch.from_numpy(track) for track, _ in self._tracks]
 
 
-def _sight(cues: Tensor, spectra: Tensor, refined: Tensor, shares: Tensor) -> Sight:
+def _sight(shares: Tensor, cues: Tensor, spectra: Tensor, refined: Tensor) -> Sight:
     cues = cues.bfloat16()
     low, high = cues[..., :BINS], cues[..., FIRST_COLUMN[1] :][..., : TOKENS - BINS]
     spectra = spectra.half().reshape(-1, SPECTRA, 2, BINS).permute(0, 3, 1, 2)
@@ -154,7 +154,7 @@ def _sight(cues: Tensor, spectra: Tensor, refined: Tensor, shares: Tensor) -> Si
 
 
 def _shares(
-    dictionary: Dictionary, context: Tensor, parts: Tensor, pieces: np.ndarray | None
+    dictionary: Dictionary, pieces: np.ndarray | None, context: Tensor, parts: Tensor
 ) -> Tensor:
     """Each piece's power is given as a share of its own whole, so that a hi-hat counts as much as
     a kick."""

@@ -19,7 +19,6 @@ LEAD = 24 * STEP
 class Tables(NamedTuple):
     hop: int
     lag: int
-    delay: int
     start: int
     window: Tensor
     fade: Tensor
@@ -51,8 +50,8 @@ def tables(latency: int) -> Tables:
         spline / apart,
         setup["bins_to_bands"][:, :LOW_BANDS],
     )
-    sizes = (hop, *(int(setup[name]) for name in ("lag", "delay", "synthesis_start")))
-    return Tables(*sizes, *(torch.tensor(array) for array in arrays))
+    lag, start = int(setup["lag"]), int(setup["synthesis_start"])
+    return Tables(hop, lag, start, *map(torch.tensor, arrays))
 
 
 def overlap(segments: Tensor) -> Tensor:

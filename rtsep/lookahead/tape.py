@@ -20,8 +20,8 @@ class Tape:
                 if number not in self._pages:
                     self._pages[number] = np.zeros((*self._rows, _PAGE), np.float32)
                 self._pages[number][..., on_page] = part
-                sounding = part.reshape(-1, part.shape[-1]).any(axis=0)
-                self.sounds_until = at + in_block.stop - int(sounding[::-1].argmax())
+                sounding = np.flatnonzero(part.reshape(-1, part.shape[-1]).any(axis=0))
+                self.sounds_until = at + in_block.start + int(sounding[-1]) + 1
 
     def read(self, start: int, end: int) -> np.ndarray:
         out = np.zeros((*self._rows, end - start), np.float32)
