@@ -4,7 +4,7 @@ import ctypes
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from rtsep.hush import hushed
@@ -28,22 +28,18 @@ class Backend(NamedTuple):
 
 def library() -> Any:
     try:
-        import rtmidi
+        return load("rtmidi")
     except ImportError:
-        return supriya()
-    return rtmidi
+        return load("supriya_midi")
 
 
-@cache
-def supriya() -> Any:
-    """Its wheel holds a libjack too old for today's servers, so the system's own goes first."""
-    if sys.platform == "linux":
-        for name in ("libjack.so.0", "libasound.so.2"):
-            with suppress(OSError):
-                ctypes.CDLL(name, ctypes.RTLD_GLOBAL)
-    import supriya_midi
-
-    return supriya_midi
+def load(name: str) -> Any:
+    """Each wheel holds a libjack of its own, which cannot reach PipeWire and may be too old for
+    the server. So the system's goes first."""
+    if sys.platform == "linux" and name not in sys.modules:
+        with suppress(OSError):
+            ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)
+    return import_module(name)
 
 
 def client(api: Any, name: str, *, sends: bool = False) -> Any:

@@ -1,6 +1,7 @@
 """MIDI through real rtmidi ports on the JACK server."""
 
 import importlib.util
+import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -36,8 +37,9 @@ def controller(client, port="out", sends=True):
 
 @pytest.fixture(params=["rtmidi", "supriya_midi"])
 def either_library(request, monkeypatch):
-    library = pytest.importorskip(request.param) if request.param == "rtmidi" else None
-    library = library or backends.supriya()
+    if request.param == "rtmidi" and sys.version_info >= (3, 13):
+        pytest.skip("python-rtmidi has no wheels for this Python")
+    library = backends.load(request.param)
     monkeypatch.setattr(backends, "library", lambda: library)
 
 
