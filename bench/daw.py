@@ -48,6 +48,10 @@ _SAVE = """
 session:save_state("", false, false, false, false, false)
 close_session()
 """
+_UNPRIVILEGED = ["nice", "prlimit", "--rtprio=0"]
+"""With real-time rights, an export would starve all else on its core."""
+if os.geteuid() == 0:
+    _UNPRIVILEGED += ["setpriv", "--bounding-set", "-sys_nice", "--inh-caps", "-sys_nice"]
 _TICKS_A_SECOND = 282240000
 
 
@@ -90,7 +94,10 @@ class Project:
 
     def _run(self, *command: Any) -> None:
         done = subprocess.run(
-            [*map(str, command)], env=self._environment, capture_output=True, timeout=30
+            [*_UNPRIVILEGED, *map(str, command)],
+            env=self._environment,
+            capture_output=True,
+            timeout=30,
         )
         if done.returncode:
             raise InputError(f"{command[0]} failed: {(done.stdout + done.stderr).decode()[-2000:]}")

@@ -1,5 +1,6 @@
 """Splits or renders many files, here or on any executor."""
 
+import gc
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -164,7 +165,10 @@ class Batch:
         local = executor is None or isinstance(executor, ThreadPoolExecutor)
         futures = {}
         try:
-            for path, outputs in self.outputs.items():
+            for count, (path, outputs) in enumerate(self.outputs.items(), 1):
+                # A job leaves megabytes in a few cycles, which Python would be slow to look for.
+                if executor is None and not count % 25:
+                    gc.collect()
                 if settled := self._settled(path, outputs):
                     yield settled
                     continue

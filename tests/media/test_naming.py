@@ -53,6 +53,18 @@ def test_python_hears_of_what_is_left_out(caplog):
     assert ".b.wav (hidden)" in caplog.text
 
 
+def test_a_drive_without_inode_numbers_still_has_many_files(cli, monkeypatch):
+    put("in/a.wav", "in/b.wav", "in/x/c.wav", "in/y/d.wav")
+    stat = os.stat
+
+    def without_inode(*call, **options):
+        status = stat(*call, **options)
+        return os.stat_result((status.st_mode, 0, *status[2:]))
+
+    monkeypatch.setattr(os, "stat", without_inode)
+    assert "4 done" in cli("render", "in", "-o", "out")[1]
+
+
 @given(
     st.lists(
         st.lists(
