@@ -25,6 +25,7 @@ _TOPICS = {
     "daw": "the VST3 in a headless Ardour project, beside Separator",
     "files": "memory and time for a minute and an hour, and two jobs beside one",
     "library": "2,000 short files in mixed formats, and a Dask worker that is killed",
+    "start": "a cold split and a cold live, beside another checkout's (RTSEP_BESIDE)",
     "live": "under JACK: first sound, the time from a CC to the sound, and a soak",
 }
 
