@@ -9,13 +9,15 @@ from numpy.random import Generator
 from presets.recipe.backings import SECONDS, Backing, render
 from presets.recipe.material import Material
 from presets.recipe.mixtures import drum_kit, pick
-from rtsep.learn.synth import studio
+from rtsep.learn.synth import studio, voices
 from rtsep.learn.synth.sampler import PIECE_OF, play_hits
 from rtsep.learn.synth.score import Hit
 from rtsep.learn.synth.studio import RATE, rms
 
 _PIECE_DB, _PIECE_LOW_HZ = np.array([0, -1, -11, -3]), (28, 80, 250, 45)
+_JAZZ_PIECE_DB = np.array([-3, -1, -6, -3])
 _LOOP_CHANCE = {"electronic": 0.5, "jazz": 0.3}
+_SWEPT_KICK_CHANCE = {"electronic": 0.5, "pop": 0.06}
 
 
 class Song(NamedTuple):
@@ -31,6 +33,8 @@ def draw(
 ) -> Song:
     """With `odd`, some have breaks, solos, drones or a narrow band, or turn into another song."""
     channels = 1 + (rng.random() < 0.35)
+    if odd and rng.random() < 0.05:
+        return _bare(rng, material, frames)
     if not odd or rng.random() > 0.1:
         return _song(rng, material, backings, channels, frames, odd)
     cut = int(frames * rng.uniform(0.4, 0.7))
@@ -73,16 +77,20 @@ def _song(
     else:
         pieces = _play(rng, material, backing.genre, hits, frames)
         drums = _place(rng, material, pieces, np.array([0, 0.1, 0.6, 0.6]), channels, 0.85)
+    if rng.random() < 0.2:
+        drums = studio.convolve(drums, studio.tone(rng, 1, shelf_db=rng.uniform(-14, -3)))
     if rng.random() < 0.3:
         drums *= studio.compression(rng, drums[0])
     if rng.random() < 0.2:
         drums *= _saturation(rng, drums, 4)
 
     tracks = _tracks(rng, backings, backing, speed, frames)
-    if odd and rng.random() < 0.08:
-        tracks[:2] *= rng.random() < 0.5
+    if odd and rng.random() < 0.06:
+        tracks[:2] *= rng.random() < 0.7
         tracks[2] = _drone(rng, frames)
     rest = _place(rng, material, tracks[1:], np.array([1, 1]), channels, 0.6) + tracks[0]
+    if backing.genre == "electronic" and drums.any() and rng.random() < 0.45:  # A side chain.
+        rest *= studio.compression(rng, drums[0]) ** np.float32(rng.uniform(1, 2.5))
 
     solo = rng.choice(["band", "drums", ""], p=[0.025, 0.025, 0.95]) if odd else ""
     drums_db = np.clip(rng.normal(-2 if backing.genre == "electronic" else -5.5, 3.5), -14, 6)
@@ -91,6 +99,23 @@ def _song(
     rest += studio.noise(rng, frames) * np.float32(10 ** rng.uniform(-5.5, -2.6))
     stems = _master(rng, np.stack([drums, rest]), odd)
     return Song(stems[0], stems[1], None if solo == "band" else pieces)
+
+
+def _bare(rng: Generator, material: Material, frames: int) -> Song:
+    """A few dry hits over held tones, where nothing hides a pre-echo or a tone that wavers."""
+    times_s = np.arange(rng.uniform(0, 1), frames / RATE, rng.uniform(0.25, 0.9))
+    times_s += rng.normal(0, rng.choice([0, 0.005]), times_s.size)
+    names = rng.choice(["kick", "kick", "snare", "snare", "tom", "hat"], (rng.integers(1, 3), 2))
+    hits = [
+        Hit(start_s, drum, 1.0)
+        for count, start_s in enumerate(times_s)
+        for drum in sorted({*names[count % len(names)]})
+    ]
+    kit = drum_kit(rng, material, rng.choice(["electronic", "pop"]), sorted({*names.flat}))
+    pieces = play_hits(rng, hits, kit, frames, rng.choice([0, 0.006]))
+    drums, rest = pieces.sum(axis=0, keepdims=True), _drone(rng, frames)[None].astype(np.float32)
+    drums *= np.float32(10 ** (rng.normal(0, 5) / 20) * rms(rest) / max(rms(drums), 1e-4))
+    return Song(drums, rest, pieces)
 
 
 def _late_in(rng: Generator, backing: Backing, seconds: float) -> Backing:
@@ -109,7 +134,10 @@ def _play(
 ) -> np.ndarray:
     """No two of a drummer's strokes are alike, so a second kit is mixed into each by chance."""
     played = sorted({hit.drum for hit in hits})
-    tracks = play_hits(rng, hits, drum_kit(rng, material, genre, played), frames)
+    kit = drum_kit(rng, material, genre, played)
+    if "kick" in kit and rng.random() < _SWEPT_KICK_CHANCE.get(genre, 0):
+        kit["kick"] = [voices.swept_kick(rng)]
+    tracks = play_hits(rng, hits, kit, frames, 0 if genre == "electronic" else 0.006)
     if genre != "electronic" and rng.random() < 0.8:
         depth = rng.uniform(0.15, 0.6)
         strokes = [
@@ -119,7 +147,8 @@ def _play(
         ]
         kit = drum_kit(rng, material, genre, [drum for drum in played if PIECE_OF[drum] != 2])
         tracks += play_hits(rng, strokes, kit, frames)
-    levels = 10 ** ((_PIECE_DB + rng.normal(0, 4, 4)) / 20)
+    usual_db = _JAZZ_PIECE_DB if genre == "jazz" else _PIECE_DB
+    levels = 10 ** ((usual_db + rng.normal(0, 4, 4)) / 20)
     for track, level, low_hz in zip(tracks, levels, _PIECE_LOW_HZ, strict=True):
         if track.any():
             response = studio.tone(rng, 3.5, low_hz * rng.uniform(0.5, 1.5))
@@ -171,11 +200,22 @@ def _tracks(
             start_s = (backing.bar_s - own.bar_s * pace / speed) % (4 * backing.sixteenth_s)
             backing = backing._replace(tracks=backing.tracks[:, int(start_s * RATE) :])
         track = studio.looped(backing.tracks[row, : int(frames * pace) + 2], 0, pace, frames)
-        tracks[row] = studio.convolve(track, studio.tone(rng, 3)) * 10 ** (rng.normal(0, 3) / 20)
+        track = _brightened(rng, track) if row else studio.convolve(track, studio.tone(rng, 3))
+        tracks[row] = track * 10 ** (rng.normal(0, 3) / 20)
         if rng.random() < 0.12:  # A player comes in late, or drops out.
             edge = np.arange(frames, dtype=np.float32) - int(rng.integers(frames))
             tracks[row] *= np.clip(edge / float(rng.choice([-1500, 500])), 0, 1)
     return tracks
+
+
+def _brightened(rng: Generator, track: np.ndarray) -> np.ndarray:
+    """Sampled players are dull, and a net that knows no others takes all treble for cymbals."""
+    level = rms(track)
+    if rng.random() < 0.18:
+        track = np.tanh(track * np.float32(np.exp(rng.uniform(-0.7, 2)) / level))
+    shelf_db = rng.uniform(4, 24) * (rng.random() < 0.5)
+    track = studio.convolve(track, studio.tone(rng, 3, shelf_db=shelf_db))
+    return track * np.float32(level / rms(track))
 
 
 def _drone(rng: Generator, frames: int) -> np.ndarray:

@@ -37,7 +37,7 @@ from rtsep.learn.synthesis import LEAD, STEP
 PACES = {"synthesis": 0.2}
 """Those tables start near to right, and the noise of a full step would roughen them."""
 _TILT_DB, _DROPOUT = 3.5, 0.2
-_RANGE_WEIGHTS = torch.tensor([1, 0.15, 0.4])
+_RANGE_WEIGHTS = torch.tensor([1, 0.2, 0.6])
 _FLOOR = 0.008
 """An error this far under the mixture is as good as none, or solos would outweigh all else."""
 
@@ -188,6 +188,8 @@ def losses(weights: Weights, batch: Batch) -> dict[str, Tensor]:
         estimate, true, advice = drums(weights, batch, head, latency)
         errors = in_ranges(estimate - true) / batch.usual[head.clips]
         found[name] = weight * (_softened(errors) @ _RANGE_WEIGHTS).sum() / count
+        leak = _leak(estimate, true, batch.usual[head.clips, 0])
+        found[f"{name} leak"] = 0.04 * leak.sum() / count
         shares = (batch.now, batch.past)[latency // 2].shares[:, head.clips].float()
         logits = shares[:, :, 0] + (advice if latency == STUDIO else advice[1::2])
         entropy = -(shares[:, :, 1] * logits.log_softmax(dim=2)).sum() / len(shares)
@@ -215,6 +217,18 @@ def losses(weights: Weights, batch: Batch) -> dict[str, Tensor]:
 def _softened(errors: Tensor) -> Tensor:
     """Nearly in proportion, as SDR sums a song's errors, yet no one excerpt can wreck a step."""
     return 3 * torch.log1p(errors / 3)
+
+
+def _leak(estimate: Tensor, true: Tensor, usual: Tensor) -> Tensor:
+    """In nepers, how far each 6 ms of error stands over the drums that would hide it.
+
+    SDR hardly sees a pre-echo, or the band in a break, and the ear does.
+    """
+    error, drums = (
+        audio.unfold(1, 2 * STEP, 2 * STEP).square().mean(dim=2)
+        for audio in (estimate - true, true)
+    )
+    return torch.log1p(error / (4 * drums + 1e-4 * usual[:, None])).mean(dim=1)
 
 
 def _low_error(error: Tensor, usual: Tensor, emphasis: float) -> Tensor:

@@ -49,7 +49,9 @@ def trimmed(wave: np.ndarray) -> np.ndarray:
     return wave[start : np.flatnonzero(np.abs(wave) > 3e-4)[-1] + 1].astype(np.float32)
 
 
-def play_hits(rng: Generator, hits: list[Hit], kit: Kit, frames: int) -> np.ndarray:
+def play_hits(
+    rng: Generator, hits: list[Hit], kit: Kit, frames: int, detuning: float = 0.006
+) -> np.ndarray:
     """Render four tracks, one for each kit piece. A drum's next hit damps its last."""
     tracks = np.zeros((4, frames), np.float32)
     for drum, takes in kit.items():
@@ -60,7 +62,7 @@ def play_hits(rng: Generator, hits: list[Hit], kit: Kit, frames: int) -> np.ndar
             layer = rng.random() if PIECE_OF[drum] == 3 else velocity * rng.uniform(0.75, 1)
             take = takes[min(int(layer * len(takes)), len(takes) - 1)]
             length_s = min((stop - start_s for stop in stops if stop > start_s), default=9.0)
-            speed = rng.normal(1, 0.006)
+            speed = rng.normal(1, detuning)
             _add(tracks[PIECE_OF[drum]], take, start_s, length_s, 0.02, speed, 0.0, velocity**1.5)
     return tracks
 

@@ -29,7 +29,9 @@ def convolve(audio: np.ndarray, response: np.ndarray) -> np.ndarray:
     return filtered[..., response.size :].reshape(*rows, -1)[..., :frames].copy()
 
 
-def tone(rng: Generator, spread_db: float, low_hz: float = 15, high_hz: float = 3e4) -> np.ndarray:
+def tone(
+    rng: Generator, spread_db: float, low_hz: float = 15, high_hz: float = 3e4, shelf_db: float = 0
+) -> np.ndarray:
     """The response of a random equaliser. Minimum phase, so that no attack gains a pre-echo."""
     size = 4096
     hz = np.maximum(np.fft.rfftfreq(size, 1 / RATE), 4)
@@ -37,6 +39,8 @@ def tone(rng: Generator, spread_db: float, low_hz: float = 15, high_hz: float = 
     db = np.interp(octaves, np.linspace(0, 10, 13), rng.normal(0, spread_db, 13))
     db += rng.normal(0, spread_db / 5) * (octaves - 5)
     db -= 10 * np.log10((1 + (low_hz / hz) ** 4) * (1 + (hz / high_hz) ** 6))
+    if shelf_db:
+        db += shelf_db * np.clip((octaves - rng.uniform(6, 7.3)) / 2, 0, 1)
     cepstrum = np.fft.irfft(db * np.log(10) / 20)
     cepstrum[1 : size // 2] *= 2
     cepstrum[size // 2 + 1 :] = 0

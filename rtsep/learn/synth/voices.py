@@ -48,6 +48,16 @@ def kit(rng: Generator) -> Kit:
     return {name: [_normalised(wave) for wave in waves] for name, waves in drums.items()}
 
 
+def swept_kick(rng: Generator) -> np.ndarray:
+    """A dance record's: a sine that dives to a note, holds it as a bass would, and is clipped."""
+    t, hz = _TIME[:RATE], rng.uniform(38, 68)
+    falls_s, heights = rng.uniform([0.002, 0.015], [0.008, 0.06]), rng.uniform([0, 0.5], [25, 3.5])
+    bent = t + (heights * falls_s) @ (1 - np.exp(-t / falls_s[:, None]))
+    envelope = np.exp(-((t / rng.uniform(0.07, 0.35)) ** rng.uniform(1, 3)))
+    body = np.tanh(rng.uniform(0.3, 3) * np.sin(2 * np.pi * hz * bent) * envelope)
+    return _normalised(body + rng.uniform(0, 0.15) * noise(rng, t.size) * np.exp(-t / 0.004))
+
+
 def instrument(rng: Generator, role: str) -> Instrument:
     """An instrument that suits one of a score's roles."""
     if role == "voice":
