@@ -39,6 +39,7 @@ def callback(inputs, outputs, frames, _, flags, xruns):
 with sd._StreamBase(kind="duplex", channels=2, blocksize=0, latency="low", wrap_callback=None,
         callback=sd._ffi.cast("PaStreamCallback*", callback.address),
         userdata=sd._ffi.cast("void*", count.ctypes.data)):
+    signal.raise_signal(signal.SIGUSR1)
     time.sleep(float(sys.argv[1]))
     print(json.dumps(int(count[0])))
 """
@@ -88,6 +89,8 @@ def _cc_delays(server: Server, before: str) -> list[float]:
     with patchbay(server, 0.25) as bay:
         live = Live(server, *_PATCH, "--drums-db", "-60", before=before)
         live.expect("virtual port")
+        if before:
+            live.process.send_signal(signal.SIGUSR1)
         bay.plug_midi()
         time.sleep(3)
         for move in range(100):
@@ -164,6 +167,7 @@ def _soak(server: Server, seconds: float) -> Iterator[list[Any]]:
         live = subprocess.Popen(command, env=environment, **streams)
         wait_for(lambda: b"xruns" in tail, 150)
         connect()
+        live.send_signal(signal.SIGUSR1)
         command = [sys.executable, "-c", SPIN + _PASS_THROUGH, str(seconds)]
         bare = subprocess.Popen(command, env=os.environ | other.environment, stdout=subprocess.PIPE)
         memory = []

@@ -15,12 +15,13 @@ import numpy as np
 
 RATE, PERIOD = 48000, 128
 SPIN = """
-import threading
+import signal, threading
 def spin():
     while True: pass
-threading.Thread(target=spin, daemon=True).start()
+signal.signal(signal.SIGUSR1, lambda *_: threading.Thread(target=spin, daemon=True).start())
 """
-"""Python that keeps a thread busy, to put before a command."""
+"""Python to put before a command. From SIGUSR1 on it keeps a thread busy, under which importing
+would take minutes."""
 
 
 def wait_for(condition: Callable[[], Any], seconds: float = 30) -> Any:

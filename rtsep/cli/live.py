@@ -23,7 +23,7 @@ from rtsep.live.ui.status import Monitor
 from rtsep.store import rigs
 
 
-@with_settings("live")
+@with_settings("live", plays=True)
 @with_cabling
 def live(
     settings: Settings,

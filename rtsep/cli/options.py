@@ -47,11 +47,16 @@ def add_flags(command: Any, in_place_of: str, flags: dict[str, Any]) -> Command:
 
 
 def with_settings(
-    latency: str, *, knobs: tuple[str, ...] = tuple(KNOBS), plugins: bool = True
+    latency: str,
+    *,
+    knobs: tuple[str, ...] = tuple(KNOBS),
+    plugins: bool = True,
+    plays: bool = False,
 ) -> Callable[[Command], Command]:
     """Replace a command's `settings` argument by the flags that make one."""
     latencies, last = [*LATENCIES], " or studio (50 ms)"
-    if latency == OFFLINE:
+    usual = f"{latency}, and offline with --play" if plays else latency
+    if plays or latency == OFFLINE:
         latencies, last = [*LATENCIES, OFFLINE], ", studio (50 ms) or offline (the best)"
     flags = {
         "preset": Annotated[
@@ -66,7 +71,7 @@ def with_settings(
             str | None,
             Option(
                 metavar="NAME",
-                help=f"monitor (3 ms), live (6 ms){last}. Normally {latency}.",
+                help=f"monitor (3 ms), live (6 ms){last}. Normally {usual}.",
                 autocompletion=_starting(lambda: latencies),
             ),
         ],

@@ -88,7 +88,7 @@ class Settings:
             {name: checks.knob(name, value) for name, value in values.items()},
             tuple(storage.paths(allow_plugins)),
             preset is not None,
-            latency is not None,
+            bool(latency or own),
             name if isinstance(name, str) else "",
         )
 

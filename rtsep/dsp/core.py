@@ -51,6 +51,11 @@ class Core:
         """How far the output lags the input."""
         return int(self.state["setup"]["delay"])
 
+    @property
+    def step(self) -> int:
+        """The frames in 2.9 ms, from one analysis to the next."""
+        return int(self.state["setup"]["step"])
+
     def get(self, name: str) -> float:
         """Through text, a float32 reads back as the decimal that was set."""
         return float(str(self.knobs[name][()]))

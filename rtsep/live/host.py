@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING
 from rtsep.control.desk import Desk
 from rtsep.control.settings import Settings
 from rtsep.dsp.knobs import SILENCE_DB
+from rtsep.dsp.layout import OFFLINE
+from rtsep.engine import streaming_latency
 from rtsep.errors import InputError
 from rtsep.live.audio import devices, routing
 from rtsep.live.audio.routing import Patch, Routing
@@ -29,9 +31,6 @@ from rtsep.store.bindings import Binding
 
 if TYPE_CHECKING:
     from rtsep.live.player.player import Player
-
-_READ_AHEAD_LATENCY = "studio"
-"""For songs from files, whose delay nobody hears."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,12 @@ class Host:
 
             self._setlist = Setlist(storage.paths(show.play), self.say)
             if not show.settings.latency_was_named:
-                self._settings = replace(show.settings, latency=_READ_AHEAD_LATENCY)
+                self._settings = replace(show.settings, latency=OFFLINE)
+        else:
+            streaming_latency(show.settings.latency, "a live input")
+        self.latency = self._settings.latency
+        if self.latency == OFFLINE:  # The player adds the rest.
+            self._settings = replace(show.settings, latency="studio")
         self._check_takes()
         self._scene = self._settings.scene()
         self.routing = self._route(wait)
@@ -121,6 +125,8 @@ class Host:
             for take in self.takes:
                 self.spawn(last_to_stop, take.run)
             self.spawn(stack, self._watch)
+            if self.player and self.player.corrections:
+                self.spawn(stack, self.player.corrections.run, wait=False)
             self._stack = stack.pop_all()
         return self
 
@@ -138,11 +144,13 @@ class Host:
         if self.routing.thru:
             desk.host_knobs += ("thru_db",)
         if self._setlist:
+            from rtsep.live.player.corrections import Corrections
             from rtsep.live.player.player import Player
 
             desk.host_knobs += ("speed",)
             self._setlist.convert_to(inputs, rate)
-            self.player = Player(self._memory, self._setlist, desk, show.practice)
+            corrections = Corrections(self._setlist, desk) if self.latency == OFFLINE else None
+            self.player = Player(self._memory, self._setlist, desk, show.practice, corrections)
         self._check_programs()
         self.moves = Moves(desk, self._heard_s)
         ports = Ports([*show.midi, *self._scene.preset.midi.ports], show.midi_out, self.say)
@@ -210,8 +218,8 @@ class Host:
         self.moves.switch(scene)
         self.sends.switch(loaded)
         words = f"preset: {scene.preset.name}"
-        if scene.preset.latency not in (None, self.core.latency) and not self.player:
-            words += f", at the running latency ({self.core.latency})"
+        if scene.preset.latency not in (None, self.latency):
+            words += f", at the running latency ({self.latency})"
         self.say(words)
 
     def _heard_s(self) -> float:
@@ -253,16 +261,17 @@ class Host:
             self.takes.append(
                 take := MidiTake(show.record_midi, self.say, overwrite=show.overwrite)
             )
-            about = {"latency": self.core.latency, "dictionary": self._settings.dictionary_name}
+            about = {"latency": self.latency, "dictionary": self._settings.dictionary_name}
             self.moves.record_to(take, {key: value for key, value in about.items() if value})
 
     @staticmethod
-    def spawn(stack: ExitStack, work: Callable[[threading.Event], None]) -> None:
+    def spawn(stack: ExitStack, work: Callable[[threading.Event], None], wait: bool = True) -> None:
         """Run `work` in a thread until `stack` closes, which sets the event."""
         stop = threading.Event()
         thread = threading.Thread(target=work, args=(stop,), daemon=True)
         thread.start()
-        stack.callback(thread.join)
+        if wait:
+            stack.callback(thread.join)
         stack.callback(stop.set)
 
     def _watch(self, stop: threading.Event) -> None:

@@ -45,11 +45,11 @@ def survey(part: Part) -> tuple[Form, int] | None:
         return None
 
 
-def decode(part: Part, frames: int, block: int) -> Iterator[np.ndarray]:
+def decode(part: Part, frames: int, block: int, first: int = 0) -> Iterator[np.ndarray]:
     """Never past `frames`, where there may be a stray tag."""
     try:
         with opened(part) as sound:
-            done = 0
+            done = sound.seek(first) if first else 0
             while done < frames:
                 with hushed() if sound.format == "MP3" else nullcontext():
                     samples = sound.read(min(block, frames - done), "float32", always_2d=True)

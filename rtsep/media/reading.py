@@ -54,9 +54,16 @@ class Source:
         """The time of the first frame, on the clock of the file's picture."""
         return self._recordings[0].survey.start_s
 
-    def blocks(self) -> Iterator[np.ndarray]:
-        """All of the audio, as float32 (channels, frames). It raises rather than end early."""
-        count, blocks = 0, _gathered(self._conformed())
+    @property
+    def seeks(self) -> bool:
+        """Whether `blocks` can start anywhere without decoding all that comes before."""
+        return len(self._recordings) == 1 and self._recordings[0].by_libsndfile
+
+    def blocks(self, first: int = 0) -> Iterator[np.ndarray]:
+        """The audio from frame `first`, as float32 (channels, frames). It raises rather than end
+        early."""
+        count = min(first, self.frames - 1) if self.seeks else 0
+        blocks = _gathered(self._conformed(count))
         with _named(self.path):
             while True:
                 with uninterrupted():
@@ -64,26 +71,28 @@ class Source:
                 if block is None:
                     break
                 count += block.shape[1]
-                yield block
+                if count > first:
+                    yield block[:, max(block.shape[1] - (count - first), 0) :]
             if count < self.frames:
                 raise Damaged(f"{count} of its {self.frames} frames are there")
 
     def read(self) -> np.ndarray:
         return np.concatenate(list(self.blocks()), axis=1)
 
-    def _conformed(self) -> Iterator[np.ndarray]:
+    def _conformed(self, first: int) -> Iterator[np.ndarray]:
         """Each run of one form, brought to the whole file's."""
-        for form, run in groupby(self._decoded(), itemgetter(0)):
+        for form, run in groupby(self._decoded(first), itemgetter(0)):
             resample = resampling.Resampler(form.rate, self.rate, form.channels)
             for _, block in run:
                 yield speakers.routed(resample(block), form.speakers, self.form.speakers)
             yield speakers.routed(resample.rest(), form.speakers, self.form.speakers)
 
-    def _decoded(self) -> Iterator[tuple[Form, np.ndarray]]:
+    def _decoded(self, first: int) -> Iterator[tuple[Form, np.ndarray]]:
         for part, survey, by_libsndfile in self._recordings:
             if by_libsndfile:
                 form, frames = survey.runs[0]
-                yield from ((form, block) for block in libsndfile.decode(part, frames, BLOCK))
+                for block in libsndfile.decode(part, frames, BLOCK, first):
+                    yield form, block
             else:
                 yield from ffmpeg.decode(part, BLOCK)
 

@@ -75,7 +75,8 @@ def render_files(
     moves the knobs, and `allow_plugins` is one more option.
     """
     events = tuple(midi_files.read(Path(automation))) if automation else ()
-    recipe = Recipe(Settings.of("offline", **options), split=False, automation=events)
+    settings = Settings.of("offline", take=automation, **options)
+    recipe = Recipe(settings, split=False, automation=events)
     return Batch(recipe, inputs, Target(output, format, bits, bitrate, overwrite, resume)).finish(
         executor
     )

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 
+from threadpoolctl import threadpool_limits
+
 from rtsep.errors import InputError
 
 
@@ -18,7 +20,10 @@ def executor(jobs: int, scheduler: str | None, *, plugins: bool) -> Iterator[Exe
         yield None
     else:
         spawn = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(jobs, spawn) if plugins else ThreadPoolExecutor(jobs) as pool:
+        with (
+            threadpool_limits(1, "blas"),  # The jobs fill the cores already.
+            ProcessPoolExecutor(jobs, spawn) if plugins else ThreadPoolExecutor(jobs) as pool,
+        ):
             yield pool
 
 

@@ -87,7 +87,7 @@ class _Player:
         return np.concatenate(pieces, axis=1)
 
     def _new_rack(self) -> Stream:
-        rack = self._newest = Rack(self._core, self._desk.scene.effects.boards, BUFFER_SIZE)
+        rack = self._newest = Rack(self._core, self._desk.boards, BUFFER_SIZE)
         if self._frame > 0:
             rack.ease_in()
         return lambda tracks: rack(tracks)[MIX]
@@ -98,13 +98,11 @@ class _Player:
 
     def _apply(self, event: Event) -> None:
         name, value = event.setting or ("", "")
+        bypassed = self._desk.bypassed
         if preset := self._preset_of(event):
             self._newest.faders = copy(self._core)  # The outgoing effects keep their old levels.
             self._desk.switch(self._settings.scene(preset))
-            old, self._rack = self._rack, self._new_rack()
-            if self._frame > 0:
-                fade = int(_CROSSFADE_S * self._core.sample_rate)
-                self._rack = _Crossfade(old, self._held, self._rack, fade)
+            self._change_rack()
         elif name:
             try:
                 self._desk.set(name, float(value))
@@ -112,6 +110,15 @@ class _Player:
                 raise InputError(f"in the automation at {event.time_s:.1f} s: {error}") from None
         else:
             self._desk.mapper.feed(event.message)
+        if self._desk.bypassed != bypassed and self._desk.scene.effects.boards:
+            self._newest.faders = copy(self._core)
+            self._change_rack()
+
+    def _change_rack(self) -> None:
+        old, self._rack = self._rack, self._new_rack()
+        if self._frame > 0:
+            fade = int(_CROSSFADE_S * self._core.sample_rate)
+            self._rack = _Crossfade(old, self._held, self._rack, fade)
 
 
 class _Crossfade:

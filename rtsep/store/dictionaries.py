@@ -42,6 +42,11 @@ class Dictionary:
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(vars(completed(**saved)))
 
+    def equals(self, other: "Dictionary") -> bool:
+        return self is other or all(
+            np.array_equal(array, other.weights[name]) for name, array in self.weights.items()
+        )
+
     def only(self, bank: str) -> "Dictionary":
         index = self.banks.index(bank)
         chosen = {name: self.weights[name][index : index + 1] for name in BANKED_WEIGHTS}

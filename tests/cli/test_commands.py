@@ -49,7 +49,7 @@ def test_every_knob_is_a_flag_of_render_and_live(cli, song):
         ]
         == 0
     )
-    wanted = Separator(latency="studio", drums_db=-60, snare_db=-3, decay=0.2)(read(song), 48000)
+    wanted = Separator(latency="offline", drums_db=-60, snare_db=-3, decay=0.2)(read(song), 48000)
     assert np.array_equal(read("a.wav"), wanted)
     one_error(cli("render", song, "-o", "b.wav", "--drums-db", "99"), "-60 to 24")
 

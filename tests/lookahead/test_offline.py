@@ -7,7 +7,7 @@ from pedalboard import Gain
 import rtsep
 from rtsep import InputError, Separator
 from rtsep.engine import new_core
-from rtsep.lookahead import core as lookahead
+from rtsep.lookahead import passes
 from rtsep.metrics import ratio_db, sdr_db
 from rtsep.store import dictionaries
 from tests.support import mixture, music, one_error, read, splatter, tone, write_preset
@@ -20,8 +20,8 @@ def drums_of(audio, rate=44100, latency="offline", **options):
 @pytest.fixture
 def short_stretches(monkeypatch):
     """1.5 s at a time, by 1.5 s on either side."""
-    monkeypatch.setattr(lookahead, "_STRETCH", 512)
-    monkeypatch.setattr(lookahead, "_AROUND", 512)
+    monkeypatch.setattr(passes, "STRETCH", 512)
+    monkeypatch.setattr(passes, "AROUND", 512)
 
 
 def played(audio, moves=(), cuts=(), rate=44100):
@@ -87,7 +87,7 @@ def test_stretches_meet_without_a_seam_however_the_input_is_cut(short_stretches)
 
 
 def test_memory_does_not_grow_with_the_song(short_stretches, monkeypatch):
-    monkeypatch.setattr(lookahead, "_RUN_IN", 512)
+    monkeypatch.setattr(passes, "RUN_IN", 512)
     core, kept = new_core(8000, 1, "offline", dictionaries.load("universal"), {}), []
     for _ in range(4):
         core.remix(mixture(8000, 1, 10))
@@ -141,5 +141,5 @@ def test_whatever_must_answer_at_once_refuses_it_and_says_why(cli):
     ):
         with pytest.raises(InputError, match=r"looks .* ahead.* monitor, live or studio"):
             attempt()
-    for command in ("live", "plugin"):
-        one_error(cli(command, "--latency", "offline"), "ahead", f"rtsep {command}")
+    for command, who in {"live": "a live input", "plugin": "rtsep plugin"}.items():
+        one_error(cli(command, "--latency", "offline"), "ahead", who)

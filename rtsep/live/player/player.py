@@ -1,7 +1,8 @@
 """Keeps the callback's tape some seconds ahead, and splices it when the music is to change course.
 
-At full speed the tape carries the songs, and the callback separates them with all its look-ahead.
-At any other they are separated here, then stretched, and the tape carries the three tracks.
+The tape has rows for the engine's input, and rows that are added to its three tracks. At full speed
+the callback separates the songs, and only their offline corrections are added. At any other they
+are separated and corrected here, then stretched, and the engine hears nothing.
 """
 
 import queue
@@ -15,14 +16,16 @@ from itertools import chain
 import numpy as np
 
 from rtsep.control.desk import Desk
+from rtsep.dsp.knobs import KNOBS
 from rtsep.engine import new_core
 from rtsep.errors import InputError
 from rtsep.live.audio.shared_memory import Memory
+from rtsep.live.player.corrections import Corrections
 from rtsep.live.player.practice import AHEAD_S, SHORTEST_LOOP_S, Practice
 from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist, rising
 from rtsep.live.player.stretch import stretched
 from rtsep.live.recorder import timecode
-from rtsep.pedal.members import skipping
+from rtsep.lookahead import passes
 
 _STEP_S, _RESTART_S = 5, 3
 _FIRST_S, _NOTICE_S, _MARGIN_S, _WARM_UP_S = 0.5, 0.15, 0.03, 1
@@ -36,6 +39,7 @@ class _Run:
 
     start: int
     speed: float
+    corrected: float
     marks: list[tuple[int, Place]] = field(default_factory=list)
     """Where the music jumps, by the frames of it that came before."""
 
@@ -47,7 +51,9 @@ class Player:
         setlist: Setlist,
         desk: Desk,
         practice: Practice,
+        corrections: Corrections | None,
     ) -> None:
+        self.corrections = corrections
         self._bridge, self._tape = memory.bridge, memory.tape("played")
         self.setlist, self._desk = setlist, desk
         self._rate, self._channels = setlist.rate, desk.core.channels
@@ -94,7 +100,8 @@ class Player:
             asked.append(self._asked.get(timeout=0 if busy else wait_s))
             while True:
                 asked.append(self._asked.get_nowait())
-        self._obey(asked)
+        stale = bool(self.corrections and self.corrections.update(self.place, self.loop))
+        self._obey(asked, stale)
 
     def _watch(self, name: str, value: float) -> None:
         if name == "pause":
@@ -102,15 +109,22 @@ class Player:
         elif name not in _FADERS and "." not in name and self._asked.qsize() < 1000:
             self._asked.put((name, value, self.place))
 
-    def _obey(self, asked: list[tuple[str, float, Place]]) -> None:
+    def _obey(self, asked: list[tuple[str, float, Place]], stale: bool) -> None:
         """However much was asked, one splice serves it all."""
         target, loop = None, self.loop
         for name, value, heard in asked:
             target = self._target(name, value, target or heard) or target
         speed = self._desk.get("speed")
-        stale = speed != self._runs[-1].speed or (asked and speed != 1)
+        stale |= (speed, self._corrected()) != (self._runs[-1].speed, self._runs[-1].corrected)
+        stale |= bool(asked) and speed != 1
         if target or stale or (loop and loop.end and loop != self.loop):
             self._splice(target)
+
+    def _knobs(self) -> dict[str, float]:
+        return {name: self._desk.core.get(name) for name in KNOBS}
+
+    def _corrected(self) -> float:
+        return passes.amount(self._knobs()) if self.corrections else 0
 
     def _target(self, name: str, value: float, now: Place) -> Place | None:
         last, rate = len(self.setlist.paths) - 1, self._rate
@@ -196,20 +210,29 @@ class Player:
         return True
 
     def _begin(self, place: Place) -> tuple[_Run, Iterator[np.ndarray]]:
-        run, channels = _Run(0, self._desk.get("speed"), [(0, place)]), self._channels
+        run, channels = (
+            _Run(0, self._desk.get("speed"), self._corrected(), [(0, place)]),
+            self._channels,
+        )
+
+        def correction(start: Place, frames: int) -> np.ndarray:
+            if self.corrections and run.corrected:
+                return self.corrections.read(start, frames) * np.float32(run.corrected)
+            return np.zeros((channels, frames), np.float32)
 
         def music() -> Iterator[np.ndarray]:
             done, expected = 0, place
-            for start, block in self.setlist.blocks(place, self.loop):
+            for start, block in self.setlist.blocks(place, self.loop, correction):
                 if start != expected:
                     run.marks.append((done, start))
-                done += block.shape[1]
-                expected = Place(start.song, start.frame + block.shape[1])
+                done += block.shape[-1]
+                expected = Place(start.song, start.frame + block.shape[-1])
                 yield block
 
+        late = self._desk.core.latency_samples
         if run.speed == 1:
-            return run, (np.pad(block, [(0, 3 * channels), (0, 0)]) for block in music())
-        wait = np.zeros((3 * channels, self._desk.core.latency_samples), np.float32)
+            return run, (np.vstack([song, added]) for song, added in _as_tracks(music(), late))
+        wait = np.zeros((3 * channels, late), np.float32)
         tracks = stretched(
             self._separated(place, music()), len(wait), channels, run.speed, self._rate
         )
@@ -218,14 +241,23 @@ class Player:
     def _separated(self, place: Place, music: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         """The engine first hears what came before, so that it does not start from nothing."""
         live, song = self._desk.core, self.setlist.song(place.song)
-        knobs = {name: live.get(name) for name in live.knobs.dtype.names or ()}
-        core = new_core(
-            self._rate, self._channels, live.latency, self._desk.scene.dictionary, knobs
-        )
+        dictionary, late = self._desk.scene.dictionary, live.latency_samples
+        core = new_core(self._rate, self._channels, live.latency, dictionary, self._knobs())
         if song and (before := min(place.frame, _WARM_UP_S * self._rate)):
             with suppress(InputError):  # The setlist says what is wrong with a song.
                 core.separate(song.read(place.frame - before, before))
-        separate = skipping(core.latency_samples, core.separate)
-        for block in chain(music, [np.zeros((self._channels, core.latency_samples), np.float32)]):
-            tracks = separate(block)
-            yield tracks.reshape(3 * self._channels, tracks.shape[2])
+        ringing = np.zeros((2, self._channels, late), np.float32)
+        for block, added in _as_tracks(chain(music, [ringing]), late):
+            tracks = core.separate(block).reshape(added.shape) + added
+            yield tracks[:, late:]
+            late = max(late - block.shape[1], 0)
+
+
+def _as_tracks(music: Iterator[np.ndarray], late: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each block of a song, and what its correction adds to tracks that come `late` after it."""
+    waiting = None
+    for song, correction in music:
+        if waiting is None:
+            waiting = np.zeros((len(song), late), np.float32)
+        due, waiting = np.hsplit(np.hstack([waiting, correction]), [song.shape[1]])
+        yield song, np.vstack([0 * due, due, -due])

@@ -58,14 +58,24 @@ class Setlist:
         self.frames[index] = song.frames if song else 0
         return song
 
-    def blocks(self, place: Place, loop: Loop | None) -> Iterator[tuple[Place, np.ndarray]]:
-        """From `place` to the end of the last song, each block with where it begins."""
+    def another(self, index: int) -> Song:
+        """The song for another thread to read."""
+        source = open_audio(self.paths[index]) if index else self._first
+        return Song(source, self._channels, self.rate)
+
+    def blocks(
+        self, place: Place, loop: Loop | None, beside: Callable[[Place, int], np.ndarray]
+    ) -> Iterator[tuple[Place, np.ndarray]]:
+        """From `place` to the end of the last song, each block with where it begins.
+
+        A block is the song's frames, stacked with those that are `beside` them.
+        """
         for index in range(place.song, len(self.paths)):
             frame = place.frame if index == place.song else 0
             try:
                 if song := self.song(index):
                     own = loop if loop and loop.song == index else None
-                    for at, block in self._through(song, frame, own):
+                    for at, block in self._through(song, Place(index, frame), own, beside):
                         yield Place(index, at), block
             except InputError as error:
                 self._songs.pop(index, None)
@@ -74,17 +84,27 @@ class Setlist:
                 else:
                     self._say(f"warning: {error} The next song plays.")
 
-    def _through(self, song: Song, at: int, loop: Loop | None) -> Iterator[tuple[int, np.ndarray]]:
+    def _through(
+        self,
+        song: Song,
+        place: Place,
+        loop: Loop | None,
+        beside: Callable[[Place, int], np.ndarray],
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        def read(start: int, count: int) -> np.ndarray:
+            return np.stack([song.read(start, count), beside(Place(place.song, start), count)])
+
+        at = place.frame
         turn = min(loop.end, song.frames) if loop and loop.end and at <= loop.end else None
         end, fade = turn or song.frames, rising(int(SEAM_S * self.rate))
         while at < end or (turn and loop):
             if at < end:
-                block = song.read(at, min(_PIECE, end - at))
+                block = read(at, min(_PIECE, end - at))
             elif loop:
-                at, leaving = loop.start, song.read(end, fade.size)
-                block = song.read(at, fade.size) * fade + leaving * (1 - fade)
+                at, leaving = loop.start, read(end, fade.size)
+                block = read(at, fade.size) * fade + leaving * (1 - fade)
             yield at, block
-            at += block.shape[1]
+            at += block.shape[-1]
 
     def _open(self, index: int) -> Source | None:
         try:
@@ -95,5 +115,5 @@ class Setlist:
             self._say(f"warning: {error} It is skipped.")
             return None
         for note in source.notes:
-            self._say(f"warning: {source.path}: {note}")
+            self._say(f"warning: {note}")
         return source

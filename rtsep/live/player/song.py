@@ -9,7 +9,8 @@ import soxr
 from rtsep.media.reading import Source
 
 _KEPT_S = 180
-"""How far back a loop or a seek can go before the file must be decoded again from its start."""
+"""How far back a loop or a seek can go before the file must be decoded again."""
+_NEAR_S = 10
 
 
 class Song:
@@ -17,17 +18,20 @@ class Song:
         self._source, self._rate = source, rate
         self._mixing = _mixing(source.channels, channels)
         self.frames = round(source.frames * rate / source.rate)
-        self._rewind()
+        self._begin(0)
 
     def read(self, start: int, count: int) -> np.ndarray:
         """(channels, count), with silence past the end."""
-        if self._kept and start < self._kept[0][0]:
-            self._rewind()
+        gone = start < self._sound_from
+        far = start - self._decoded > (_NEAR_S if self._source.seeks else _KEPT_S) * self._rate
+        if gone or far:
+            self._begin(max(start // self._rate - 1, 0))
         while self._decoded < start + count and (block := next(self._blocks, None)) is not None:
             self._kept.append((self._decoded, block))
             self._decoded += block.shape[1]
             while len(self._kept) > 1 and self._kept[1][0] < self._decoded - _KEPT_S * self._rate:
                 self._kept.popleft()
+                self._sound_from = max(self._sound_from, self._kept[0][0])
         out = np.zeros((len(self._mixing), count), np.float32)
         for at, block in self._kept:
             if start < at + block.shape[1] and at < start + count:
@@ -35,13 +39,18 @@ class Song:
                 out[:, max(at - start, 0) :][:, : part.shape[1]] = part
         return out
 
-    def _rewind(self) -> None:
-        self._blocks, self._decoded = self._converted(), 0
+    def _begin(self, second: int) -> None:
+        """A whole second is a whole frame at both rates. The first lets the decoder settle."""
+        self._blocks, self._decoded = self._converted(second), second * self._rate
+        self._sound_from = (second + 1) * self._rate if second else 0
         self._kept: deque[tuple[int, np.ndarray]] = deque()
 
-    def _converted(self) -> Iterator[np.ndarray]:
+    def _converted(self, second: int) -> Iterator[np.ndarray]:
         source, channels = self._source, len(self._mixing)
-        blocks = (self._mixing @ np.nan_to_num(b, posinf=0, neginf=0) for b in source.blocks())
+        blocks = (
+            self._mixing @ np.nan_to_num(block, posinf=0, neginf=0)
+            for block in source.blocks(second * source.rate)
+        )
         if source.rate == self._rate:
             yield from blocks
             return

@@ -26,6 +26,7 @@ def test_a_second_clients_audio_comes_back_as_the_engine_renders_it_while_python
         *patch, "--drums-db", 6, "--record", "out.wav", "--record-input", "in.wav", before=SPIN
     )
     running.expect("running")
+    running.process.send_signal(signal.SIGUSR1)
     bay.play(music := from_first_sound(mixture(48000, 2, 1.5)))
     wait_for(bay.played)
     assert running.finish(signal.SIGINT) == 0

@@ -15,6 +15,8 @@ from rtsep.live.audio.bridge import CALLBACK
 from rtsep.live.host import Host, Show
 from rtsep.live.player import playlists
 from rtsep.live.player.practice import Practice
+from rtsep.live.player.song import Song
+from rtsep.media.reading import open_audio
 from rtsep.metrics import sdr_db
 from tests.support import mixture, one_error, splatter, tone
 
@@ -62,6 +64,54 @@ def test_songs_of_mixed_rates_follow_with_no_gap_and_are_separated_with_look_ahe
     assert host.core.latency == "studio" and sdr_db(wanted, out[:, : wanted.shape[1]]) > 70
     assert host.finished and "bad.wav" in host.notices.get()
     assert deck(Path("a.wav"), latency="monitor").core.latency == "monitor"
+
+
+def correct(host):
+    """The corrections' thread gets its turns, until nothing is left to do."""
+    for _ in range(3):
+        host.player.serve(0)
+        host.player.corrections.work(0)
+
+
+def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(deck, monkeypatch):
+    monkeypatch.setattr("rtsep.lookahead.passes.STRETCH", 1024)
+    music = mixture(48000, 2, 6)
+    host = deck(write("a.wav", music), harmonic_db=-60)
+    out = [play(host, 0.5)]
+    correct(host)
+    out.append(play(host, 4))
+    host.desk.set("kick_db", -60)
+    out = np.hstack([*out, play(host, 1)])[:, host.core.latency_samples :]
+
+    def likeness_db(start_s, end_s, **options):
+        span = slice(int(start_s * 48000), int(end_s * 48000))
+        return sdr_db(Separator(harmonic_db=-60, **options)(music, 48000)[:, span], out[:, span])
+
+    assert likeness_db(0, 0.5, latency="studio") > 70
+    assert likeness_db(1, 4.4, latency="offline") > 60 > likeness_db(1, 4.4, latency="studio")
+    assert likeness_db(5, 5.4, latency="studio", kick_db=-60) > 60
+
+
+def test_a_slowed_song_is_corrected_too_and_a_named_latency_is_not(deck):
+    song = write("a.wav", mixture(48000, 2, 3))
+    corrected, plain = (deck(song, speed=0.7, harmonic_db=-60) for _ in range(2))
+    correct(corrected)
+    assert 3 < sdr_db(play(plain, 2), play(corrected, 2)) < 40
+    for named in ({"latency": "studio"}, {"preset": "in-ear"}):
+        assert deck(song, **named).player.corrections is None
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.mp3", "a.ogg", "a.m4a"])
+def test_a_jump_finds_the_frames_that_playing_on_would(cli, monkeypatch, name):
+    monkeypatch.setattr("rtsep.live.player.song._KEPT_S", 2)
+    monkeypatch.setattr("rtsep.live.player.song._NEAR_S", 1)
+    write("in.wav", mixture(44100, 2, 7) / 2, 44100)
+    assert cli("render", "in.wav", "-o", name, "--latency", "live")[0] == 0
+    whole, song = (Song(open_audio(Path(name)), [0, 1], 48000) for _ in range(2))
+    whole = np.hstack([whole.read(second * 48000, 48000) for second in range(7)])
+    for start in (250001, 100003, 300000, 70000, 5):
+        assert sdr_db(whole[:, start : start + 9000], song.read(start, 9000)) > 80
+    assert not song.read(10**7, 10).any()
 
 
 def test_start_and_loop_are_exact(deck):

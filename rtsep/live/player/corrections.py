@@ -1,0 +1,120 @@
+"""Works out, while the songs play, what `latency="offline"` adds to the `studio` engine's drums."""
+
+import queue
+import threading
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rtsep.control.desk import Desk
+from rtsep.dsp.core import Core
+from rtsep.errors import InputError
+from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist
+from rtsep.live.player.song import Song
+from rtsep.lookahead import passes
+from rtsep.store.dictionaries import Dictionary
+
+
+class _Stretch(NamedTuple):
+    song: int
+    number: int
+
+
+class _Reader:
+    """A song as a pass reads it."""
+
+    def __init__(self, song: Song) -> None:
+        self._song, self.sounds_until = song, song.frames
+
+    def read(self, start: int, end: int) -> np.ndarray:
+        return self._song.read(start, end - start)
+
+
+class Corrections:
+    """`run` has a thread of its own, and all else belongs to the player's. Nothing waits for it:
+    a stretch that is not ready plays as `studio` separates it."""
+
+    def __init__(self, setlist: Setlist, desk: Desk) -> None:
+        self._setlist, self._desk = setlist, desk
+        self._length = passes.STRETCH * desk.core.step
+        self._dictionary = desk.scene.dictionary
+        self._ready: dict[_Stretch, np.ndarray] = {}
+        self._missed: set[_Stretch] = set()
+        self._busy = False
+        self._reader: tuple[int, _Reader] | None = None
+        self._jobs: queue.SimpleQueue[tuple[_Stretch, Dictionary]] = queue.SimpleQueue()
+        self._done: queue.SimpleQueue[tuple[_Stretch, Dictionary, np.ndarray]] = queue.SimpleQueue()
+
+    def read(self, place: Place, frames: int) -> np.ndarray:
+        out = np.zeros((self._desk.core.channels, frames), np.float32)
+        earliest = max(place.frame - passes.CROSSFADE * self._desk.core.step, 0)
+        for number in range(earliest // self._length, (place.frame + frames) // self._length + 1):
+            if (audio := self._ready.get(_Stretch(place.song, number))) is None:
+                self._missed.add(_Stretch(place.song, number))
+                continue
+            first = place.frame - number * self._length
+            part = audio[:, max(first, 0) : first + frames]
+            out[:, max(-first, 0) :][:, : part.shape[1]] += part
+        return out
+
+    def update(self, heard: Place, loop: Loop | None) -> bool:
+        """Take what is done, and ask for more. True if what has been read is now out of date."""
+        stale, wanted = False, self._wanted(heard, loop)
+        if not self._dictionary.equals(self._desk.scene.dictionary):
+            stale, self._ready = bool(self._ready), {}
+        self._dictionary = self._desk.scene.dictionary
+        with suppress(queue.Empty):
+            stretch, dictionary, audio = self._done.get_nowait()
+            self._busy = False
+            if dictionary.equals(self._dictionary):
+                self._ready[stretch] = audio
+                stale |= stretch in self._missed
+                self._missed.discard(stretch)
+        kept = [*wanted, _Stretch(heard.song, wanted[0].number - 1)]
+        self._ready = {stretch: self._ready[stretch] for stretch in self._ready.keys() & kept}
+        if not self._busy and (missing := [one for one in wanted if one not in self._ready]):
+            self._busy = True
+            self._jobs.put((missing[0], self._dictionary))
+        return stale
+
+    def _wanted(self, heard: Place, loop: Loop | None) -> list[_Stretch]:
+        """The one that is heard, and those that may follow it."""
+        now = _Stretch(heard.song, heard.frame // self._length)
+        wanted = [now]
+        if (now.number + 1) * self._length < self._setlist.frames.get(heard.song, 0):
+            wanted.append(_Stretch(now.song, now.number + 1))
+        if loop:
+            wanted.append(_Stretch(loop.song, loop.start // self._length))
+        near_end = (now.number + 2) * self._length >= self._setlist.frames.get(heard.song, 0)
+        if near_end and heard.song + 1 < len(self._setlist.paths):
+            wanted.append(_Stretch(heard.song + 1, 0))
+        return wanted
+
+    def run(self, stop: threading.Event) -> None:
+        with threadpool_limits(1, "blas"):  # Its threads would spin on every core.
+            while not stop.is_set():
+                self.work(0.05)
+
+    def work(self, wait_s: float) -> None:
+        with suppress(queue.Empty):
+            stretch, dictionary = self._jobs.get(timeout=wait_s)
+            try:
+                audio = self._correction(stretch, dictionary)
+            except InputError:  # The setlist says what is wrong with a song.
+                audio = np.zeros((self._desk.core.channels, 0), np.float32)
+            self._done.put((stretch, dictionary, audio))
+
+    def _correction(self, stretch: _Stretch, dictionary: Dictionary) -> np.ndarray:
+        """Faded at both ends, so that it joins its neighbours, and needs neither."""
+        if not self._reader or self._reader[0] != stretch.song:
+            self._reader = stretch.song, _Reader(self._setlist.another(stretch.song))
+        song, live = self._reader[1], self._desk.core
+        core = Core(live.sample_rate, live.channels, "studio", dictionary, {})
+        audio = passes.Pass(core, song).correction(dictionary.weights, stretch.number)
+        frames, fade = np.arange(audio.shape[1]), passes.CROSSFADE * core.step
+        seam, left = SEAM_S * core.sample_rate, song.sounds_until - stretch.number * self._length
+        rising = frames / (fade if stretch.number else seam)
+        falling = np.minimum((audio.shape[1] - frames) / fade, (left - frames) / seam)
+        return audio * np.minimum(rising, falling).clip(0, 1).astype(np.float32)
