@@ -39,7 +39,6 @@ def callback(inputs, outputs, frames, _, flags, xruns):
 with sd._StreamBase(kind="duplex", channels=2, blocksize=0, latency="low", wrap_callback=None,
         callback=sd._ffi.cast("PaStreamCallback*", callback.address),
         userdata=sd._ffi.cast("void*", count.ctypes.data)):
-    signal.raise_signal(signal.SIGUSR1)
     time.sleep(float(sys.argv[1]))
     print(json.dumps(int(count[0])))
 """
@@ -63,7 +62,7 @@ def run(_songs: list[Song], options: Namespace) -> None:
         if options.soak:
             header = ["host", "xruns", "PSS in MB after a minute", "at the end"]
             table(
-                f"{options.soak:g} minutes, at the same time on two servers, with Python busy",
+                f"{options.soak:g} minutes, at the same time on two servers",
                 header,
                 _soak(server, 60 * options.soak),
             )
@@ -161,14 +160,13 @@ def _soak(server: Server, seconds: float) -> Iterator[list[Any]]:
     other = Server("bare")
     other.start()
     with _moving_knobs(server) as connect, tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", SPIN + "from rtsep.cli import main; main()", "live"]
+        command = [sys.executable, "-m", "rtsep", "live"]
         command += ["--record", f"{folder}/take.wav", "--record-midi", f"{folder}/take.mid"]
         streams: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), child_side)
         live = subprocess.Popen(command, env=environment, **streams)
         wait_for(lambda: b"xruns" in tail, 150)
         connect()
-        live.send_signal(signal.SIGUSR1)
-        command = [sys.executable, "-c", SPIN + _PASS_THROUGH, str(seconds)]
+        command = [sys.executable, "-c", _PASS_THROUGH, str(seconds)]
         bare = subprocess.Popen(command, env=os.environ | other.environment, stdout=subprocess.PIPE)
         memory = []
         for wait in (min(60, seconds), max(seconds - 60, 0)):

@@ -95,16 +95,22 @@ def test_bad_samples_stay_finite_and_are_forgotten_within_a_second(rate, channel
     assert np.isfinite(Engine(rate, channels, drums_db=24, kick_db=24).process(hurt)).all()
     after = slice(burst.stop + rate, None)
     assert sdr_db(clean[:, after], found[:, after]) > 8
-    assert sdr_db(drums[:, after], found[:, after]) > sdr_db(drums[:, after], clean[:, after]) - 0.5
+    wanted = clean[:, after]
+    if isinstance(poison, str) or 1 <= poison < np.inf:  # After a loud fault it starts afresh.
+        wanted = streamed(audio[:, burst.stop :], rate)[:, rate:]
+    assert sdr_db(drums[:, after], found[:, after]) > sdr_db(drums[:, after], wanted) - 0.5
 
 
 @every_format
 def test_anti_phase_separates_and_the_image_holds(rate, channels):
     drums, rest = (stem[:, rate // 10 :] for stem in music(rate, 1, 1.5))
     image = np.float32([1, -1, 0.5, -0.5, 0, 0.1, -0.1, 0])[:channels, None]
-    mono, spread = streamed(drums + rest, rate), streamed(image * (drums + rest), rate)
-    assert sdr_db(image * drums, spread) > 2
-    assert sdr_db(image * mono, spread) > 50
+    # Rounding can tip recall from one match to another that is as good.
+    for recall, likeness_db in ((0, 50), (1, 30)):
+        mono, spread = (streamed(gain * (drums + rest), rate, recall=recall) for gain in (1, image))
+        assert sdr_db(image * drums, spread) > 2
+        assert sdr_db(image * mono, spread) > likeness_db
+        assert sdr_db(image * spread[0], spread) > 100
 
 
 @every_latency

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import float32
 
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
-from rtsep.dsp.base.maths import ONE, TINY, ZERO, add_product, fill
+from rtsep.dsp.base.maths import ONE, TINY, ZERO, add_product, fill, summed
 from rtsep.dsp.layout import (
     DRUM_TEMPLATES,
     HARMONIC_TEMPLATES,
@@ -23,11 +23,9 @@ FORGET_SLOWEST, FORGET_RANGE = 0.125 * REFRESH_STEPS * STEP_S, 0.75 * REFRESH_ST
 def activate(weights: Record, memory: Record) -> None:
     """Explain this step's views: H <- H * W'(V / WH) * sparsity, from a flat start."""
     target, ratio, activations = memory.target, memory.ratio, memory.activations
-    whole = ZERO
     for f in range(ROWS):
         target[f] = memory.views[f] * weights.row_weights[f]
-        whole += target[f]
-    fill(activations, whole / float32(TEMPLATES))
+    fill(activations, summed(target) / float32(TEMPLATES))
     for _ in range(ITERATIONS):
         fill(ratio, TINY)
         add_product(activations, memory.templates, ratio)
@@ -74,8 +72,6 @@ def refresh(weights: Record, memory: Record, adapt: float32) -> None:
 
 @kernel
 def _normalise(template: Floats) -> None:
-    whole = TINY
-    for f in range(template.size):
-        whole += template[f]
+    whole = summed(template) + TINY
     for f in range(template.size):
         template[f] *= ONE / whole

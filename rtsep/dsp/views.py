@@ -6,7 +6,7 @@ from numpy import float32
 from rtsep.dsp import bands, kam, phase, stft
 from rtsep.dsp.base.jit import Floats, Record, clear, kernel, stage
 from rtsep.dsp.base.lanes import LANES, load, maximum, splat, store
-from rtsep.dsp.base.maths import ONE, TINY, ZERO, fill
+from rtsep.dsp.base.maths import ONE, TINY, ZERO, fill, summed
 from rtsep.dsp.layout import (
     ATTACK,
     BANDS,
@@ -114,15 +114,13 @@ def _forget(memory: Record) -> None:
 @kernel
 def _normalise(memory: Record) -> None:
     """Divide by the RMS of the last 0.74 s. Unlike a decay, a plain mean forgets a bang wholly."""
-    views, newest, recent = memory.views, ZERO, ZERO
+    views, newest = memory.views, ZERO
     for b in range(BANDS):
         newest += views[SHORT * BANDS + b] * views[SHORT * BANDS + b]
     memory.levels[memory.levels_heard % LEVEL_STEPS] = newest
     memory.levels_heard += 1
     memory.loudest = max(newest, memory.loudest * _BANG_FADE) + TINY
-    for n in range(LEVEL_STEPS):
-        recent += memory.levels[n]
-    mean = recent / float32(BANDS * min(memory.levels_heard, LEVEL_STEPS))
+    mean = summed(memory.levels) / float32(BANDS * min(memory.levels_heard, LEVEL_STEPS))
     scale = memory.scale = ONE / np.sqrt(mean + float32(1e-14))
     for n in range(views.size):
         views[n] = min(views[n] * scale, float32(1e3)) + FLOOR

@@ -56,7 +56,7 @@ def test_every_kind_splits_under_a_wrong_name_and_is_refused_when_cut_short(
 def test_rate_channels_and_length_are_kept_and_nothing_is_rescaled(cli, rate, channels, frames):
     audio = np.random.default_rng(0).normal(0, 2, (channels, frames)).astype("f")
     soundfile.write("a.wav", audio.T, rate, "FLOAT")
-    assert np.array_equal(check_split(cli, "a.wav"), streamed(audio, rate, latency="studio"))
+    assert np.array_equal(check_split(cli, "a.wav"), streamed(audio, rate, latency="offline"))
 
 
 def test_silence_writes_both_stems_and_a_picture(cli):

@@ -142,7 +142,7 @@ def test_any_executor_gives_the_separators_audio(library, song, pool):
             library, "out", executor=executor, preset="dry-drums", drums_db=4
         )
     assert [outcome.status for outcome in outcomes] == ["failed"] + ["done"] * 4
-    wanted = rtsep.Separator("dry-drums", latency="studio", drums_db=4)(read(song), 48000)
+    wanted = rtsep.Separator("dry-drums", latency="offline", drums_db=4)(read(song), 48000)
     assert np.allclose(read(outcomes[1].outputs[0]), wanted, atol=1e-6)
 
 

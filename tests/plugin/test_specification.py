@@ -39,7 +39,7 @@ def assert_passes_every_check(host, library):
     )
 
 
-def assert_matches_the_separator(host, library):
+def assert_matches_the_separator(host, library, likeness_db=80):
     """With a fader that jumps inside a block."""
     separator = Separator()
     buses, _ = strict_host.render(
@@ -53,7 +53,7 @@ def assert_matches_the_separator(host, library):
         np.concatenate([before, after], axis=1),
         Separator().split(AUDIO, 48000).harmonic,
     )
-    assert min(map(sdr_db, [mix, mix - harmonic, harmonic], buses)) > 80
+    assert min(map(sdr_db, [mix, mix - harmonic, harmonic], buses)) > likeness_db
 
 
 def test_it_keeps_the_specification_under_the_sanitisers(compiler, tmp_path):
@@ -64,12 +64,15 @@ def test_it_keeps_the_specification_under_the_sanitisers(compiler, tmp_path):
     assert_matches_the_separator(host, library)
 
 
-@pytest.mark.parametrize("processor", ["qemu64", "SandyBridge", "Haswell"])
-def test_one_build_runs_on_processors_old_and_new(processor, tmp_path):
+@pytest.mark.parametrize(
+    ("processor", "likeness_db"), [("qemu64", 40), ("SandyBridge", 40), ("Haswell", 120)]
+)
+def test_one_build_runs_on_processors_old_and_new(processor, likeness_db, tmp_path):
+    """With no fused multiply-add the rounding differs, and now and then another hit is recalled."""
     require(shutil.which("qemu-x86_64"), "qemu-user")
     target = targets.named("linux-x64")
     host = ["qemu-x86_64", "-cpu", processor, strict_host.build(tmp_path, target)]
-    assert_matches_the_separator(host, strict_host.plugin(target))
+    assert_matches_the_separator(host, strict_host.plugin(target), likeness_db)
 
 
 def test_the_arm_build_runs_under_qemu(tmp_path):
@@ -79,7 +82,7 @@ def test_the_arm_build_runs_under_qemu(tmp_path):
     target = targets.named("linux-arm64")
     host = ["qemu-aarch64", "-L", ARM_LIBRARIES, strict_host.build(tmp_path, target)]
     assert_passes_every_check(host, strict_host.plugin(target))
-    assert_matches_the_separator(host, strict_host.plugin(target))
+    assert_matches_the_separator(host, strict_host.plugin(target), 120)
 
 
 def test_the_windows_build_runs_under_wine(cli, tmp_path, monkeypatch):

@@ -24,13 +24,8 @@ Record: TypeAlias = Any
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without Numba's runtime (`_nrt`), code that would allocate fails to compile. With NumPy's error
-# model a division cannot raise, which would take the GIL. The fast-math flags leave out `nnan` and
-# `ninf`, under which the compiler could drop the screening of the input.
-OPTIONS: dict[str, Any] = {
-    "_nrt": False,
-    "error_model": "numpy",
-    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
-}
+# model a division cannot raise, which would take the GIL. `contract` marks what `lowering` may fuse.
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 _NUMBA_TYPES = {"int": types.intp, "float": types.float64, "None": types.void}
@@ -47,7 +42,7 @@ def stage(function: F) -> F:
 
 
 def exact(function: F) -> F:
-    """A kernel that rounds as written, so that it cannot matter where a block is cut."""
+    """A kernel that rounds as written, with no fused multiply-add."""
     return cast(F, lowering.Kernel(function, OPTIONS | {"fastmath": False}, apart=False))
 
 
@@ -80,7 +75,8 @@ def entry(signature: Any, *more: Path) -> Callable[[F], F]:
     def compiled(function: F) -> F:
         # Numba's cache misses changes to a callee in another file, so the digest goes in its name.
         function.__qualname__ += "_" + source_digest(*more)
-        return cast(F, numba.njit(signature, cache=True, nogil=True, **OPTIONS)(function))
+        options = OPTIONS | {"fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+        return cast(F, numba.njit(signature, cache=True, nogil=True, **options)(function))
 
     return compiled
 

@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
 TAGS = 1 << 13
@@ -157,8 +157,11 @@ maximum, minimum = _binary(_larger), _binary(_smaller)
 
 
 def _define(operation: Any, instruction: str) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
-    overload(operation)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None)
+    """Lowered in place, where `lowering` can see a product go into a sum."""
+    type_callable(operation)(lambda _context: lambda a, b: _lanes if a == b == _lanes else None)
+    lower_builtin(operation, _LanesType, _LanesType)(
+        lambda _c, builder, _s, args: getattr(builder, instruction)(*args, flags=["contract"])
+    )
 
 
 _define(operator.add, "fadd")

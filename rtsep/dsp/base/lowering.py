@@ -11,12 +11,53 @@ from typing import Any
 import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
-from numba.core import codegen, compiler, registry
+from numba.core import cgutils, codegen, compiler, registry
 from numba.extending import lower_cast
+
+
+def _fuse(block: ir.Block, instruction: Any) -> None:
+    """Make a multiply-add of a sum that may be one, and leave LLVM no choice in any rounding.
+
+    Its choices differ between processors, and the last bit can decide which hit is recalled.
+    """
+    if instruction.opname == "call":
+        instruction.fastmath.clear()
+    if "contract" not in instruction.flags:
+        return
+    instruction.flags = []
+    if instruction.opname not in ("fadd", "fsub"):
+        return
+    left, right = instruction.operands
+    if not (_is_product(left) or _is_product(right)):
+        return
+    builder, kind, negate = ir.IRBuilder(block), instruction.type, instruction.opname == "fsub"
+    builder.position_before(instruction)
+    if _is_product(right):
+        (a, b), c = right.operands, left
+        a = builder.fneg(a) if negate else a
+    else:
+        (a, b), c = left.operands, builder.fneg(right) if negate else right
+    vector = isinstance(kind, ir.VectorType)
+    name = f"v{kind.count}{kind.element.intrinsic_name}" if vector else kind.intrinsic_name
+    signature = ir.FunctionType(kind, [kind] * 3)
+    fused = cgutils.get_or_insert_function(block.module, signature, f"llvm.fmuladd.{name}")
+    # Taking 0 away changes no bit, and spares a search for the instruction's users.
+    instruction.opname, instruction.operands = "fsub", (builder.call(fused, (a, b, c)), kind(None))
+
+
+def _is_product(value: Any) -> bool:
+    return getattr(value, "opname", "") == "fmul"
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
     """One function's LLVM code as it was lowered, and the libraries that it calls."""
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        for function in list(module.functions):
+            for block in function.blocks:
+                for instruction in list(block.instructions):
+                    _fuse(block, instruction)
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout

@@ -4,13 +4,13 @@ import numpy as np
 from numpy import float32
 
 from rtsep.dsp.base.jit import Floats, kernel, stage
-from rtsep.dsp.base.lanes import LANES, element, load, splat, store
+from rtsep.dsp.base.lanes import LANES, element, load, splat, store, total
 
 ZERO, HALF, ONE = float32(0), float32(0.5), float32(1)
 TINY = float32(1e-20)
 """Added to powers, so that no ratio is 0/0 and no decay ends in slow denormal numbers."""
 
-_LN2 = float32(np.log(2))
+_LN2, _PER_LN2 = float32(np.log(2)), float32(1 / np.log(2))
 
 
 @kernel
@@ -26,7 +26,7 @@ def log(x: float32) -> float32:
 @kernel
 def exp(x: float32) -> float32:
     """The exponential, to 1e-5 of its value. It levels off outside ±30."""
-    octaves = min(max(x, float32(-30)), float32(30)) / _LN2
+    octaves = min(max(x, float32(-30)), float32(30)) * _PER_LN2
     whole = np.int32(octaves + float32(127.5))
     r = (octaves - float32(whole) + float32(127)) * _LN2
     series = float32(1 / 6) + r * (float32(1 / 24) + r * float32(1 / 120))
@@ -53,6 +53,15 @@ def fill(out: Floats, value: float32) -> None:
 def copy(source: Floats, out: Floats) -> None:
     for n in range(source.size):
         out[n] = source[n]
+
+
+@kernel
+def summed(values: Floats) -> float32:
+    """They are a multiple of `LANES`."""
+    sums = splat(ZERO)
+    for n in range(0, values.size, LANES):
+        sums = sums + load(values, n)
+    return float32(total(sums))
 
 
 @kernel

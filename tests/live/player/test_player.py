@@ -96,6 +96,7 @@ def test_a_slowed_song_is_corrected_too_and_a_named_latency_is_not(deck):
     song = write("a.wav", mixture(48000, 2, 3))
     corrected, plain = (deck(song, speed=0.7, harmonic_db=-60) for _ in range(2))
     correct(corrected)
+    plain.player._splice(None)  # So that both are stretched by the same grains.
     assert 3 < sdr_db(play(plain, 2), play(corrected, 2)) < 40
     for named in ({"latency": "studio"}, {"preset": "in-ear"}):
         assert deck(song, **named).player.corrections is None

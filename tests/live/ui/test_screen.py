@@ -70,9 +70,9 @@ def test_presets_switch_from_the_menu_and_names_stay_text(host):
         await press("down", "down", "enter")
         await sees("preset: drumless", "silent")
         running.switch("dry-drums")
-        await sees("hall.wet_level", "CC 26", "effects 30.0")
+        await sees("preset: dry-drums", "effects 30.0")
         await press("up", "right")
-        await sees("0.215")
+        await sees("hall.wet_level", "CC 26", "0.215")
         running.switch("[/broken].toml")
         await sees("[/broken].toml", "plays on")
 
