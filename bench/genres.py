@@ -48,5 +48,6 @@ def run(songs: list[Song], options: Namespace) -> None:
             row.append(f"{held_out(work, genre, dictionary=name) - held_out(work, genre):+.2f}")
         rows.append(row)
     header = ["dictionary", "real songs of its genre", "on those", "on all songs"]
-    header += ["on held-out mixtures of its genre"] * bool(options.work)
+    if options.work:
+        header.append("on held-out mixtures of its genre")
     table("Change in drums SDR against the universal dictionary, in dB", header, rows)

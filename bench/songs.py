@@ -72,7 +72,9 @@ def find(folder: Path) -> list[Song]:
 def streamed(audio: np.ndarray, rate: int, **options: Any) -> np.ndarray:
     """The engine's drum stem, from a cold start, with only its stated delay taken out."""
     if options.get("latency") == OFFLINE:
-        return rtsep.Separator(**options).split(audio, rate).drums
+        # With more frames than channels, the layout cannot be mistaken.
+        padded = np.pad(audio, [(0, 0), (0, 9)])
+        return rtsep.Separator(**options).split(padded, rate).drums[:, : audio.shape[1]]
     engine = rtsep.Engine(rate, len(audio), **options)
     delay = engine.latency_samples
     return engine.split(np.pad(audio, [(0, 0), (0, delay)])).drums[:, delay:]

@@ -37,6 +37,11 @@ def pytest_xdist_setupnodes():
         native.build(module)
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files start first, or one worker would be left with them at the end."""
+    items.sort(key=lambda item: {"plugin": 0, "learn": 1}.get(item.path.parent.name, 2))
+
+
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
     """Every test works in an empty folder, with an empty folder of the user's own presets."""

@@ -95,10 +95,11 @@ def test_bad_samples_stay_finite_and_are_forgotten_within_a_second(rate, channel
     assert np.isfinite(Engine(rate, channels, drums_db=24, kick_db=24).process(hurt)).all()
     after = slice(burst.stop + rate, None)
     assert sdr_db(clean[:, after], found[:, after]) > 8
-    wanted = clean[:, after]
-    if isinstance(poison, str) or 1 <= poison < np.inf:  # After a loud fault it starts afresh.
-        wanted = streamed(audio[:, burst.stop :], rate)[:, rate:]
-    assert sdr_db(drums[:, after], found[:, after]) > sdr_db(drums[:, after], wanted) - 0.5
+    wanted, slack_db = clean[:, after], 0.5
+    if isinstance(poison, str) or 1 <= poison < np.inf:
+        # After a loud fault it starts afresh, and two starts 20 ms apart differ by as much.
+        wanted, slack_db = streamed(audio[:, burst.stop :], rate)[:, rate:], 1.5
+    assert sdr_db(drums[:, after], found[:, after]) > sdr_db(drums[:, after], wanted) - slack_db
 
 
 @every_format

@@ -88,6 +88,8 @@ def _song(
     if odd and rng.random() < 0.06:
         tracks[:2] *= rng.random() < 0.7
         tracks[2] = _drone(rng, frames)
+    elif odd and rng.random() < 0.06:
+        tracks[2] += _crowd(rng, frames)
     rest = _place(rng, material, tracks[1:], np.array([1, 1]), channels, 0.6) + tracks[0]
     if backing.genre == "electronic" and drums.any() and rng.random() < 0.45:  # A side chain.
         rest *= studio.compression(rng, drums[0]) ** np.float32(rng.uniform(1, 2.5))
@@ -223,6 +225,19 @@ def _drone(rng: Generator, frames: int) -> np.ndarray:
     return np.sin(2 * np.pi * hz * np.arange(frames) / RATE).sum(axis=0) * rng.uniform(0.2, 1)
 
 
+def _crowd(rng: Generator, frames: int) -> np.ndarray:
+    """Noise that swells and has no attack: a crowd, the wind, a riser or a tape's hiss."""
+    low_hz = np.exp(rng.uniform(np.log(30), np.log(3000)))
+    response = studio.tone(rng, 4, low_hz, low_hz * np.exp(rng.uniform(1, 5)))
+    noise = studio.convolve(studio.noise(rng, frames), response)
+    knots = 10 ** (rng.normal(-12, rng.uniform(0, 6), rng.integers(2, 12)) / 20)
+    return (
+        noise
+        / rms(noise)
+        * np.interp(np.linspace(0, knots.size - 1, frames), range(knots.size), knots)
+    )
+
+
 def _place(
     rng: Generator,
     material: Material,
@@ -258,8 +273,8 @@ def _master(rng: Generator, stems: np.ndarray, odd: bool) -> np.ndarray:
         stems *= studio.compression(rng, stems[:, 0].sum(axis=0))
     if rng.random() < 0.2:
         stems *= _saturation(rng, stems.sum(axis=0), 2.5)
-    if odd and rng.random() < 0.1:  # Low sample rates and lossy codecs leave the top bands empty.
-        top = 2 * rng.choice([3900, 5400, 7800, 10800, 15500]) / RATE
+    if odd and rng.random() < 0.13:  # Low sample rates and lossy codecs leave the top bands empty.
+        top = 2 * rng.choice([3900, 3900, 5400, 7800, 10800, 15500]) / RATE
         stems = studio.convolve(
             stems, top * np.sinc(top * np.arange(-100, 101)) * np.kaiser(201, 9)
         )

@@ -24,7 +24,7 @@ Record: TypeAlias = Any
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without Numba's runtime (`_nrt`), code that would allocate fails to compile. With NumPy's error
-# model a division cannot raise, which would take the GIL. `contract` marks what `lowering` may fuse.
+# model a division cannot raise, which would take the GIL. `contract` lets `lowering` fuse.
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 
 
@@ -75,7 +75,7 @@ def entry(signature: Any, *more: Path) -> Callable[[F], F]:
     def compiled(function: F) -> F:
         # Numba's cache misses changes to a callee in another file, so the digest goes in its name.
         function.__qualname__ += "_" + source_digest(*more)
-        options = OPTIONS | {"fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+        options: dict[str, Any] = OPTIONS | {"fastmath": {"reassoc", "contract", "arcp", "nsz"}}
         return cast(F, numba.njit(signature, cache=True, nogil=True, **options)(function))
 
     return compiled

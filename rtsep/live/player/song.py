@@ -18,6 +18,7 @@ class Song:
         self._source, self._rate = source, rate
         self._mixing = _mixing(source.channels, channels)
         self.frames = round(source.frames * rate / source.rate)
+        self._sound_from = 0
         self._begin(0)
 
     def read(self, start: int, count: int) -> np.ndarray:
