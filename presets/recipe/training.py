@@ -70,7 +70,7 @@ def net(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
         steps = rng.choice([1536, 2560, 4608], p=[0.42, 0.36, 0.22])
         return rehearsal.rehearse(now().only(bank), *run.song(rng, steps), recall=recall)
 
-    recent = deque[rehearsal.Rehearsal](maxlen=280)
+    recent = deque[rehearsal.Rehearsal](maxlen=200)
     while descent.steps < run.steps:
         while len(recent) < min(60, run.steps):
             recent.append(rehearse())
