@@ -251,7 +251,12 @@ def test_the_mask_knobs_do_what_they_say():
         np.square(found(drums + rest, decay=decay)).sum() for decay in (0, 0.5, 1)
     )
     assert short < 0.97 * usual < 0.94 * long
-    assert ratio_db(found(rest, sharpness=3), found(rest, sharpness=0.5)) < -1.5
+    # In the usual 50 ms: a note that is surely taken for a drum stays one at any sharpness.
+    sharp, soft = (
+        np.square(found(rest, sharpness=sharpness)).sum(axis=0).reshape(100, -1).sum(axis=1)
+        for sharpness in (3, 0.5)
+    )
+    assert np.median(sharp / soft) < 0.25
     assert sdr_db(drums, found(drums + rest, refine=0)) > 3
 
 
