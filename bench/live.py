@@ -84,21 +84,27 @@ def _first_sound(server: Server) -> float:
 
 
 def _cc_delays(server: Server, before: str) -> list[float]:
-    """A steady level goes in, and the harmonic fader goes between unity and silence."""
+    """A steady level goes in, and both stems' faders go between unity and silence."""
     with patchbay(server, 0.25) as bay:
-        live = Live(server, *_PATCH, "--drums-db", "-60", before=before)
+        live = Live(server, *_PATCH, before=before)
         live.expect("virtual port")
         if before:
             live.process.send_signal(signal.SIGUSR1)
         bay.plug_midi()
         time.sleep(3)
         for move in range(100):
-            bay.send(0xB0, 21, 64 * (move % 2))
+            bay.send_together([[0xB0, cc, 64 * (move % 2)] for cc in (20, 21)])
             time.sleep(0.15)
         live.finish(signal.SIGTERM)
-        heard, sent_at = bay.heard()[0], bay.sent_at()
-    is_open = heard > heard[sent_at[0] - 1] / 2
+        heard, sent_at = bay.heard()[0], bay.sent_at()[::2]
+    return _delays_ms(heard > 0.125, sent_at)
+
+
+def _delays_ms(is_open: np.ndarray, sent_at: list[int]) -> list[float]:
+    """The moves close and open the sound in turn."""
     delays = [np.argmax(is_open[at:] == bool(move % 2)) for move, at in enumerate(sent_at)]
+    if not np.median(delays):
+        raise RuntimeError("the level did not follow the moves")
     return [float(ms) for ms in np.percentile(delays, [50, 95, 100]) * 1000 / RATE]
 
 
@@ -136,9 +142,7 @@ def _touch_delays(server: Server) -> list[float]:
             phone.ask("Input.dispatchTouchEvent", type="touchMove", touchPoints=[points[move % 2]])
         time.sleep(0.3)
         live.finish(signal.SIGTERM)
-        is_open = bay.heard()[0] > 0.125
-    delays = [np.argmax(is_open[at:] == bool(move % 2)) for move, at in enumerate(sent_at)]
-    return [float(ms) for ms in np.percentile(delays, [50, 95, 100]) * 1000 / RATE]
+        return _delays_ms(bay.heard()[0] > 0.125, sent_at)
 
 
 def _soak(server: Server, seconds: float) -> Iterator[list[Any]]:

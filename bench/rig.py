@@ -93,6 +93,9 @@ class _Patchbay:
     def send(self, *message: int) -> None:
         self._outbox.append(list(message))
 
+    def send_together(self, messages: list[list[int]]) -> None:
+        self._outbox.extend(messages)
+
     def sent_at(self) -> list[int]:
         """For each MIDI message, how many frames the sink had heard when it went."""
         return self._sent_at
