@@ -22,7 +22,7 @@ from rtsep.dsp.layout import (
 from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE, slot
 
 _TAIL_FALL_DB_PER_S, _TAIL_DB, _TAIL_LOGITS = 40, 9, 6
-_ODDS_ON_PIECES, _ODDS_ON_BAND = float32(3), float32(24)
+_ODDS_ON_PIECES, _ODDS_ON_BAND = float32(5), float32(160)
 
 
 @stage
