@@ -59,21 +59,37 @@ def study(dictionary: Dictionary, drums: np.ndarray, rest: np.ndarray) -> Study:
     )
 
 
+def _sides(reach: int) -> list[tuple[Any, Any]]:
+    """For each place itself and its four neighbours: the places that have one, and those ones."""
+    lower, upper, every = slice(-reach), slice(reach, None), slice(None)
+    pairs = [(every, every), (upper, every), (lower, every), (every, upper), (every, lower)]
+    index = [(..., frames, bins, every) for frames, bins in pairs]
+    return [(index[at], index[to]) for at, to in enumerate((0, 2, 1, 4, 3))]
+
+
 class _Neighbours(torch.autograd.Function):
-    """`gate.neighbours`. By hand, its gradient is five sums and no copy."""
+    """Each place beside its four neighbours. By hand, the gradient is five sums and no copy."""
 
     @staticmethod
     def forward(ctx: Any, x: Tensor, reach: int) -> Any:
         ctx.reach = reach
-        return gate.neighbours(x, reach, torch.zeros)
+        joined = x.new_zeros((*x.shape[:-1], 5, x.shape[-1]))
+        for part, (here, there) in zip(joined.unbind(-2), _sides(reach), strict=True):
+            part[here] = x[there]
+        return joined.flatten(-2)
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
         own, *parts = gradient.chunk(5, dim=-1)
         whole = own.contiguous()
-        for part, (here, there) in zip(parts, gate.sides(ctx.reach)[1:], strict=True):
+        for part, (here, there) in zip(parts, _sides(ctx.reach)[1:], strict=True):
             whole[there] += part[here]
         return whole, None
+
+
+def mix(x: Tensor, reach: int, weights: Tensor) -> Any:
+    """`gate.mix_in_cache`, with a gradient."""
+    return _Neighbours.apply(x, reach) @ weights
 
 
 def losses(
@@ -91,7 +107,7 @@ def losses(
         return [torch.stack(arrays) for arrays in zip(*cut, strict=True)]
 
     def outputs(which: int, cues: Tensor) -> Any:
-        return gate.run(own, which, cues.to(net.precision()), _Neighbours.apply).float()
+        return gate.run(own, which, cues.to(net.precision()), mix).float()
 
     cues, spectra, error = excerpts(slice(3), 32)
     parts = bins.correction(spectra.movedim(-1, 0).float(), outputs(gate.LOW, cues))

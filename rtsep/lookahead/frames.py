@@ -41,7 +41,11 @@ def power(bins: np.ndarray) -> np.ndarray:
 
 
 def level(powers: np.ndarray) -> np.ndarray:
-    return np.float32(0.2) * np.log(powers + FLOOR) + np.float32(0.6)
+    out = powers + FLOOR
+    np.log(out, out=out)
+    out *= np.float32(0.2)
+    out += np.float32(0.6)
+    return out
 
 
 def loudness(powers: np.ndarray, reach: int) -> np.ndarray:

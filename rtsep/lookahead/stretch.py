@@ -1,6 +1,5 @@
 """Improves the drums of one stretch of a song, by all that lies around it."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,14 +49,14 @@ def correction(
 ) -> np.ndarray:
     """What to add to `drums[:, own]`. Both are (channels, frames), of whole grid steps."""
     evidence = gather(mixture, drums, rate, step, own)
-    join, count = partial(gate.neighbours, zeros=np.zeros), own.stop - own.start
+    mix, count = gate.mix_in_cache, own.stop - own.start
 
-    outputs = gate.run(weights, gate.LOW, evidence.low.cues, join)
+    outputs = gate.run(weights, gate.LOW, evidence.low.cues, mix)
     low = frames.joined(bins.correction(evidence.low.spectra, outputs), bins.SIZE, bins.HOP)
     first = own.start - evidence.low_frames.start * GRID_STEPS * step
     out = np.stack([soxr.resample(channel, LOW, step, "LQ")[first:][:count] for channel in low])
 
-    gains = bands.gains(gate.run(weights, gate.HIGH, evidence.high_cues, join))
+    gains = bands.gains(gate.run(weights, gate.HIGH, evidence.high_cues, mix))
     size, hop = bands.SIZE_STEPS * step, bands.HOP_STEPS * step
     spread, first = bands.spread(rate, size), own.start - evidence.high_frames.start * hop
     on_mixture, on_drums = gains[..., 1] @ spread, (gains[..., 0] - gains[..., 1]) @ spread

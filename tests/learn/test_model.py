@@ -7,7 +7,8 @@ import torch
 from bench.songs import streamed
 from rtsep import Engine
 from rtsep.dsp.layout import LATENCIES, LIVE, NET_SHAPES, TAP_AGES
-from rtsep.learn import examples, excerpts, model, rehearsal
+from rtsep.learn import ahead, examples, excerpts, model, rehearsal
+from rtsep.lookahead import gate
 from rtsep.metrics import sdr_db
 from rtsep.store import dictionaries
 from rtsep.store.dictionaries import Dictionary
@@ -67,3 +68,15 @@ def test_the_kernels_give_the_nets_drums(latency):
     )
     assert sdr_db(wanted, found[: wanted.size]) > 45
     assert sdr_db(wanted, unrefined[: wanted.size]) < 20
+
+
+@pytest.mark.parametrize("reach", sorted(set(gate.REACHES)))
+def test_the_trainer_and_the_offline_gates_mix_the_same_neighbours(reach):
+    rng = np.random.default_rng(reach)
+    x, weights = rng.normal(size=(70, 33, 32)), rng.normal(size=(160, 32))
+    trained = ahead.mix(torch.tensor(x), reach, torch.tensor(weights))
+    assert np.allclose(trained, gate.mix_in_cache(x, reach, weights))
+    small = torch.tensor(x[:10, :10, :2], requires_grad=True)
+    assert torch.autograd.gradcheck(
+        lambda x: ahead.mix(x, reach, torch.tensor(weights[:10, :2])), small
+    )
