@@ -266,9 +266,12 @@ class Host:
 
     @staticmethod
     def spawn(stack: ExitStack, work: Callable[[threading.Event], None], wait: bool = True) -> None:
-        """Run `work` in a thread until `stack` closes, which sets the event."""
+        """Run `work` in a thread until `stack` closes, which sets the event.
+
+        If that does not `wait`, Python does before it exits, or soxr would complain of a leak.
+        """
         stop = threading.Event()
-        thread = threading.Thread(target=work, args=(stop,), daemon=True)
+        thread = threading.Thread(target=work, args=(stop,), daemon=wait)
         thread.start()
         if wait:
             stack.callback(thread.join)

@@ -271,7 +271,10 @@ class Screen(App[None]):
                 )
             )
         room = self._panels["knobs"].size.height or len(rows)
-        return Text("\n").join(rows[max(selected + 1 - room, 0) :])
+        end = max(selected + 1, room)
+        if end < len(rows):
+            rows[end - 1].append(f" ↓ {len(rows) - end} more", "dim")
+        return Text("\n").join(rows[end - room : end])
 
     def _latest_notices(self) -> Text:
         """As many of the newest as fit whole."""

@@ -97,6 +97,14 @@ def test_play_stops_at_the_end_and_record_starts_at_the_first_block(live, song):
     assert sdr_db(wanted, read("out.wav")) > 100
 
 
+def test_quitting_while_a_song_is_separated_ahead_ends_with_its_own_last_line(live):
+    soundfile.write("a.wav", np.tile(mixture(44100, 1, 5)[0], 9), 44100)
+    running = live("--play", "a.wav")
+    running.expect("running")
+    assert running.finish(signal.SIGINT) == 0
+    assert running.output.splitlines()[-1].startswith("stopped after")
+
+
 def test_a_mono_file_of_another_rate_is_converted_and_feeds_both_sides(host):
     soundfile.write("a.flac", mixture(22050, 1, 0.5)[0], 22050)
     with host(play=Path("a.flac"), record=Path("out.wav")) as running:

@@ -82,7 +82,7 @@ def test_presets_switch_from_the_menu_and_names_stay_text(host):
 
 def test_fifty_columns_show_the_values_the_song_and_every_key(host):
     async def script(press, sees):
-        await sees("drums_db", "+0.0 dB", "CC 20", "xruns", "q quit", "speed", "/ 1:00")
+        await sees("drums_db", "+0.0 dB", "CC 20", "xruns", "q quit", "speed", "/ 1:00", "more")
         await press("space", "a", "minus")
         await sees("paused", "loop 0:0")
         assert running.desk.get("speed") == 0.95
