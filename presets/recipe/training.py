@@ -93,7 +93,7 @@ def gates(run: Run, start: Dictionary, rate: float = 0.003) -> Dictionary:
     def study() -> ahead.Study:
         return ahead.study(start.only(start.banks[0]), *run.song(rng, rng.choice([3072, 4864]))[:2])
 
-    recent = deque[ahead.Study](maxlen=600)
+    recent = deque[ahead.Study](maxlen=350)
     while descent.steps < run.steps:
         while len(recent) < min(40, run.steps):
             recent.append(study())
