@@ -83,23 +83,38 @@ def test_silence_gives_silence(rate, channels):
     assert not engine.process(silence)[:, rate // 10 :].any()
 
 
-@every_format
-@pytest.mark.parametrize("poison", [np.nan, np.inf, -np.inf, 1.0, 1e-40, 3e38, "+40 dBFS"])
-def test_bad_samples_stay_finite_and_are_forgotten_within_a_second(rate, channels, poison):
+def hurt_by(poison, rate, channels):
+    """Drums, a mixture, that with a burst of poison, and all from a second after the burst."""
     drums, rest = music(rate, channels, 3)
     audio, burst = drums + rest, slice(rate // 2, rate * 3 // 4)
     hurt = audio.copy()
     noise = np.random.default_rng(0).uniform(-100, 100, hurt[:, burst].shape)
     hurt[:, burst] = noise if isinstance(poison, str) else poison
-    clean, found = (streamed(signal, rate) for signal in (audio, hurt))
+    return drums, audio, hurt, np.s_[:, burst.stop + rate :]
+
+
+@every_format
+@pytest.mark.parametrize("poison", [np.nan, np.inf, -np.inf, 1.0, 1e-40, 3e38, "+40 dBFS"])
+def test_bad_samples_stay_finite_and_are_forgotten_within_a_second(rate, channels, poison):
+    drums, audio, hurt, after = hurt_by(poison, rate, channels)
+    clean, found = (streamed(signal, rate, recall=0)[after] for signal in (audio, hurt))
     assert np.isfinite(Engine(rate, channels, drums_db=24, kick_db=24).process(hurt)).all()
-    after = slice(burst.stop + rate, None)
-    assert sdr_db(clean[:, after], found[:, after]) > 8
-    wanted, slack_db = clean[:, after], 0.5
-    if isinstance(poison, str) or 1 <= poison < np.inf:
-        # After a loud fault it starts afresh, and two starts 20 ms apart differ by as much.
-        wanted, slack_db = streamed(audio[:, burst.stop :], rate)[:, rate:], 1.5
-    assert sdr_db(drums[:, after], found[:, after]) > sdr_db(drums[:, after], wanted) - slack_db
+    assert sdr_db(clean, found) > 8
+    assert sdr_db(drums[after], found) > sdr_db(drums[after], clean) - 0.5
+
+
+@pytest.mark.parametrize("poison", [np.nan, 1.0, 3e38, "+40 dBFS"])
+def test_bad_samples_do_not_stay_in_the_memory(poison):
+    """A loud fault empties it, so that is held to a fresh start. With so few hits to recall, two
+    starts 20 ms apart differ by up to 3 dB, so the formats are averaged."""
+    is_loud, losses_db = poison is not np.nan, []
+    for rate, channels in FORMATS:
+        drums, audio, hurt, after = hurt_by(poison, rate, channels)
+        start = rate * 3 // 4 * is_loud
+        wanted = np.pad(streamed(audio[:, start:], rate), [(0, 0), (start, 0)])
+        usual, found = (sdr_db(drums[after], x[after]) for x in (wanted, streamed(hurt, rate)))
+        losses_db.append(usual - found)
+    assert np.mean(losses_db) < (1 if is_loud else 0.25)
 
 
 @every_format

@@ -13,6 +13,7 @@ from rtsep.dsp.layout import (
     BANDS,
     DRUM_TEMPLATES,
     FIRST_TAP,
+    LOW_BANDS,
     MAX_AGE,
     PIECES,
     SHORT,
@@ -22,7 +23,9 @@ from rtsep.dsp.layout import (
 from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE, slot
 
 _TAIL_FALL_DB_PER_S, _TAIL_DB, _TAIL_LOGITS = 40, 9, 6
-_ODDS_ON_PIECES, _ODDS_ON_BAND = float32(5), float32(160)
+_ODDS_ON_PIECES, _ODDS_ON_BAND = float32(3), float32(24)
+_MORE_ON_PIECES, _MORE_FOR_SNARE, _MORE_FOR_CYMBALS = float32(2), float32(150), float32(70)
+"""With more for the cymbals, the mask is so steep that `monitor` roughens a low tone."""
 
 
 @stage
@@ -77,7 +80,8 @@ def trim(setup: Record, weights: Record, memory: Record) -> None:
     """The mask of what the kit-piece knobs add to the drums, or take from them.
 
     Someone who closes a knob wants the piece gone, so a deep cut also raises its piece's odds in
-    every doubtful band, against the other pieces and against the band.
+    every doubtful band, against the other pieces and against the band. A snare and cymbals hide
+    better than a kick does, so theirs rise again under -20 dB.
     """
     shares, now = memory.shares, slot(memory, FIRST_TAP[setup.latency])
     gains = memory.shaping.pieces
@@ -92,6 +96,9 @@ def trim(setup: Record, weights: Record, memory: Record) -> None:
             memory.shaping.refine * shares[n] + float32(2) * log(memory.past_parts[now, n] + TINY)
         )
     for b in range(BANDS):
+        snare, cymbals = _shut(gains[1]), _shut(gains[2]) if b >= LOW_BANDS else ZERO
+        on_pieces = _ODDS_ON_PIECES + _MORE_ON_PIECES * max(snare, cymbals)
+        on_band = _ODDS_ON_BAND + max(_MORE_FOR_SNARE * snare, _MORE_FOR_CYMBALS * cymbals)
         plain, cut, added, added_by_cut = ZERO, ZERO, ZERO, ZERO
         for piece in range(PIECES):
             depth, share = max(ONE - gains[piece], ZERO), shares[piece * BANDS + b]
@@ -99,8 +106,15 @@ def trim(setup: Record, weights: Record, memory: Record) -> None:
             plain, cut = plain + share, cut + doubt
             added += (gains[piece] - ONE) * share
             added_by_cut += (gains[piece] - ONE) * doubt
-        odds = memory.mask[b] * (ONE + _ODDS_ON_BAND * cut / plain)
+        odds = memory.mask[b] * (ONE + on_band * cut / plain)
         found = memory.masks[0, b] = odds / (odds + ONE - memory.mask[b])
-        leaning = (added + _ODDS_ON_PIECES * added_by_cut) / (plain + _ODDS_ON_PIECES * cut)
+        leaning = (added + on_pieces * added_by_cut) / (plain + on_pieces * cut)
         memory.masks[1, b] = found * leaning
         memory.leanings[b] = leaning
+
+
+@kernel
+def _shut(gain: float32) -> float32:
+    """From 0 at -20 dB to 1 at silence."""
+    share = max(ONE - float32(10) * gain, ZERO)
+    return share * share * share
