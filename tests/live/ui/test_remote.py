@@ -47,7 +47,9 @@ def test_two_phones_mix_by_touch_and_stay_in_step(host, bay):
             assert heard_peak(running, bay) == pytest.approx(0.25 * 10 ** (-21 / 20), rel=0.03)
             phone.drag("#knob-output_db .mute", 0.5)
             until(running, lambda: desk.get("output_db") == -60)
-            phone.drag("#pause", 0.5)
+            phone.touch("Start", "#pause")
+            play_for(running, 1.2)  # Too long for a click.
+            phone.touch("End", "#pause")
             until(running, lambda: other.text("#pause") == "Play" and "-21" in other.text(VOLUME))
             phone.ask("Page.setWebLifecycleState", state="frozen")
             desk.set("output_db", -40)
