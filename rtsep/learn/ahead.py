@@ -87,9 +87,10 @@ class _Neighbours(torch.autograd.Function):
         return whole, None
 
 
-def mix(x: Tensor, reach: int, weights: Tensor) -> Any:
-    """`gate.mix_in_cache`, with a gradient."""
-    return _Neighbours.apply(x, reach) @ weights
+def layer(x: Tensor, reach: int, near: Tensor, whole: Tensor, bias: Tensor) -> Any:
+    """`gate.in_cache`, with a gradient."""
+    biases = x.mean(-2, keepdim=True) @ whole + bias
+    return x + (_Neighbours.apply(x, reach) @ near).add_(biases).relu_()
 
 
 def losses(
@@ -107,7 +108,7 @@ def losses(
         return [torch.stack(arrays) for arrays in zip(*cut, strict=True)]
 
     def outputs(which: int, cues: Tensor) -> Any:
-        return gate.run(own, which, cues.to(net.precision()), mix).float()
+        return gate.run(own, which, cues.to(net.precision()), layer).float()
 
     cues, spectra, error = excerpts(slice(3), 32)
     parts = bins.correction(spectra.movedim(-1, 0).float(), outputs(gate.LOW, cues))

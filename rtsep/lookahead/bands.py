@@ -11,7 +11,7 @@ from rtsep.lookahead.frames import FLOOR, level, power
 HOP_STEPS, SIZE_STEPS = 4, 8
 PEAKS_HZ = EDGES_HZ[15:-1]
 """Of the bands, after that of the one below them."""
-_LOUDNESS_FRAMES, _AT_ONCE = 128, 256
+_LOUDNESS_FRAMES, _AT_ONCE = 128, 64
 _EACH = bins.HOP // 8 // HOP_STEPS
 """The frames here for each of the low band's."""
 
@@ -58,23 +58,17 @@ def cues(found: np.ndarray, own: np.ndarray, low: bins.Evidence, first_low: int)
         ),
         matching.by_bands(stems[0] / usual, own, 4),
     ]
-    out = [level(np.square(stem[own]) * scale) for stem in stems]
+    levels = level(np.square(stems[:, own]) * scale)
+    out = [*levels]
     out.append(product[own] * scale / ((drums[own] + rest[own]) * scale + FLOOR) * 4)
     out.append(2 * (out[0] - out[2]))
     for kernel in kernels:
-        shares, others = (
-            kernel.shares()[..., None],
-            stems[:, kernel.places] * np.sqrt(scale)[..., None],
-        )
-        levels, whole = level(np.square(others)), shares.sum(axis=1)
-        means = [level(np.square((shares * stem).sum(axis=1))) for stem in others]
-        near = level(np.square((kernel.shares(4)[..., None] * others[0]).sum(axis=1)))
-        lowest = level(whole / ((shares / (np.square(others[2]) + FLOOR)).sum(axis=1) + FLOOR))
-        out += [3 * (mean - here) for mean, here in zip(means, out[:3], strict=True)]
-        out += [3 * (near - out[0]), 3 * (lowest - out[2])]
-        for stem, here in zip(levels, out[:3], strict=True):
-            apart = stem - here[:, None]
-            out += [3 * (shares * apart).sum(axis=1), 4 * (shares * np.abs(apart)).sum(axis=1)]
+        parts = [
+            _of_matches(stems, kernel.of(at), levels[:, at], scale[at])
+            for first in range(0, own.size, _AT_ONCE)
+            for at in [slice(first, first + _AT_ONCE)]
+        ]
+        out += [*np.concatenate(parts, axis=1)]
         for summary in (kernel.scores[:, 0], kernel.scores.mean(axis=1)):
             out.append(np.broadcast_to(2 * summary[:, None], out[0].shape))
     for stem in stems[:2]:
@@ -85,9 +79,44 @@ def cues(found: np.ndarray, own: np.ndarray, low: bins.Evidence, first_low: int)
         there = (own + beside).clip(0, len(drums) - 1)
         out.append(3 * (level(mixture[there] * scale) - out[2]))
     out.append(np.zeros_like(out[0]))
-    return np.stack(out, axis=-1).astype(np.float32).clip(-6, 6)
+    return frames.side_by_side(out)
+
+
+def _of_matches(
+    stems: np.ndarray, matches: matching.Matches, here: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    """(cues, frames, bands): the levels at the matches, against those `here`."""
+    others = stems.take(matches.places, axis=1)
+    others *= np.sqrt(scale)[..., None]
+    shares, powers = matches.shares(), np.square(others)
+    means = level(np.square(matching.mean(shares, others)))
+    near = level(np.square(matching.mean(matches.shares(4), others[0])))
+    inverse = matching.mean(shares, 1 / (powers[2] + FLOOR))
+    lowest = level(shares.sum(axis=1, keepdims=True) / (inverse + FLOOR))
+    apart = level(powers)
+    apart -= here[:, :, None]
+    signed, unsigned = 3 * matching.mean(shares, apart), 4 * matching.mean(shares, np.abs(apart))
+    spreads = [cue for pair in zip(signed, unsigned, strict=True) for cue in pair]
+    return np.stack([*3 * (means - here), 3 * (near - here[0]), 3 * (lowest - here[2]), *spreads])
 
 
 def gains(outputs):  # type: ignore[no-untyped-def]
     """How much more of the drums and of the rest each band's drums take, on NumPy or PyTorch."""
     return outputs[..., :2].clip(-1, 1)
+
+
+def correction(
+    mixture: np.ndarray, drums: np.ndarray, gains: np.ndarray, own: slice, rate: float, step: int
+) -> np.ndarray:
+    """What the `gains` of frames `own` add to the drums, from the first frame's centre on."""
+    size, hop = SIZE_STEPS * step, HOP_STEPS * step
+    framed = [frames.framed(stem, size, hop)[:, own] for stem in (mixture, drums)]
+    out = np.zeros((len(drums), (len(gains) + 2) * hop), np.float32)
+    for first in range(0, len(gains), _AT_ONCE):
+        at = slice(first, first + _AT_ONCE)
+        whole, found = (frames.spectra(stem[:, at]) for stem in framed)
+        whole *= gains[at, :, 1] @ spread(rate, size)
+        found *= (gains[at, :, 0] - gains[at, :, 1]) @ spread(rate, size)
+        part = frames.overlapped(whole + found, size, hop)
+        out[:, first * hop :][:, : part.shape[1]] += part
+    return out[:, size // 2 :]

@@ -11,7 +11,7 @@ from rtsep.lookahead.frames import FLOOR, level, power
 
 SIZE, HOP, BINS = 512, 128, AHEAD_BINS
 """In samples of the low band: 186 ms every 46 ms, in bins of 5.4 Hz."""
-_LOUDNESS_FRAMES, _AT_ONCE = 32, 64
+_LOUDNESS_FRAMES, _AT_ONCE = 32, 32
 _EDGE = np.minimum(np.arange(BINS, 0, -1) / 12, 1).astype(np.float32)
 
 
@@ -35,7 +35,7 @@ def gather(mixture: np.ndarray, drums: np.ndarray, own: slice) -> Evidence:
         frames.padded(np.pad(stems, [(0, 0), (0, 0), (0, 2 * SIZE)]), SIZE), SIZE, axis=-1
     )
     parts = [
-        _gather(everywhere, centres[at], matching.Matches(*(a[at] for a in matches)), loudness[at])
+        _gather(everywhere, centres[at], matches.of(at), loudness[at])
         for first in range(0, centres.size, _AT_ONCE)
         for at in [slice(first, first + _AT_ONCE)]
     ]
@@ -47,20 +47,20 @@ def _gather(
     everywhere: np.ndarray, centres: np.ndarray, matches: matching.Matches, loudness: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     scale = (0.5 / np.sqrt(loudness))[:, None]
-    drums, rest = frames.spectra(everywhere[:, :, centres])[..., :BINS] * scale
-    others = frames.spectra(everywhere[:, :, matches.places])[..., :BINS] * scale[..., None]
-    shares, few = matches.shares()[..., None], matches.shares(4)[..., None]
+    drums, rest = _spectra(everywhere, centres, scale)
+    others = _spectra(everywhere, matches.places, scale[..., None])
+    shares, powers = matches.shares(), power(others).sum(axis=1)
     # A match is worth most in the bins where its band happened to be quiet.
-    band_powers = power(others[1]).sum(axis=0)
-    smoothed = band_powers + 0.03 * power(others[0]).sum(axis=0) + FLOOR
+    drum_powers, band_powers = powers
+    smoothed = band_powers + 0.03 * drum_powers + FLOOR
     smoothed[..., 1:] += 0.5 * band_powers[..., :-1]
     smoothed[..., :-1] += 0.5 * band_powers[..., 1:]
-    worth = shares / smoothed
-    noise = shares.sum(axis=1) / (worth.sum(axis=1) + np.float32(1e-12))
+    worth = shares[..., None] / smoothed
+    noise = shares.sum(axis=1, keepdims=True) / (worth.sum(axis=1) + np.float32(1e-12))
     worth *= noise[:, None]
 
-    mean_drums, mean_rest = (shares * others).sum(axis=-2)
-    near_drums, near_rest = (few * others).sum(axis=-2)
+    mean_drums, mean_rest = matching.mean(shares, others)
+    near_drums, near_rest = matching.mean(matches.shares(4), others)
     clean = (worth * (others[0] + others[1])).sum(axis=-2)
     mixture = drums + rest
     # Nothing is taken from elsewhere that is much louder than the mixture is here.
@@ -79,7 +79,7 @@ def _gather(
         product = 2 * (one * other.conj()).sum(axis=0) / (size(one) + size(other) + FLOOR)
         return [product.real, product.imag]
 
-    spread = [(shares * power(stem).sum(axis=0)).sum(axis=1) for stem in others]
+    spread = matching.mean(shares, powers)
     pairs = [(drums, rest), (drums, mixture), (mean_drums, drums), (near_drums, drums)]
     pairs += [(clean, drums), (clean, mixture), (clean, mean_drums), (mean_rest, rest)]
     pairs += [(near_rest, rest), (mean_rest, mean_drums), (mean_drums - drums, rest)]
@@ -87,7 +87,7 @@ def _gather(
     cues = [level(size(one)) for one in sized] + [level(one) for one in (*spread, noise)]
     cues += [cue for pair in pairs for cue in against(*pair)]
     scores = matches.scores
-    for summary in (scores[:, 0], scores[:, 3], scores.mean(axis=1), np.square(shares).sum((1, 2))):
+    for summary in (scores[:, 0], scores[:, 3], scores.mean(axis=1), np.square(shares).sum(axis=1)):
         cues.append(np.broadcast_to(2 * summary[:, None], noise.shape))
     spectra = [
         drums,
@@ -98,9 +98,13 @@ def _gather(
         mean_rest,
         near_rest,
     ]
-    return np.stack(cues, axis=-1).clip(-6, 6), np.stack(spectra, axis=-1) * (_EDGE / scale)[
-        ..., None
-    ]
+    return frames.side_by_side(cues), np.moveaxis(np.array(spectra) * (_EDGE / scale), 0, -1)
+
+
+def _spectra(everywhere: np.ndarray, centres: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    chosen = everywhere[:, :, centres]
+    chosen *= frames.window(SIZE)
+    return np.multiply(np.fft.rfft(chosen, norm="ortho")[..., :BINS], scale, order="C")
 
 
 def correction(spectra, outputs):  # type: ignore[no-untyped-def]

@@ -98,11 +98,11 @@ class LookaheadCore(Core):
         correction = self._corrected(start, end) * amounts if amounts.any() else 0
         tracks = (self._shaped or self._plain).read(start, end)
         dry, drums, rest = tracks
-        trim = drums + rest - dry
-        # Where that is only rounding, the stems must add up as exactly as the engine's do.
-        trim[np.abs(trim) <= np.float32(3e-7) * (np.abs(drums) + np.abs(rest))] = 0
+        trim = _trim(tracks) if self._shaped else None
         drums += correction
-        rest[:] = dry - drums + trim
+        np.subtract(dry, drums, out=rest)
+        if trim is not None:
+            rest += trim
         needed_from = start - start % (passes.STRETCH * self.step) - passes.AROUND * self.step
         self._song.forget(needed_from - (passes.RUN_IN + REFRESH_STEPS) * self.step)
         self._plain.tracks.forget(needed_from)
@@ -133,3 +133,11 @@ class LookaheadCore(Core):
                 )
             self._stretch = number
         return self._correction[:, start - number * length : end - number * length]
+
+
+def _trim(tracks: np.ndarray) -> np.ndarray:
+    """What the kit-piece knobs added. Mere rounding is none, so that the stems still add up."""
+    dry, drums, rest = tracks
+    trim = drums + rest - dry
+    trim[np.abs(trim) <= np.float32(3e-7) * (np.abs(drums) + np.abs(rest))] = 0
+    return np.asarray(trim)

@@ -1,5 +1,7 @@
 """A plain STFT whose frames are centred on every hop, and the cues that are read from spectra."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -7,6 +9,7 @@ FLOOR = np.float32(1e-5)
 """The least power that is looked at, against the music's own."""
 
 
+@cache
 def window(size: int) -> np.ndarray:
     return np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
 
@@ -26,14 +29,14 @@ def spectra(frames: np.ndarray) -> np.ndarray:
     return np.fft.rfft(frames * window(frames.shape[-1]), norm="ortho")
 
 
-def joined(bins: np.ndarray, size: int, hop: int) -> np.ndarray:
-    """The inverse of `spectra` of frames. It starts at the first frame's centre."""
+def overlapped(bins: np.ndarray, size: int, hop: int) -> np.ndarray:
+    """The inverse of `spectra` of frames. It starts half a frame before the first one's centre."""
     frames = np.fft.irfft(bins, size, norm="ortho") * (window(size) * np.float32(2 * hop / size))
     *rows, count, _ = frames.shape
     audio = np.zeros((*rows, count + size // hop, hop), np.float32)
     for part in range(size // hop):
         audio[..., part : part + count, :] += frames[..., part * hop : (part + 1) * hop]
-    return audio.reshape(*rows, -1)[..., size // 2 :]
+    return audio.reshape(*rows, -1)
 
 
 def power(bins: np.ndarray) -> np.ndarray:
@@ -46,6 +49,12 @@ def level(powers: np.ndarray) -> np.ndarray:
     out *= np.float32(0.2)
     out += np.float32(0.6)
     return out
+
+
+def side_by_side(cues: list[np.ndarray]) -> np.ndarray:
+    """Along a new last axis. They are stored one after another, which is far quicker to write."""
+    stacked = np.array(cues, np.float32)
+    return np.moveaxis(stacked.clip(-6, 6, out=stacked), 0, -1)
 
 
 def loudness(powers: np.ndarray, reach: int) -> np.ndarray:

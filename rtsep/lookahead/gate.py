@@ -14,29 +14,40 @@ LOW, HIGH = range(2)
 _PLACES_AT_ONCE = 1024
 
 
-def run(weights: dict[str, Any], which: int, cues: Any, mix: Any) -> Any:
-    """From (..., frames, bins, cues) to (..., frames, bins, outputs).
-
-    `mix(x, reach, weights)` weighs each place with its four neighbours, as `mix_in_cache` does.
-    """
+def run(weights: dict[str, Any], which: int, cues: Any, layer: Any) -> Any:
+    """From (..., frames, bins, cues) to (..., frames, bins, outputs), by layers like `in_cache`."""
     w = {name.removeprefix("ahead_"): weights[name][which] for name in SHAPES}
-    x = (cues @ w["cue_weights"] + w["cue_bias"][: cues.shape[-2]]).clip(min=0)
-    for layer, reach in enumerate(REACHES):
-        whole_frame = x.mean(-2)[..., None, :] @ w["frame_weights"][layer] + w["near_bias"][layer]
-        near = mix(x, reach, w["near_weights"][layer])
-        x = x + (near + whole_frame).clip(min=0)
+    x = cues @ w["cue_weights"]
+    x += w["cue_bias"][: cues.shape[-2]]
+    x *= x > 0
+    for n, reach in enumerate(REACHES):
+        x = layer(x, reach, w["near_weights"][n], w["frame_weights"][n], w["near_bias"][n])
     return x @ w["output_weights"] + w["output_bias"]
 
 
-def mix_in_cache(x: np.ndarray, reach: int, weights: np.ndarray) -> np.ndarray:
-    """A few frames at a time, as the neighbours of all of them would fill 50 MB."""
+def in_cache(
+    x: np.ndarray, reach: int, near: np.ndarray, whole: np.ndarray, bias: np.ndarray
+) -> np.ndarray:
+    """Add to each place what it makes of itself, its four neighbours and its `whole` frame's mean.
+
+    It takes a few frames at a time, as the neighbours of all of them would fill 50 MB.
+    """
     frames, bins, _ = x.shape
-    edged, out = np.pad(x, [(reach, reach), (reach, reach), (0, 0)]), np.empty_like(x)
-    corners = ((reach, reach), (0, reach), (2 * reach, reach), (reach, 0), (reach, 2 * reach))
-    views = [edged[frame : frame + frames, bin_ : bin_ + bins] for frame, bin_ in corners]
-    at_once = _PLACES_AT_ONCE // bins
+    biases = np.full((1, bins), 1 / bins, x.dtype) @ x @ whole + bias
+    # As one item, a place's values are copied at a stroke.
+    places, at_once = x.view(f"V{x[0, 0].nbytes}")[..., 0], _PLACES_AT_ONCE // bins
+    joined, out = np.zeros((at_once, bins, 5), places.dtype), np.empty_like(x)
     for first in range(0, frames, at_once):
-        joined = np.concatenate([view[first : first + at_once] for view in views], axis=-1)
-        rows = out[first : first + at_once].reshape(-1, WIDTH)
-        np.matmul(joined.reshape(len(rows), -1), weights, out=rows)
+        here = slice(first, first + at_once)
+        own, rows = places[here], out[here]
+        five, earlier = joined[: len(own)], places[max(first - reach, 0) :]
+        missing, later = max(reach - first, 0), places[first + reach :][: len(own)]
+        five[..., 0] = own
+        five[missing:, :, 1] = earlier[: max(len(own) - missing, 0)]
+        five[: len(later), :, 2], five[len(later) :, :, 2] = later, b""
+        five[:, reach:, 3], five[:, :-reach, 4] = own[:, :-reach], own[:, reach:]
+        np.matmul(five.view(x.dtype).reshape(-1, 5 * WIDTH), near, out=rows.reshape(-1, WIDTH))
+        rows += biases[here]
+        np.maximum(rows, 0, out=rows)
+        rows += x[here]
     return out

@@ -49,22 +49,15 @@ def correction(
 ) -> np.ndarray:
     """What to add to `drums[:, own]`. Both are (channels, frames), of whole grid steps."""
     evidence = gather(mixture, drums, rate, step, own)
-    mix, count = gate.mix_in_cache, own.stop - own.start
+    count = own.stop - own.start
 
-    outputs = gate.run(weights, gate.LOW, evidence.low.cues, mix)
-    low = frames.joined(bins.correction(evidence.low.spectra, outputs), bins.SIZE, bins.HOP)
+    outputs = gate.run(weights, gate.LOW, evidence.low.cues, gate.in_cache)
+    low = frames.overlapped(bins.correction(evidence.low.spectra, outputs), bins.SIZE, bins.HOP)
+    low = low[:, bins.SIZE // 2 :]
     first = own.start - evidence.low_frames.start * GRID_STEPS * step
     out = np.stack([soxr.resample(channel, LOW, step, "LQ")[first:][:count] for channel in low])
 
-    gains = bands.gains(gate.run(weights, gate.HIGH, evidence.high_cues, mix))
-    size, hop = bands.SIZE_STEPS * step, bands.HOP_STEPS * step
-    spread, first = bands.spread(rate, size), own.start - evidence.high_frames.start * hop
-    on_mixture, on_drums = gains[..., 1] @ spread, (gains[..., 0] - gains[..., 1]) @ spread
-    for channel, stems in enumerate(zip(mixture, drums, strict=True)):
-        whole, found = (
-            frames.spectra(frames.framed(s, size, hop)[evidence.high_frames]) for s in stems
-        )
-        whole *= on_mixture
-        found *= on_drums
-        out[channel] += frames.joined(whole + found, size, hop)[first:][:count]
+    gains = bands.gains(gate.run(weights, gate.HIGH, evidence.high_cues, gate.in_cache))
+    high = bands.correction(mixture, drums, gains, evidence.high_frames, rate, step)
+    out += high[:, own.start - evidence.high_frames.start * bands.HOP_STEPS * step :][:, :count]
     return out
