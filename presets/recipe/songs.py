@@ -33,9 +33,9 @@ def draw(
 ) -> Song:
     """With `odd`, some have breaks, solos, drones or a narrow band, or turn into another song."""
     channels = 1 + (rng.random() < 0.35)
-    if odd and rng.random() < 0.05:
+    if odd and rng.random() < 0.09:
         return _bare(rng, material, frames)
-    if not odd or rng.random() > 0.1:
+    if not odd or rng.random() > 0.14:
         return _song(rng, material, backings, channels, frames, odd)
     cut = int(frames * rng.uniform(0.4, 0.7))
     one, two = (_song(rng, material, backings, channels, n, odd) for n in (cut, frames - cut))
@@ -221,7 +221,7 @@ def _brightened(rng: Generator, track: np.ndarray) -> np.ndarray:
 
 
 def _drone(rng: Generator, frames: int) -> np.ndarray:
-    hz = np.exp(rng.uniform(np.log(50), np.log(6000), (rng.integers(1, 4), 1)))
+    hz = 50 * 120 ** (rng.random((rng.integers(1, 4), 1)) ** 1.5)
     return np.sin(2 * np.pi * hz * np.arange(frames) / RATE).sum(axis=0) * rng.uniform(0.2, 1)
 
 
@@ -273,10 +273,16 @@ def _master(rng: Generator, stems: np.ndarray, odd: bool) -> np.ndarray:
         stems *= studio.compression(rng, stems[:, 0].sum(axis=0))
     if rng.random() < 0.2:
         stems *= _saturation(rng, stems.sum(axis=0), 2.5)
-    if odd and rng.random() < 0.13:  # Low sample rates and lossy codecs leave the top bands empty.
-        top = 2 * rng.choice([3900, 3900, 5400, 7800, 10800, 15500]) / RATE
-        stems = studio.convolve(
-            stems, top * np.sinc(top * np.arange(-100, 101)) * np.kaiser(201, 9)
-        )
-        stems = np.roll(stems, -100, axis=-1)
+    if odd and rng.random() < 0.08:  # Old records and lossy codecs lack the top octaves.
+        return _low_passed(stems, rng.choice([3900, 5400, 7800, 10800, 15500, 15500]))
     return stems
+
+
+def narrowed(song: Song, top_hz: float) -> Song:
+    return Song(_low_passed(song.drums, top_hz), _low_passed(song.rest, top_hz), None)
+
+
+def _low_passed(audio: np.ndarray, top_hz: float) -> np.ndarray:
+    top = 2 * top_hz / RATE
+    response = top * np.sinc(top * np.arange(-100, 101)) * np.kaiser(201, 9)
+    return np.roll(studio.convolve(audio, response), -100, axis=-1)

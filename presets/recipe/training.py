@@ -68,7 +68,11 @@ def net(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
         bank = rng.choice(start.banks) if rng.random() < 0.2 else start.banks[0]
         recall = rng.choice([1e-6, rng.random(), 1], p=[0.07, 0.04, 0.89])
         steps = rng.choice([1536, 2560, 4608], p=[0.42, 0.36, 0.22])
-        return rehearsal.rehearse(now().only(bank), *run.song(rng, steps), recall=recall)
+        song, top_hz = run.song(rng, steps), RATE
+        if rng.random() < 0.07:
+            top_hz = rng.choice([3800, 4000, 4000, 4200, 5500, 8000, 11000])
+            song = songs.narrowed(song, 0.95 * top_hz)
+        return rehearsal.rehearse(now().only(bank), *song, top_hz, recall=recall)
 
     recent = deque[rehearsal.Rehearsal](maxlen=200)
     while descent.steps < run.steps:

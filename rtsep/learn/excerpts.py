@@ -38,6 +38,7 @@ PACES = {"synthesis": 0.2}
 """Those tables start near to right, and the noise of a full step would roughen them."""
 _TILT_DB, _DROPOUT = 3.5, 0.2
 _RANGE_WEIGHTS = torch.tensor([1, 0.2, 0.6])
+_PRE_ECHO_WEIGHTS = (150, 100, 10)
 _FLOOR = 0.008
 """An error this far under the mixture is as good as none, or solos would outweigh all else."""
 
@@ -133,7 +134,8 @@ class Outputs(NamedTuple):
 
 
 def drums(weights: Weights, batch: Batch, head: Outputs, latency: int) -> tuple[Tensor, ...]:
-    """The drums as the engine would put them out, the true ones, and the advice on kit pieces."""
+    """The drums as the engine would put them out, the true ones, the mixture, and the advice on
+    kit pieces."""
     sight = Sight(*(array[:, head.clips] for array in (batch.now, batch.past)[latency // 2]))
     mixture, true = batch.audio[head.clips].unbind(1)
     advice = net.advice(head.low, head.high)
@@ -145,7 +147,8 @@ def drums(weights: Weights, batch: Batch, head: Outputs, latency: int) -> tuple[
     )
     correction = synthesis.overlap(segments @ interpolation)
     found = found[:, : correction.shape[1]] + correction
-    return found, true[:, start:][:, : found.shape[1]], advice[:, :, 1:]
+    heard = slice(start, start + found.shape[1])
+    return found, true[:, heard], mixture[:, heard], advice[:, :, 1:]
 
 
 def outputs(
@@ -185,15 +188,17 @@ def losses(weights: Weights, batch: Batch) -> dict[str, Tensor]:
         (STUDIO, "studio", 1.2),
     ):
         head = heads[latency]
-        estimate, true, advice = drums(weights, batch, head, latency)
+        estimate, true, mixture, advice = drums(weights, batch, head, latency)
         errors = in_ranges(estimate - true) / batch.usual[head.clips]
         found[name] = weight * (_softened(errors) @ _RANGE_WEIGHTS).sum() / count
         leak = _leak(estimate, true, batch.usual[head.clips, 0])
         found[f"{name} leak"] = 0.04 * leak.sum() / count
+        early = _pre_echo(estimate, true, mixture) / batch.usual[head.clips, 0]
+        found[f"{name} pre-echo"] = _softened(_PRE_ECHO_WEIGHTS[latency] * early).sum() / count
         shares = (batch.now, batch.past)[latency // 2].shares[:, head.clips].float()
         logits = shares[:, :, 0] + (advice if latency == STUDIO else advice[1::2])
         entropy = -(shares[:, :, 1] * logits.log_softmax(dim=2)).sum() / len(shares)
-        found[f"{name} pieces"] = 0.04 * entropy / count
+        found[f"{name} pieces"] = 0.08 * entropy / count
 
     lead, head = LEAD * LOW // STEP, heads[MEMORY_HEAD]
     cues, spectra = batch.past.low[:, head.clips], batch.past.spectra[:, head.clips].float()
@@ -229,6 +234,18 @@ def _leak(estimate: Tensor, true: Tensor, usual: Tensor) -> Tensor:
         for audio in (estimate - true, true)
     )
     return torch.log1p(error / (4 * drums + 1e-4 * usual[:, None])).mean(dim=1)
+
+
+def _pre_echo(estimate: Tensor, true: Tensor, mixture: Tensor) -> Tensor:
+    """The mean error, counted only in the 6 ms before a hit that stands well over the music."""
+    error, drums, music = (
+        audio.unfold(1, 16, 16).square().mean(dim=2) for audio in (estimate - true, true, mixture)
+    )
+    span = 2 * STEP // 16
+    coming = drums.unfold(1, span, 1).mean(dim=2)[:, span:]
+    drums, music = (power.unfold(1, span, 1).mean(dim=2)[:, :-span] for power in (drums, music))
+    exposed = coming / (coming + 10 * music + 3000 * drums + 1e-12)
+    return (error[:, span - 1 : -span] * exposed.square()).mean(dim=1)
 
 
 def _low_error(error: Tensor, usual: Tensor, emphasis: float) -> Tensor:

@@ -71,16 +71,18 @@ def rehearse(
     drums: np.ndarray,
     rest: np.ndarray,
     pieces: np.ndarray | None = None,
+    top_hz: float = RATE,
     **knobs: float,
 ) -> Rehearsal:
     """The stems are (channels, frames), and the kit's four `pieces` (4, frames) if they are known.
 
-    `recall` must be over 0, or nothing looks at the past.
+    The engine hears nothing above `top_hz`. `recall` must be over 0, or nothing looks at the past.
     """
     steps = drums.shape[1] // STEP // SNAPSHOT_STEPS * SNAPSHOT_STEPS
     scale = 0.1 / (np.std(drums + rest) + 1e-9)
     drums, mixture = (np.float32(scale) * s[:, : steps * STEP] for s in (drums, drums + rest))
     engine = Core(RATE, len(mixture), "live", dictionary, knobs)
+    _deafen(engine.state["setup"], top_hz)
     memory = engine.state["memory"]
     fine = memory["fine"]
     sights = fine["sights"]
@@ -118,6 +120,16 @@ def rehearse(
         in_ranges(error),
         in_ranges(audio[0]),
     )
+
+
+def _deafen(setup: np.ndarray, top_hz: float) -> None:
+    """At a low sample rate the top bands are empty. After a low-pass they still hold the windows'
+    leakage, which tells of every onset."""
+    for frame in (setup[name] for name in ("long", "short", "attack")):
+        offsets = frame["offset"][: BANDS + 1]
+        shifts = np.repeat(frame["first"][:BANDS] - offsets[:-1], np.diff(offsets))
+        hz = (np.arange(shifts.size) + shifts) * RATE / frame["size"]
+        frame["weights"][: hz.size] *= hz <= top_hz
 
 
 def in_ranges(audio: Tensor) -> Tensor:

@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
+import soxr
 import torch
 
 from bench.songs import streamed
 from rtsep import Engine
+from rtsep.dsp.core import Core
 from rtsep.dsp.layout import LATENCIES, LIVE, NET_SHAPES, TAP_AGES
 from rtsep.learn import ahead, examples, excerpts, model, rehearsal
+from rtsep.learn.synth import pieces
 from rtsep.lookahead import gate
 from rtsep.metrics import sdr_db
 from rtsep.store import dictionaries
@@ -73,10 +76,21 @@ def test_the_kernels_give_the_nets_drums(latency):
 @pytest.mark.parametrize("reach", sorted(set(gate.REACHES)))
 def test_the_trainer_and_the_offline_gates_mix_the_same_neighbours(reach):
     rng = np.random.default_rng(reach)
-    x, weights = rng.normal(size=(70, 33, 32)), rng.normal(size=(160, 32))
-    trained = ahead.mix(torch.tensor(x), reach, torch.tensor(weights))
-    assert np.allclose(trained, gate.mix_in_cache(x, reach, weights))
-    small = torch.tensor(x[:10, :10, :2], requires_grad=True)
-    assert torch.autograd.gradcheck(
-        lambda x: ahead.mix(x, reach, torch.tensor(weights[:10, :2])), small
-    )
+    weights = [rng.normal(size=shape) for shape in ((160, 32), (32, 32), 32)]
+    for shape in ((70, 33, 32), (21, 112, 32), (3, 112, 32)):
+        x = rng.normal(size=shape)
+        trained = ahead.layer(torch.tensor(x), reach, *map(torch.tensor, weights))
+        assert np.allclose(trained, gate.in_cache(x, reach, *weights))
+    small = torch.tensor(rng.normal(size=(10, 10, 2)), requires_grad=True)
+    few = [torch.tensor(rng.normal(size=shape)) for shape in ((10, 2), (2, 2), 2)]
+    assert torch.autograd.gradcheck(lambda x: ahead.layer(x, reach, *few), small)
+
+
+def test_a_rehearsal_leaves_the_bands_above_a_low_rate_as_empty_as_that_rate_does():
+    drums, rest = (stem[:1, : 128 * 128] for stem in pieces.demo())
+    whole, narrow = (rehearsal.rehearse(AUTO, drums, rest, None, hz) for hz in (44100, 4000))
+    engine = Core(8000, 1, "live", AUTO, {})
+    engine.stems(soxr.resample((drums + rest)[0], 44100, 8000)[None])
+    top = engine.state["memory"]["fine"]["sights"]["cues"][0, :18, 43]
+    assert np.allclose(narrow.now.high[-1, -1, :18].float(), top, atol=0.01)
+    assert not np.allclose(whole.now.high[-1, -1, :18].float(), top, atol=0.1)
