@@ -28,6 +28,19 @@
 #define THREAD(name) static DWORD WINAPI name(void *argument)
 #define BESIDE(name, argument) HANDLE thread = CreateThread(NULL, 0, name, argument, 0, NULL)
 #define JOIN() WaitForSingleObject(thread, INFINITE)
+/* It is linked to Windows' own libraries alone, with no start-up code. */
+#undef isfinite
+#define isfinite __builtin_isfinite
+#define _Exit ExitProcess
+#define main run
+static int run(int count, char **words);
+int __getmainargs(int *count, char ***words, char ***environment, int expand, int *mode);
+void enter(void) {
+    int count, mode = 0;
+    char **words, **environment;
+    __getmainargs(&count, &words, &environment, 0, &mode);
+    exit(run(count, words));
+}
 #else
 #include <dlfcn.h>
 #include <pthread.h>
@@ -42,7 +55,7 @@
 #define JOIN() pthread_join(thread, NULL)
 #endif
 
-#define EXPECT(truth) ((truth) ? (void)0 : (printf("line %d: %s\n", __LINE__, #truth), fflush(stdout), _Exit(1)))
+#define EXPECT(truth) ((truth) ? (void)0 : (printf("line %d: %s\n", __LINE__, #truth), fflush(NULL), _Exit(1)))
 #define METHOD(object, place, result, ...) ((result (*)(void *, ##__VA_ARGS__))(*(void ***)(object))[place])
 
 /* Interfaces */

@@ -14,15 +14,22 @@ from rtsep.store import dictionaries
 
 Command = Sequence[str | Path]
 """The host, after whatever emulator runs it."""
+_IMPORTS = {
+    "kernel32": "CreateThread ExitProcess GetProcAddress LoadLibraryA WaitForSingleObject",
+    "msvcrt": "__getmainargs atof atoi calloc clock exit exp fclose fflush fopen fread free fseek "
+    "ftell fwrite log10 malloc memcmp memcpy memset printf puts rewind sin sscanf strcmp strtoul",
+}
 
 
 def build(folder: Path, target: Target, compiler: list[str] | None = None) -> Path:
     source, program = Path(__file__).with_suffix(".c"), folder / f"host-{target.name}.exe"
-    libraries = [] if target.system == "windows" else ["-lm", "-ldl", "-lpthread"]
-    command = [*(compiler or linking.compiler(target)), "-O2", "-std=gnu11"]
-    subprocess.run(
-        [*command, source, *libraries, "-o", program], check=True, env=linking.environment()
-    )
+    compiler = compiler or linking.compiler(target)
+    if target.system == "windows":
+        files, flags = {"host.c": source.read_bytes()}, ["-entry:enter", "-subsystem:console"]
+        program.write_bytes(linking.for_windows(compiler, files, "host.c", _IMPORTS, flags))
+    else:
+        arguments = ["-O2", "-std=gnu11", source, "-lm", "-ldl", "-lpthread", "-o", program]
+        subprocess.run([*compiler, *arguments], check=True, env=linking.environment())
     return program
 
 

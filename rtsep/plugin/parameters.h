@@ -35,10 +35,14 @@ static void widen(const char *ascii, uint16_t *out) {
 
 /* In whole numbers, as printf and strtod follow the host's locale. */
 static void format_value(const Knob *knob, double value, Text out) {
-    char text[48];
-    int digits = *knob->units ? 2 : 4;
-    long scale = *knob->units ? 100 : 10000, whole = lround(fabs(value) * scale);
-    snprintf(text, sizeof text, "%s%ld.%0*ld", value < 0 && whole ? "-" : "", whole / scale, digits, whole % scale);
+    char room[48] = "", *text = room + sizeof room - 1;
+    int decimals = *knob->units ? 2 : 4;
+    long whole = lround(fabs(value) * (*knob->units ? 100 : 10000));
+    for (long left = whole, place = 0; left || place <= decimals; left /= 10, place++) {
+        if (place == decimals) *--text = '.';
+        *--text = '0' + left % 10;
+    }
+    if (value < 0 && whole) *--text = '-';
     widen(knob->is_switch ? (value ? "On" : "Off") : text, out);
 }
 

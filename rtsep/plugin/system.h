@@ -5,6 +5,13 @@
 #define EXPORT __declspec(dllexport)
 static void *allocate_aligned(size_t bytes) { return _aligned_malloc(bytes, 64); }
 static void free_aligned(void *memory) { _aligned_free(memory); }
+/* Windows' own C library is all that is linked, and it lacks these. */
+#undef isnan
+#define isnan __builtin_isnan
+void sincos(double angle, double *sine, double *cosine) {
+    volatile double again = angle; /* Or the two calls would be merged into one of this. */
+    *sine = sin(angle), *cosine = cos(again);
+}
 #else
 #define EXPORT __attribute__((visibility("default")))
 static void *allocate_aligned(size_t bytes) {
