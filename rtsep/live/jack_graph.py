@@ -22,6 +22,16 @@ class Graph:
                 self._client.set_port_registration_callback(self._changed, only_available=False)
                 self._client.activate()
 
+    @property
+    def is_open(self) -> bool:
+        return self._client is not None
+
+    def midi_ports(self, *, inputs: bool) -> list[str]:
+        with suppress(Exception):
+            ports = self._client.get_ports(is_midi=True, is_input=inputs, is_output=not inputs)
+            return [port.name for port in ports]
+        return []
+
     def peers(self, port: str) -> list[str] | None:
         """The ports that `port` is connected to, or None if that is not known."""
         with suppress(Exception):
@@ -48,7 +58,8 @@ class Graph:
 
     def close(self) -> None:
         with suppress(Exception):
-            self._client.close()
+            client, self._client = self._client, None
+            client.close()
 
     def _changed(self, _port: object, registered: bool) -> None:
         if not registered:

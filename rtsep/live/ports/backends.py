@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from rtsep.hush import hushed
+from rtsep.live.jack_graph import Graph
 
 JACK, WINDOWS = 3, 4
 """RtMidi's numbers for two of its backends."""
@@ -24,6 +25,19 @@ class Backend(NamedTuple):
     def close(self) -> None:
         close(self.inputs)
         close(self.outputs)
+
+
+class _JackLister(NamedTuple):
+    """JACK wakes each of RtMidi's clients in every cycle, and waits for it. This one sleeps."""
+
+    graph: Graph
+    sends: bool
+
+    def get_ports(self) -> list[str]:
+        return self.graph.midi_ports(inputs=self.sends)
+
+    def delete(self) -> None:
+        self.graph.close()
 
 
 def library() -> Any:
@@ -77,15 +91,20 @@ def working(have: Sequence[Backend] = ()) -> tuple[list[Backend], str]:
         try:
             with hushed():
                 backend = next((known for known in have if known.api == api), None)
-                if not backend:
-                    inputs = client(api, "rtsep-scan")
-                    inputs.get_ports()
-                    backend = Backend(name, api, inputs, client(api, "rtsep-scan", sends=True))
+                backend = backend or Backend(name, api, *_listers(api))
                 backend.inputs.get_ports()
             found.append(backend)
         except (rtmidi.RtMidiError, OSError, RuntimeError):
             failures.append(f"{name} is not running")
     return found, " and ".join(failures)
+
+
+def _listers(api: Any) -> tuple[Any, Any]:
+    if api == JACK and (graph := Graph()).is_open:
+        return _JackLister(graph, False), _JackLister(graph, True)
+    inputs = client(api, "rtsep-scan")
+    inputs.get_ports()
+    return inputs, client(api, "rtsep-scan", sends=True)
 
 
 def listed() -> tuple[dict[str, list[tuple[str, str]]], str]:

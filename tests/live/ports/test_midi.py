@@ -4,7 +4,7 @@ import importlib.util
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -90,6 +90,16 @@ def test_a_controller_is_picked_up_late_and_again(host, either_library):
                 until(running, lambda: running.desk.get("drums_db") == db)  # noqa: B023
             notice(running, "not plugged in")
         assert running.desk.get("harmonic_db") == 0
+
+
+def test_looking_for_controllers_adds_no_client_to_the_audio_cycle(host, server):
+    import jack
+
+    with host(midi=("Pad",)) as running, closing(jack.Client("t", servername=server.name)) as own:
+        notice(running, "not plugged in")
+        assert own.get_uuid_for_client_name("rtsep-midi")
+        with pytest.raises(jack.JackError):
+            own.get_uuid_for_client_name("rtsep-scan")
 
 
 def test_an_ambiguous_name_lists_the_candidates(host):
