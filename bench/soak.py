@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from bench.report import table
 from bench.rig import Server, wait_for
@@ -123,11 +124,11 @@ def _megabytes(pid: int) -> np.ndarray:
 
     The files' part moves whenever another program loads the same libraries.
     """
-    children = "".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
+    children = [child.pid for child in psutil.Process(pid).children()]
     text = Path(f"/proc/{pid}/smaps_rollup").read_text()
     whole, files = (int(text.partition(f"{key}:")[2].split()[0]) for key in ("Pss", "Pss_File"))
     own = np.array([whole, whole - files]) / 1e3
-    return np.sum([own, *(_megabytes(int(child)) for child in children.split())], axis=0)
+    return np.sum([own, *map(_megabytes, children)], axis=0)
 
 
 @contextmanager
