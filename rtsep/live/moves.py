@@ -1,6 +1,7 @@
 """Writes every move on the desk into the MIDI take, whichever view made it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from rtsep.control.desk import ON_STAGE, VOLUME, Desk
 from rtsep.control.midi_files import Event
@@ -14,7 +15,7 @@ class Moves:
     def __init__(self, desk: Desk, now_s: Callable[[], float]) -> None:
         self._desk, self._now_s = desk, now_s
         self._take: MidiTake | None = None
-        self._held_back: list[tuple[str, float]] | None = None
+        self._held_back: list[Event] | None = None
         desk.watchers.append(self._moved)
 
     def record_to(self, take: MidiTake, about: dict[str, str]) -> None:
@@ -31,26 +32,30 @@ class Moves:
     def feed(self, message: Sequence[int]) -> None:
         """A plain fader's own message is kept, for a DAW to show. Of the rest, what they did."""
         with self._desk.lock:
-            done = self._held_back = []
-            try:
+            with self._holding_back() as done:
                 used = self._desk.mapper.feed(message)
-            finally:
-                self._held_back = None
             if self._take and done and all(map(self._is_plain, used)):
-                self._take.add(Event(self._now_s(), bytes(message)))
-            else:
-                for name, value in done:
-                    self._moved(name, value)
+                self._take.add(Event(done[0].time_s, bytes(message)))
+            elif self._take:
+                for event in done:
+                    self._take.add(event)
 
     def switch(self, scene: Scene) -> None:
+        """It is timed by its first knob, as the rest of a switch takes milliseconds."""
         with self._desk.lock:
-            self._held_back = []
-            try:
+            with self._holding_back() as done:
                 self._desk.switch(scene)
-            finally:
-                self._held_back = None
-            self._note_preset(self._now_s())
-            self._moved(VOLUME, self._desk.get(VOLUME))
+            self._note_preset(done[0].time_s)
+            if self._take:
+                self._take.add(_setting(done[0].time_s, VOLUME, self._desk.get(VOLUME)))
+
+    @contextmanager
+    def _holding_back(self) -> Iterator[list[Event]]:
+        self._held_back = []
+        try:
+            yield self._held_back
+        finally:
+            self._held_back = None
 
     def _is_plain(self, binding: Binding) -> bool:
         """Whether the preset alone says what its message means."""
@@ -60,9 +65,9 @@ class Moves:
 
     def _moved(self, name: str, value: float) -> None:
         if self._held_back is not None:
-            self._held_back.append((name, value))
+            self._held_back.append(_setting(self._now_s(), name, value))
         elif self._take:
-            self._take.add(Event(self._now_s(), setting=(name, repr(float(value)))))
+            self._take.add(_setting(self._now_s(), name, value))
 
     def _note_preset(self, time_s: float) -> None:
         """By name where a name finds it, so that the performance opens on another machine."""
@@ -70,3 +75,7 @@ class Moves:
         named = path.parent in (storage.SHIPPED, storage.user_folder())
         if self._take:
             self._take.add(Event(time_s, setting=("preset", path.stem if named else str(path))))
+
+
+def _setting(time_s: float, name: str, value: float) -> Event:
+    return Event(time_s, setting=(name, repr(float(value))))
