@@ -25,9 +25,13 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """One cache for all workers and their children, away from the user's own."""
+    """One cache for all workers and their children, away from the user's own.
+
+    And one thread each: on busy cores, PyTorch's threads spin four times as long as they work.
+    """
     if not hasattr(config, "workerinput"):
         os.environ["XDG_CACHE_HOME"] = str(config.cache.mkdir("rtsep"))
+        os.environ["OMP_NUM_THREADS"] = "1"
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -37,9 +41,22 @@ def pytest_xdist_setupnodes():
         native.build(module)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest files start first, or one worker would be left with them at the end."""
-    items.sort(key=lambda item: {"plugin": 0, "learn": 1}.get(item.path.parent.name, 2))
+    """A file stays with one worker, and the longest start first, lest one be left at the end.
+
+    So do all tests with JACK. It names a client's socket by the client alone, so two servers that
+    each open one called "PortAudio" at the same moment cross their wires.
+    """
+    for item in items:
+        file = item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group("jack" if _uses_jack(item) else file))
+    order = {"plugin": 1, "learn": 2}
+    items.sort(key=lambda item: 0 if _uses_jack(item) else order.get(item.path.parent.name, 3))
+
+
+def _uses_jack(item):
+    return "server" in item.fixturenames
 
 
 @pytest.fixture(autouse=True)

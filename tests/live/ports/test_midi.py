@@ -204,6 +204,7 @@ def test_a_controller_that_is_back_within_one_scan_works(host):
             again = controller("quick")
             out = again.__enter__()
         assert "not plugged" not in notice(running, "MIDI")
+        play_for(running, 0.05)  # A connection counts from JACK's next cycle.
         out.send_message([0xB0, 20, 127])
         until(running, lambda: running.desk.get("drums_db") == 12)
         again.__exit__(None, None, None)
