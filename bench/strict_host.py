@@ -28,7 +28,7 @@ def build(folder: Path, target: Target, compiler: list[str] | None = None) -> Pa
         files, flags = {"host.c": source.read_bytes()}, ["-entry:enter", "-subsystem:console"]
         program.write_bytes(linking.for_windows(compiler, files, "host.c", _IMPORTS, flags))
     else:
-        arguments = ["-O2", "-std=gnu11", source, "-lm", "-ldl", "-lpthread", "-o", program]
+        arguments = ["-O2", "-std=gnu11", str(source), "-lm", "-ldl", "-lpthread", f"-o{program}"]
         subprocess.run([*compiler, *arguments], check=True, env=linking.environment())
     return program
 
