@@ -36,7 +36,7 @@ def _rows(songs: list[Song]) -> Iterator[list[Any]]:
             streamed(mixture, song.rate, refine=0),
             librosa.effects.hpss(mixture)[1],
             mixture * np.vdot(mixture, drums) / np.vdot(mixture, mixture),
-            _true_stem_mask(drums, rest),
+            true_stem_mask(drums, rest, drums + rest),
         ]
         scores.append([sdr_db(drums, estimate) for estimate in estimates])
         high = treble(drums, song.rate)
@@ -46,9 +46,9 @@ def _rows(songs: list[Song]) -> Iterator[list[Any]]:
     yield ["**mean above 2 kHz**", *np.mean(high_scores, axis=0).tolist()]
 
 
-def _true_stem_mask(drums: np.ndarray, rest: np.ndarray) -> np.ndarray:
-    """A Wiener mask from the true stems, in 2048-sample frames: near the best that masks do."""
-    spectra = librosa.stft(np.stack([drums, rest]))
-    power = np.abs(spectra) ** 2
-    masked = spectra.sum(axis=0) * power[0] / (power.sum(axis=0) + 1e-20)
+def true_stem_mask(drums: np.ndarray, rest: np.ndarray, audio: np.ndarray) -> np.ndarray:
+    """`audio` under a Wiener mask from the true stems, in 2048-sample frames: near the best that
+    masks do."""
+    power = np.abs(librosa.stft(np.stack([drums, rest]))) ** 2
+    masked = librosa.stft(audio) * power[0] / (power.sum(axis=0) + 1e-20)
     return librosa.istft(masked, length=drums.shape[1])
