@@ -20,7 +20,7 @@ from bench.songs import Song
 from rtsep.dsp.layout import LATENCIES
 
 _BLOCK, _ROUNDS = 128, 5
-_RELEASE = "live, in the other release"
+_RELEASE, _PACED = "live, in the other release", "live, asleep between blocks"
 _SETTINGS: dict[str, dict[str, Any]] = {name: {"latency": name} for name in LATENCIES}
 _SETTINGS["live, a kit knob in use"] = {"kick_db": 3}
 _SETTINGS["live, recall=0"] = {"recall": 0}
@@ -46,6 +46,8 @@ def run(songs: list[Song], options: Namespace) -> None:
         peer.append(cpu_seconds(librosa.effects.hpss, audio)[0])
         for name, settings in _SETTINGS.items():
             costs[name].append(_block_costs(rtsep.Engine(rate, 2, drums_db=6, **settings), blocks))
+        paced = _paced_costs(rtsep.Engine(rate, 2, drums_db=6), blocks, _BLOCK / rate)
+        costs.setdefault(_PACED, []).append(paced)
         if options.release:
             costs.setdefault(_RELEASE, []).append(_release_costs(options.release, audio, rate))
         offline.append(cpu_seconds(rtsep.Separator(latency="offline", drums_db=6), audio, rate)[0])
@@ -86,3 +88,12 @@ def _block_costs(engine: rtsep.Engine, blocks: list[np.ndarray]) -> np.ndarray:
     clock.append(time.thread_time())
     gc.enable()
     return np.diff(clock)
+
+
+def _paced_costs(engine: rtsep.Engine, blocks: list[np.ndarray], block_s: float) -> np.ndarray:
+    """As under a sound card, where the caches go cold between blocks."""
+    costs = []
+    for block in blocks:
+        time.sleep(block_s)
+        costs.append(cpu_seconds(engine.process, block)[0])
+    return np.array(costs)
