@@ -101,7 +101,7 @@ def _mixture(
 
     start, speed = int(rng.integers(taught.drums.size)), rng.uniform(0.99, 1.01)
     if taught.band is None or rng.random() < 0.15:
-        band = stretch(stand_ins[rng.integers(len(stand_ins))], 0, rng.uniform(0.9, 1))
+        band = np.sum([_varied(rng, stand_ins, frames) for _ in range(rng.integers(1, 3))], axis=0)
         band *= 2 * rms(taught.drums) / rms(band)
     else:
         if rng.random() < 0.3:
@@ -111,6 +111,17 @@ def _mixture(
             band = stretch(taught.band, anywhere, 2 ** rng.uniform(-0.17, 0.17))
         band *= _balance(taught.drums, taught.band)
     return stretch(taught.drums, start, speed) * np.float32(10 ** (rng.normal(0, 2.5) / 20)), band
+
+
+def _varied(rng: Generator, stand_ins: list[np.ndarray], frames: int) -> np.ndarray:
+    """Synthesised bands are dull and alike. Among those alone, all treble would seem cymbals."""
+    band = stand_ins[rng.integers(len(stand_ins))]
+    band = studio.looped(band, rng.uniform(0, band.size), 2 ** rng.uniform(-0.3, 0.3), frames)
+    shelf_db = rng.uniform(4, 20) * (rng.random() < 0.5)
+    band = studio.convolve(band, studio.tone(rng, 3, shelf_db=shelf_db))
+    if rng.random() < 0.2:
+        band = np.tanh(band * np.float32(rng.uniform(0.5, 3) / rms(band)))
+    return band / rms(band)
 
 
 def _score(dictionary: Dictionary, drums: np.ndarray, bands: list[np.ndarray]) -> dict[str, float]:
