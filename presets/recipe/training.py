@@ -74,7 +74,7 @@ def net(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
             song = songs.narrowed(song, 0.95 * top_hz)
         return rehearsal.rehearse(now().only(bank), *song, top_hz, recall=recall)
 
-    recent = deque[rehearsal.Rehearsal](maxlen=200)
+    recent = deque[rehearsal.Rehearsal](maxlen=150)
     while descent.steps < run.steps:
         while len(recent) < min(60, run.steps):
             recent.append(rehearse())
