@@ -33,7 +33,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=Path("presets"), help="a folder")
     parser.add_argument("--start", help="a dictionary whose net and gates to go on training")
     parser.add_argument("--net-steps", type=int, default=18700)
-    parser.add_argument("--gate-steps", type=int, default=3200)
+    parser.add_argument("--gate-steps", type=int, default=5400)
     arguments = parser.parse_args()
     corpus, work = arguments.corpus, arguments.work
 
