@@ -11,7 +11,7 @@ from typing import Any
 
 from rtsep.control.mapper import Mapper
 from rtsep.control.settings import Scene, Settings
-from rtsep.dsp.core import Core
+from rtsep.dsp.core import QUICK_FADE, Core
 from rtsep.dsp.knobs import KNOBS, SILENCE_DB, Knob
 from rtsep.store import checks, presets
 from rtsep.store.bindings import COMMANDS, Binding
@@ -221,6 +221,7 @@ class Desk:
     def _go_on_stage(self) -> None:
         self._bypass(bool(self.get("bypass")))
         self.core.set({"bypass": 0})
+        self.core.fade_job = QUICK_FADE
         self.on_stage, first, shipped = True, self._first, presets.shipped_midi()
         self._listed_by_user = first.midi.programs not in ((), shipped.programs)
         if self.programs and not any(presets.is_at(name, first.path) for name in self.programs):

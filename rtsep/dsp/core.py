@@ -29,6 +29,9 @@ class Core:
     Any other thread may set knobs, change the dictionary or ask for a reset meanwhile.
     """
 
+    fade_job = FADE
+    """`QUICK_FADE` on stage, and for a take of the stage."""
+
     def __init__(
         self,
         sample_rate: float,
@@ -90,7 +93,7 @@ class Core:
 
     def fade(self, tracks: np.ndarray) -> np.ndarray:
         """From those three to the remix, and both stems after their faders."""
-        return self._run(FADE, tracks, (3, self.channels, tracks.shape[-1]))
+        return self._run(self.fade_job, tracks, (3, self.channels, tracks.shape[-1]))
 
     def move_to(self, state: np.ndarray) -> None:
         """Carry on in other memory, such as some that is shared with another process."""
@@ -120,7 +123,7 @@ class Core:
 
     def _run(self, job: int, audio: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         audio, out = as_float32(audio), np.empty(shape, np.float32)
-        if audio.size != (3 if job == FADE else 1) * self.channels * shape[-1]:
+        if audio.size != (3 if job in (FADE, QUICK_FADE) else 1) * self.channels * shape[-1]:
             raise ValueError(f"{audio.shape} is not the shape of {self.channels} channels.")
         if out.size:
             self._engine.rtsep_run(self.address, job, _address(audio), _address(out), shape[-1])

@@ -42,6 +42,7 @@ class Sends:
         core = self._core
         # The callback's faders serve the dry stems, so the wet ones need a second set.
         faders = Core(core.sample_rate, core.channels, core.latency, None, {})
+        faders.fade_job = core.fade_job
         rack, held = Rack(faders, boards, BUFFER_SIZE), 0
         while held + self._slack <= MAX_DELAY_S * core.sample_rate:
             ready = rack(np.zeros((3, core.channels, 4096), np.float32)).shape[2]

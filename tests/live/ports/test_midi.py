@@ -1,6 +1,7 @@
 """MIDI through real rtmidi ports on the JACK server."""
 
 import importlib.util
+import signal
 import sys
 import threading
 import time
@@ -163,7 +164,17 @@ def test_learn_binds_the_next_control_and_saves_it(host):
     assert "CC 20 ch 4" in [binding.label for binding in presets.load("default").midi.bindings]
 
 
-def test_a_performance_renders_again_as_it_was_played(host, bay, cli):
+def test_a_performance_renders_again_as_it_was_played(host, bay, cli, server):
+    def change_preset():
+        """The clock stands meanwhile, or a busy machine would spread its knobs over many blocks."""
+        out.send_message([0xC0, 1])
+        wait_for(lambda: not running._switches.empty())
+        server.process.send_signal(signal.SIGSTOP)
+        try:
+            running.attend()
+        finally:
+            server.process.send_signal(signal.SIGCONT)
+
     bay.play(mixture(48000, 2, 10))
     takes = {
         "record": Path("out.wav"),
@@ -177,7 +188,7 @@ def test_a_performance_renders_again_as_it_was_played(host, bay, cli):
         for move in (
             lambda: out.send_message([0xB0, 20, 100]),
             lambda: running.desk.set("output_db", -7),
-            lambda: out.send_message([0xC0, 1]),
+            change_preset,
             lambda: None,
         ):
             play_for(running, 0.5)
