@@ -74,7 +74,7 @@ class Host:
             self._settings = replace(show.settings, latency="studio")
         self._check_takes()
         self._scene = self._settings.scene()
-        self.routing = self._route(wait)
+        self.routing, self._waits = self._route(wait), bool(wait)
         rate, channels = self.routing.rate, len(self.routing.inputs)
         tapes = dict.fromkeys(("stems", "wet"), (3 * channels, 1.5 * MAX_DELAY_S * rate))
         if show.play:
@@ -119,7 +119,7 @@ class Host:
             if self.player:
                 self.spawn(stack, self.player.run)
             stack.callback(self.audio.finish)
-            self.audio.start()
+            self._start()
             # No file is made or replaced until there is sound, which waits on the tape.
             self._open_takes()
             for take in self.takes:
@@ -129,6 +129,17 @@ class Host:
                 self.spawn(stack, self.player.corrections.run, wait=False)
             self._stack = stack.pop_all()
         return self
+
+    def _start(self) -> None:
+        """A JACK client that has just come shows its ports before they can be connected."""
+        try:
+            self.audio.start()
+        except DriverEnded:
+            if not self._waits:
+                raise
+            self.audio.close()
+            self.audio.launch()
+            self._reopen(threading.Event())
 
     def _assemble(self) -> None:
         show, rate, inputs = self.show, self.routing.rate, self.routing.inputs
