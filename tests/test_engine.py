@@ -311,9 +311,9 @@ def test_a_long_drum_solo_is_not_learned_away():
 def test_a_new_dictionary_takes_over_without_a_click():
     engine, blocks = Engine(48000, 1, drums_db=6), np.split(tone(220, seconds=3), 3, axis=1)
     usual = dictionaries.load("universal")
-    all_drums = dictionaries.Dictionary(
-        usual.banks, usual.weights | {"tap_bias": usual.weights["tap_bias"] + 40}
-    )
+    open_mask = {"tap_bias": usual.weights["tap_bias"] + 40}
+    no_correction = {"synthesis": 0 * usual.weights["synthesis"]}
+    all_drums = dictionaries.Dictionary(usual.banks, usual.weights | open_mask | no_correction)
     out = [engine.process(block) for block in blocks[:2]]
     engine._core.use(all_drums)
     out.append(engine.process(blocks[2]))

@@ -24,7 +24,7 @@ from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE, slot
 
 _TAIL_FALL_DB_PER_S, _TAIL_DB, _TAIL_LOGITS = 40, 9, 6
 _ODDS_ON_PIECES, _ODDS_ON_BAND = float32(3), float32(24)
-_MORE_ON_PIECES, _MORE_FOR_SNARE, _MORE_FOR_CYMBALS = float32(2), float32(150), float32(70)
+_MORE_ON_PIECES, _MORE_FOR_SNARE, _MORE_FOR_CYMBALS = float32(2), float32(150), float32(28)
 """With more for the cymbals, the mask is so steep that `monitor` roughens a low tone."""
 
 

@@ -12,9 +12,7 @@ from tests.support import music, one_error, write_preset
 
 
 @pytest.fixture
-def stems(monkeypatch):
-    for name, value in {"_STEPS": 25, "_NET_STEPS": 6, "_MIXTURES": 24, "_STAND_INS": 20}.items():
-        monkeypatch.setattr(soundcheck, name, value)
+def stems():
     drums, band = music(48000, 2, 10)
     soundfile.write("drums.wav", drums[:, :360000].T, 48000)
     soundfile.write("band.wav", band[:, :360000].T, 48000)
@@ -26,7 +24,7 @@ def test_a_soundcheck_lifts_what_it_has_not_heard_and_keeps_the_presets_own_line
     write_preset("# mine\n[knobs]\ndrums_db = 3\n", home / "tonight.toml")
     one_error(cli("learn", "drums.wav", "-o", "tonight"), "already exists")
     status, output = cli("learn", "drums.wav", "--band", "band.wav", "-o", "tonight", "--overwrite")
-    assert status == 0 and "held-out" in output and "--preset tonight" in output
+    assert status == 0 and "held-out" in output and "--preset tonight" in output, output
     assert "# mine" in (home / "tonight.toml").read_text()
     drums, band = stems
     before, after = (
@@ -38,7 +36,8 @@ def test_a_soundcheck_lifts_what_it_has_not_heard_and_keeps_the_presets_own_line
 
 
 def test_a_result_that_is_worse_is_not_saved(cli, stems, home, monkeypatch):
-    monkeypatch.setattr(soundcheck, "_STEPS", 3)
+    for name, value in {"_STEPS": 3, "_NET_STEPS": 6, "_MIXTURES": 24, "_STAND_INS": 20}.items():
+        monkeypatch.setattr(soundcheck, name, value)
     monkeypatch.setattr(soundcheck, "_RATE", 0.3)
     status, output = cli("learn", "drums.wav")
     assert status == 1 and "nothing was saved" in output
