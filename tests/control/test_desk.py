@@ -44,7 +44,8 @@ def volume_db(desk):
 
 PRESETS = ["default", "in-ear", "drumless", "parallel-compression", "a.toml", "b.toml", "c.toml"]
 EVENTS = st.one_of(
-    st.tuples(st.just("player"), st.floats(-60, 12, width=32)),
+    # A plugin that an earlier test loaded may have turned subnormal numbers off.
+    st.tuples(st.just("player"), st.floats(-60, 12, width=32, allow_subnormal=False)),
     st.tuples(st.just("preset"), st.sampled_from(PRESETS)),
     st.tuples(st.sampled_from(["program", "reconnect", "learn"]), st.integers(0, 127)),
     st.tuples(st.sampled_from(["bypass", "reset", "mute", "unmute"]), st.just(0)),
