@@ -74,7 +74,7 @@ class Host:
             self._settings = replace(show.settings, latency="studio")
         self._check_takes()
         self._scene = self._settings.scene()
-        self.routing, self._waits = self._route(wait), bool(wait)
+        self.routing, self._wait = self._route(wait), wait
         rate, channels = self.routing.rate, len(self.routing.inputs)
         tapes = dict.fromkeys(("stems", "wet"), (3 * channels, 1.5 * MAX_DELAY_S * rate))
         if show.play:
@@ -134,9 +134,10 @@ class Host:
         """A JACK client that has just come shows its ports before they can be connected."""
         try:
             self.audio.start()
-        except DriverEnded:
-            if not self._waits:
+        except DriverEnded as error:
+            if not self._wait:
                 raise
+            self._wait(f"waiting: {error}")
             self.audio.close()
             self.audio.launch()
             self._reopen(threading.Event())

@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,19 @@ def test_it_waits_for_a_client_plays_through_ctrl_z_and_fades_in_when_that_resta
         running.expect("is gone", times=visit + 1)
     assert heard[:480].max() < 0.02 and abs(heard.max() - 0.05) < 1e-4, running.output
     assert running.finish(signal.SIGTERM) == 0
+
+
+def test_it_waits_for_a_client_that_has_ports_but_is_not_yet_active(live, server):
+    import jack
+
+    with closing(jack.Client("late", servername=server.name)) as late:
+        ports = [late.inports.register(f"in_{n}") for n in (1, 2)]
+        running = live("--input-device", "system", "--output-device", "late", "--wait")
+        running.expect('waiting: "late" opened, but does not play')
+        late.activate()
+        running.expect("running")
+        assert all(port.connections for port in ports)
+        assert running.finish(signal.SIGTERM) == 0
 
 
 def test_a_saved_rig_comes_back_under_the_flags_and_the_doctor_checks_it(live, bay, cli):
