@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsep.control.desk import Desk, Settings
+from rtsep.control.desk import Desk, Scene, Settings
 from rtsep.control.midi_files import Event
 from rtsep.dsp.layout import MIX
 from rtsep.errors import InputError
@@ -100,9 +100,7 @@ class _Player:
         name, value = event.setting or ("", "")
         bypassed = self._desk.bypassed
         if preset := self._preset_of(event):
-            self._newest.faders = copy(self._core)  # The outgoing effects keep their old levels.
-            self._desk.switch(self._settings.scene(preset))
-            self._change_rack()
+            self._switch(self._settings.scene(preset))
         elif name:
             try:
                 self._desk.set(name, float(value))
@@ -113,6 +111,14 @@ class _Player:
         if self._desk.bypassed != bypassed and self._desk.scene.effects.boards:
             self._newest.faders = copy(self._core)
             self._change_rack()
+
+    def _switch(self, scene: Scene) -> None:
+        """On stage, only effects are crossfaded. Without any, the knobs just move."""
+        if self._desk.on_stage and not (self._desk.scene.effects.boards or scene.effects.boards):
+            return self._desk.switch(scene)
+        self._newest.faders = copy(self._core)  # The outgoing effects keep their old levels.
+        self._desk.switch(scene)
+        self._change_rack()
 
     def _change_rack(self) -> None:
         old, self._rack = self._rack, self._new_rack()

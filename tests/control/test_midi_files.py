@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from rtsep import InputError
 from rtsep.control import midi_files
 from rtsep.control.midi_files import Event
+from rtsep.metrics import sdr_db
 from tests.support import one_error, read, splatter, tone
 
 
@@ -72,6 +73,19 @@ def test_program_changes_cross_between_effects_without_a_click(cli):
     assert np.abs(out[:, 60000:70000]).max() == pytest.approx(0.0628, abs=0.002)
     assert np.allclose(out[:, 90000:], read("tone.wav")[:, 90000:], rtol=0, atol=1e-9)
     assert splatter(out[:, 20000:-5000]) < 1e-3
+
+
+def test_on_stage_a_switch_between_presets_without_effects_only_moves_their_knobs(cli, song):
+    """It loads its dictionary anew too, so the two are not the same to the bit."""
+    opening = Event(0, setting=("preset", "drums-only")), Event(0, setting=("stage", "1"))
+    moves = {
+        "switch.wav": {"preset": "drumless"},
+        "knobs.wav": {"harmonic_db": "0", "sharpness": "1", "drums_db": "-60", "decay": "0.65"},
+    }
+    for name, settings in moves.items():
+        take = keep(*opening, *(Event(1, setting=setting) for setting in settings.items()))
+        assert cli("render", song, "-o", name, "--automation", take, "--latency", "live")[0] == 0
+    assert sdr_db(read("knobs.wav"), read("switch.wav")) > 30
 
 
 def test_automation_that_moves_nothing_or_is_not_midi_says_so(cli, song):
