@@ -5,6 +5,7 @@ from argparse import Namespace
 import numpy as np
 
 import rtsep
+from bench.quality import treble
 from bench.report import needed, table
 from bench.songs import Song
 from presets.recipe import material, mixtures
@@ -20,14 +21,16 @@ def run(_songs: list[Song], options: Namespace) -> None:
         for seed in range(_CLIPS)
     )
     clips = [np.vstack([clip.pieces, clip.rest]) for clip in drawn if clip.pieces_known]
-    header = ["closed knob", *_PIECES, "toms and percussion", "band"]
+    header = ["closed knob", *_PIECES, "toms and percussion", "band", "band above 2 kHz"]
     for title, band in (("in a band", 1), ("drums alone", 0)):
         stems = [clip * np.array([1, 1, 1, 1, band], "f")[:, None] for clip in clips]
         rows = []
         for piece in _PIECES:
             changes = np.ma.masked_invalid([_changes(clip, piece) for clip in stems]).mean(axis=0)
-            rows.append([f"{piece}_db", *changes.tolist()[: 4 + band]])
-        table(f"Change in level in dB, {title}: {len(clips)} mixtures", header[: 5 + band], rows)
+            rows.append([f"{piece}_db", *changes.tolist()[: 4 + 2 * band]])
+        table(
+            f"Change in level in dB, {title}: {len(clips)} mixtures", header[: 5 + 2 * band], rows
+        )
 
 
 def _changes(stems: np.ndarray, piece: str) -> list[float]:
@@ -37,7 +40,9 @@ def _changes(stems: np.ndarray, piece: str) -> list[float]:
     engine = rtsep.Engine(_RATE, len(channels))
     setattr(engine, f"{piece}_db", -60)
     out = engine.process(channels)[2:] / _WHISPER
-    return [
+    changes = [
         ratio_db(after, before) if ratio_db(before, stems[:4]) > -30 else np.nan
         for after, before in zip(out, stems, strict=True)
     ]
+    high = ratio_db(treble(out[4], _RATE), treble(stems[4], _RATE)) if stems[4].any() else np.nan
+    return [*changes, high]

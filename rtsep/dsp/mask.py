@@ -24,8 +24,10 @@ from rtsep.dsp.refiner import LEVEL_SCALE, LOGIT_SCALE, slot
 
 _TAIL_FALL_DB_PER_S, _TAIL_DB, _TAIL_LOGITS = 40, 9, 6
 _ODDS_ON_PIECES, _ODDS_ON_BAND = float32(3), float32(24)
-_MORE_ON_PIECES, _MORE_FOR_SNARE, _MORE_FOR_CYMBALS = float32(2), float32(150), float32(28)
-"""With more for the cymbals, the mask is so steep that `monitor` roughens a low tone."""
+_SNARE_ON_PIECES, _SNARE_ON_BAND = float32(2), float32(150)
+_CYMBALS_ON_PIECES, _CYMBALS_ON_BAND = float32(30), np.array([10, 140, 140], float32)
+"""For each latency. With more, the mask is so steep that `monitor` roughens a low tone."""
+_KICK_ON_BINS = float32(0.7)
 
 
 @stage
@@ -81,7 +83,8 @@ def trim(setup: Record, weights: Record, memory: Record) -> None:
 
     Someone who closes a knob wants the piece gone, so a deep cut also raises its piece's odds in
     every doubtful band, against the other pieces and against the band. A snare and cymbals hide
-    better than a kick does, so theirs rise again under -20 dB.
+    better than a kick does, so theirs rise again under -20 dB. There a kick heeds the fine bins
+    less, as they hand what is in doubt back to the bass.
     """
     shares, now = memory.shares, slot(memory, FIRST_TAP[setup.latency])
     gains = memory.shaping.pieces
@@ -97,8 +100,10 @@ def trim(setup: Record, weights: Record, memory: Record) -> None:
         )
     for b in range(BANDS):
         snare, cymbals = _shut(gains[1]), _shut(gains[2]) if b >= LOW_BANDS else ZERO
-        on_pieces = _ODDS_ON_PIECES + _MORE_ON_PIECES * max(snare, cymbals)
-        on_band = _ODDS_ON_BAND + max(_MORE_FOR_SNARE * snare, _MORE_FOR_CYMBALS * cymbals)
+        on_pieces = _ODDS_ON_PIECES + max(_SNARE_ON_PIECES * snare, _CYMBALS_ON_PIECES * cymbals)
+        on_band = _ODDS_ON_BAND + max(
+            _SNARE_ON_BAND * snare, _CYMBALS_ON_BAND[setup.latency] * cymbals
+        )
         plain, cut, added, added_by_cut = ZERO, ZERO, ZERO, ZERO
         for piece in range(PIECES):
             depth, share = max(ONE - gains[piece], ZERO), shares[piece * BANDS + b]
@@ -110,7 +115,7 @@ def trim(setup: Record, weights: Record, memory: Record) -> None:
         found = memory.masks[0, b] = odds / (odds + ONE - memory.mask[b])
         leaning = (added + on_pieces * added_by_cut) / (plain + on_pieces * cut)
         memory.masks[1, b] = found * leaning
-        memory.leanings[b] = leaning
+        memory.leanings[b] = leaning * (ONE - _KICK_ON_BINS * _shut(gains[0]))
 
 
 @kernel
