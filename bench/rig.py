@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from multiprocessing import get_context
 from multiprocessing.managers import BaseManager
 from typing import Any
@@ -169,9 +169,10 @@ class Live:
 
     def expect(self, text: str, times: int = 1) -> None:
         """Waits long enough for a first run to compile."""
-        wait_for(lambda: self.output.count(text) >= times or not self._reader.is_alive(), 150)
+        with suppress(TimeoutError):
+            wait_for(lambda: self.output.count(text) >= times or not self._reader.is_alive(), 150)
         if self.output.count(text) < times:
-            raise RuntimeError(f'rtsep live ended without saying "{text}":\n{self.output}')
+            raise RuntimeError(f'rtsep live did not say "{text}":\n{self.output}')
 
     def finish(self, signal: int | None = None) -> int:
         if signal:

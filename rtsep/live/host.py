@@ -111,7 +111,7 @@ class Host:
             # A busy Python thread would otherwise hold up MIDI and effects for 5 ms at a time.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(0.0003)
-            self.audio.opened(None)
+            self._open()
             last_to_stop = stack.enter_context(ExitStack())
             self.spawn(stack, self.controller.run)
             self.controller.opened.result()
@@ -129,6 +129,20 @@ class Host:
                 self.spawn(stack, self.player.corrections.run, wait=False)
             self._stack = stack.pop_all()
         return self
+
+    def _open(self) -> None:
+        complaint = ""
+        while True:
+            try:
+                self.audio.opened(None)
+                return
+            except (Away, DriverEnded) as error:
+                if not self._wait:
+                    raise
+                if complaint != (complaint := str(error)):
+                    self._wait(f"waiting: {error}")
+            self.audio.close()
+            self.audio.launch()
 
     def _start(self) -> None:
         """A JACK client that has just come shows its ports before they can be connected."""

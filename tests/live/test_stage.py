@@ -3,14 +3,17 @@
 import signal
 import subprocess
 from contextlib import closing
+from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from bench.rig import patchbay, wait_for
-from rtsep.live.audio import devices
+from rtsep import InputError
+from rtsep.live.audio import devices, driver, supervisor
 from rtsep.store import rigs
-from tests.live.waiting import from_first_sound, heard_peak, notice, play_for
+from tests.live.waiting import from_first_sound, heard_peak, hung_driver, notice, play_for
 from tests.support import one_error, read, tone, write_preset
 
 PATCH = ("--input-device", "source", "--output-device", "sink")
@@ -61,6 +64,25 @@ def test_it_waits_for_a_client_that_has_ports_but_is_not_yet_active(live, server
         running.expect("running")
         assert all(port.connections for port in ports)
         assert running.finish(signal.SIGTERM) == 0
+
+
+def test_a_driver_that_hangs_as_it_opens_is_replaced(host, monkeypatch):
+    def launch(audio):
+        hangs = next(turns)
+        monkeypatch.setattr(supervisor, "_SILENT_S", 0.2 if hangs else 30)
+        monkeypatch.setattr(driver, "main", hung_driver if hangs else real_main)
+        real_launch(audio)
+
+    turns = chain([True, False, True], repeat(False))
+    real_launch, real_main = supervisor.Audio.launch, driver.main
+    monkeypatch.setattr(supervisor.Audio, "launch", launch)
+    with pytest.raises(InputError, match="does not answer"), host():
+        pass
+    with host() as running:
+        running.audio._process.kill()
+        notice(running, "is gone")
+        wait_for(lambda: not running.device_lost, 150)
+        play_for(running, 0.1)
 
 
 def test_a_saved_rig_comes_back_under_the_flags_and_the_doctor_checks_it(live, bay, cli):

@@ -29,3 +29,9 @@ def heard_peak(host, bay, after_s=0.3):
     """The level at the real output, once a change has settled."""
     play_for(host, after_s)
     return round(float(np.abs(bay.heard(8)).max()), 4)
+
+
+def hung_driver(host, *_):
+    """Takes its code, and then says nothing until it is told to stop."""
+    while host.recv() != "stop":
+        pass

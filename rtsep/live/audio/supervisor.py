@@ -14,6 +14,8 @@ from rtsep.live.audio.routing import Routing
 from rtsep.live.audio.shared_memory import Memory
 
 _STALL_S = 3.0
+_SILENT_S = 30.0
+"""A driver that says nothing for so long while it opens a device has hung."""
 
 
 class Audio:
@@ -62,10 +64,12 @@ class Audio:
         try:
             if not self._has_code:  # So it never compiles, even where nothing can be cached.
                 self._driver.send({name: b._replace(bitcode=b"") for name, b in builds.items()})
-                self._has_code = True
-            if not self._driver.poll(wait_s):
+                self._has_code, self._heard_at = True, time.monotonic()
+            if not self._driver.poll(_SILENT_S if wait_s is None else wait_s):
+                if wait_s is None or time.monotonic() - self._heard_at > _SILENT_S:
+                    raise DriverEnded(f'the driver of "{self._routing.sink.name}" does not answer.')
                 return False
-            word, detail = self._driver.recv()
+            (word, detail), self._heard_at = self._driver.recv(), time.monotonic()
         except (EOFError, OSError):
             raise DriverEnded(f'the driver of "{self._routing.sink.name}" crashed.') from None
         if word != "open":
