@@ -55,7 +55,13 @@ def learn(rng: Generator, soundcheck: Soundcheck, start: Dictionary, report: Rep
             np.resize(band, drums.size) * 2 * rms(taught.drums) / rms(band)
             for band in stand_ins[:4]
         ]
-    return Result(learned, _score(start, drums, trials), _score(learned, drums, trials))
+    result = Result(learned, _score(start, drums, trials), _score(learned, drums, trials))
+    if result.is_better:
+        return result
+    # Half the way keeps most of what was learned, and less of what was chance.
+    halfway = {name: (start.weights[name] + array) / 2 for name, array in learned.weights.items()}
+    learned = Dictionary(learned.banks, halfway)
+    return Result(learned, result.before_db, _score(learned, drums, trials))
 
 
 def _fit_refiner(rng: Generator, start: Dictionary, mixture: Mixture, report: Report) -> Dictionary:
