@@ -32,8 +32,8 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for 15 GB of music and checkpoints")
     parser.add_argument("-o", "--output", type=Path, default=Path("presets"), help="a folder")
     parser.add_argument("--start", help="a dictionary whose net and gates to go on training")
-    parser.add_argument("--net-steps", type=int, default=18700)
-    parser.add_argument("--gate-steps", type=int, default=5400)
+    parser.add_argument("--net-steps", type=int, default=22700)
+    parser.add_argument("--gate-steps", type=int, default=7800)
     arguments = parser.parse_args()
     corpus, work = arguments.corpus, arguments.work
 

@@ -31,7 +31,7 @@ class Song(NamedTuple):
 def draw(
     rng: Generator, material: Material, backings: Sequence[Backing], frames: int, *, odd: bool
 ) -> Song:
-    """With `odd`, some have breaks, solos, drones or a narrow band, or turn into another song."""
+    """With `odd`, some have breaks, solos, noises or a narrow band, or turn into another song."""
     channels = 1 + (rng.random() < 0.35)
     if odd and rng.random() < 0.09:
         return _bare(rng, material, frames)
@@ -90,10 +90,13 @@ def _song(
         tracks[2] = _drone(rng, frames)
     elif odd and rng.random() < 0.06:
         tracks[2] += _crowd(rng, frames)
+    elif odd and rng.random() < 0.3:
+        tracks[2] += _sibilants(rng, frames) * rms(tracks[1:]) * 10 ** (rng.normal(-17, 5) / 20)
     rest = _place(rng, material, tracks[1:], np.array([1, 1]), channels, 0.6) + tracks[0]
     if backing.genre == "electronic" and drums.any() and rng.random() < 0.45:  # A side chain.
         rest *= studio.compression(rng, drums[0]) ** np.float32(rng.uniform(1, 2.5))
 
+    drums, rest = _evened(rng, drums, rest) if odd and rng.random() < 0.7 else (drums, rest)
     solo = rng.choice(["band", "drums", ""], p=[0.025, 0.025, 0.95]) if odd else ""
     drums_db = np.clip(rng.normal(-2 if backing.genre == "electronic" else -5.5, 3.5), -14, 6)
     drums *= np.float32((solo != "band") * 10 ** (drums_db / 20) / max(rms(drums), 1e-4))
@@ -236,6 +239,40 @@ def _crowd(rng: Generator, frames: int) -> np.ndarray:
         / rms(noise)
         * np.interp(np.linspace(0, knots.size - 1, frames), range(knots.size), knots)
     )
+
+
+def _sibilants(rng: Generator, frames: int) -> np.ndarray:
+    """A singer's "s" and "sh", of which the recorded voices have few. A hi-hat opens faster."""
+    track = np.zeros(frames + RATE, np.float32)
+    responses = [
+        studio.tone(rng, 4, hz, 2.5 * hz) for hz in rng.uniform([1800, 4000], [4000, 8000])
+    ]
+    for start in rng.integers(frames, size=1 + int(frames / RATE * rng.uniform(0.5, 2.5))):
+        rise_s, fall_s = rng.uniform([0.025, 0.015], [0.1, 0.12])
+        times_s = np.arange(int((rise_s + fall_s) * RATE)) / RATE
+        swell = np.sin(np.interp(times_s, [0, rise_s, rise_s + fall_s], [0, np.pi / 2, np.pi]))
+        hiss = studio.convolve(studio.noise(rng, swell.size), pick(rng, responses))
+        track[start:][: swell.size] += hiss * swell ** rng.uniform(1, 2) * rng.lognormal(0, 0.5)
+    return track[:frames] / rms(track[:frames])
+
+
+def _evened(rng: Generator, drums: np.ndarray, rest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Shelve the stems towards the same brightness, as a mixing engineer would.
+
+    Left to chance, one of them has the treble to itself in most songs, which teaches little.
+    """
+    over_db = _brightness_db(drums) - _brightness_db(rest) - rng.normal(-1.5, 4)
+    share = rng.uniform(0.3, 0.7)
+    drums_db, rest_db = np.clip([-share * over_db, (1 - share) * over_db], -16, 16) * 1.25
+    return (
+        studio.convolve(drums, studio.tone(rng, 0, shelf_db=drums_db)),
+        studio.convolve(rest, studio.tone(rng, 0, shelf_db=rest_db)),
+    )
+
+
+def _brightness_db(audio: np.ndarray) -> float:
+    """The level above 2 kHz, against the whole."""
+    return float(20 * np.log10(rms(audio[0] - _low_passed(audio[0], 2000)) / rms(audio[0])))
 
 
 def _place(

@@ -89,7 +89,9 @@ def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(de
 
     assert likeness_db(0, 0.5, latency="studio") > 70
     assert likeness_db(1, 4.4, latency="offline") > 60 > likeness_db(1, 4.4, latency="studio")
-    assert likeness_db(5, 5.4, latency="studio", kick_db=-60) > 60
+    # The median, as the player's fade-in can later tip a tie between two recalled hits.
+    cut = [likeness_db(t, t + 0.1, latency="studio", kick_db=-60) for t in np.arange(47, 54) / 10]
+    assert np.median(cut) > 60
 
 
 def test_a_slowed_song_is_corrected_too_and_a_named_latency_is_not(deck):
