@@ -17,6 +17,8 @@ STRETCH, AROUND, CROSSFADE = 10752, 5120, 64
 RUN_IN, RINGING = 4608, 64
 """An engine is warm after 13 s of sound, and silent after 0.2 s of silence."""
 PIECES = ("kick_db", "snare_db", "cymbals_db")
+_TAIL_GRIDS = 4
+"""The correction's long frames reach so far past the last sound."""
 
 
 class Song(Protocol):
@@ -52,9 +54,11 @@ class Pass:
         start, grid = number * STRETCH * step, stretch.GRID_STEPS * step
         out = np.zeros((self.core.channels, (STRETCH + CROSSFADE) * step), np.float32)
         first = max(start - AROUND * step, 0)
-        tracks = self.read(first, start + (STRETCH + AROUND) * step)
+        silent_from = max(self._song.sounds_until + _TAIL_GRIDS * grid, first)
+        tracks = self.read(first, min(start + (STRETCH + AROUND) * step, silent_from))
         sounding = np.flatnonzero(tracks[MIX].any(axis=0))
-        if sounding.size and (end := (int(sounding[-1]) // grid + 4) * grid) > start - first:
+        end = (int(sounding[-1]) // grid + _TAIL_GRIDS) * grid if sounding.size else 0
+        if end > start - first:
             mixture, drums = tracks[MIX, :, :end], tracks[DRUMS, :, :end]
             own = slice(start - first, min(start - first + out.shape[1], mixture.shape[1]))
             out[:, : own.stop - own.start] = stretch.correction(
