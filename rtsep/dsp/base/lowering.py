@@ -14,6 +14,16 @@ from numba import types
 from numba.core import cgutils, codegen, compiler, registry
 from numba.extending import lower_cast
 
+_IDLE_PASSES = (
+    "WithLifting",
+    "InlineClosureLikes",
+    "MakeFunctionToJitFunction",
+    "InlineInlinables",
+    "LiteralUnroll",
+    "NopythonRewrites",
+)
+"""They serve closures, array expressions and the like, which no kernel has, and are not cheap."""
+
 
 def _fuse(block: ir.Block, instruction: Any) -> None:
     """Make a multiply-add of a sum that may be one, and leave LLVM no choice in any rounding.
@@ -101,6 +111,12 @@ class _Unoptimised(codegen.JITCodeLibrary):
 
 
 class _Pipeline(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        [usual] = super().define_pipelines()
+        usual.passes = [step for step in usual.passes if step[0].__name__ not in _IDLE_PASSES]
+        usual.finalize()
+        return [usual]
+
     def compile_extra(self, function: Any) -> Any:
         logging.getLogger("rtsep.compiling").info(function.__qualname__)
         # This also catches what Numba compiles on a kernel's behalf, such as `min` and `**`.
