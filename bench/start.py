@@ -15,6 +15,8 @@ from bench.report import table
 from bench.rig import RATE, Server
 from bench.songs import Song
 
+_ROUNDS = 5
+
 
 def run(_songs: list[Song], _options: Namespace) -> None:
     """Set RTSEP_BESIDE to the other checkout."""
@@ -24,13 +26,19 @@ def run(_songs: list[Song], _options: Namespace) -> None:
     server = Server("start")
     server.start()
     try:
-        table(
-            "CPU seconds for a tenth of a second of audio, with start-up",
-            ["checkout", "cold split", "then cold live", "warm split", "warm live"],
-            ([name, *_seconds(tree.absolute(), server)] for name, tree in trees.items()),
+        rounds = np.array(
+            [[_seconds(tree.absolute(), server) for tree in trees.values()] for _ in range(_ROUNDS)]
         )
     finally:
         server.stop()
+    table(
+        f"CPU seconds for a tenth of a second of audio, with start-up: medians of {_ROUNDS} rounds",
+        ["checkout", "cold split", "then cold live", "warm split", "warm live"],
+        ([name, *row] for name, row in zip(trees, np.median(rounds, axis=0), strict=True)),
+    )
+    if beside:
+        ratios = np.divide(*rounds[..., :2].sum(axis=-1).T)
+        print(f"\nRound by round, both cold runs take {ratios.round(2)} of the other's time.")
 
 
 def _seconds(tree: Path, server: Server) -> list[float]:
