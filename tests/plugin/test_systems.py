@@ -6,10 +6,12 @@ import plistlib
 import struct
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from rtsep.plugin import macos, targets
+from rtsep.plugin import bundle, macos, targets
+from rtsep.store import storage
 
 
 def load_commands(code):
@@ -75,6 +77,9 @@ def verified(code):
     ("target", "processor"), [("macos-arm64", 0x100000C), ("macos-x64", 0x1000007)]
 )
 def test_a_macos_bundle_has_its_layout_exports_and_signature(cli, target, processor, monkeypatch):
+    # A bundle that an earlier run left in the cache would not be linked again.
+    afresh = SimpleNamespace(whole=storage.whole, cache_folder=Path("bundles").absolute)
+    monkeypatch.setattr(bundle, "storage", afresh)
     linked, contents = [], macos.contents
     monkeypatch.setattr(
         macos, "contents", lambda name, code: linked.append(code) or contents(name, code)
