@@ -13,6 +13,8 @@ from rtsep.dsp.core import ENGINE
 from rtsep.live.audio.bridge import CALLBACK
 from tests.support import ROOT, music, require
 
+pytest_plugins = ["tests.jack_fixtures"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -1,3 +1,5 @@
+"""A real JACK server, and rtsep on it."""
+
 import ctypes.util
 import os
 import shutil

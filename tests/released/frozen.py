@@ -1,0 +1,38 @@
+"""Opens what `freeze.py` kept of each release."""
+
+import io
+import json
+import lzma
+import pathlib
+import pickle
+
+import numpy as np
+
+from rtsep.metrics import sdr_db
+from tests.support import ROOT, read
+
+
+class _AnySystem(pickle.Unpickler):
+    """The pickles were made on Linux, and Python's own paths do not unpickle on Windows."""
+
+    def find_class(self, module, name):
+        return pathlib.Path if name == "PosixPath" else super().find_class(module, name)
+
+
+class Release:
+    def __init__(self, version):
+        self.version = version
+        self.folder = ROOT / "tests/data" / version
+        self.names = json.loads((self.folder / "names.json").read_text())
+        self.heard = np.load(self.folder / "heard.npz")
+        self.dry = read(self.folder / "dry.wav")
+
+    def unpickled(self):
+        data = lzma.decompress((self.folder / "objects.pickle.xz").read_bytes())
+        return _AnySystem(io.BytesIO(data)).load()
+
+    def sounds_as_it_did(self, name, audio):
+        return sdr_db(self.heard[name], audio) > 60
+
+
+RELEASES = [Release(folder.name) for folder in sorted((ROOT / "tests/data").glob("*.*.*"))]

@@ -1,0 +1,72 @@
+"""What release 0.2.0 stored still opens, and sounds as it did then."""
+
+import pickle
+import shutil
+import signal
+
+import numpy as np
+import pytest
+
+import rtsep
+from rtsep.metrics import sdr_db
+from rtsep.store import rigs
+from tests.released.freeze import LATENCIES, RATE, RIG_RUN, TAKE_RENDER
+from tests.released.frozen import Release
+from tests.support import read
+
+OLD = Release("0.2.0")
+
+
+def test_a_preset():
+    separator = rtsep.Separator(OLD.folder / "stage.toml")
+    assert OLD.sounds_as_it_did("preset", separator(OLD.dry, RATE))
+
+
+@pytest.mark.parametrize("latency", LATENCIES)
+def test_a_learned_dictionary(latency):
+    separator = rtsep.Separator(latency=latency, dictionary=OLD.folder / "tonight.npz")
+    assert OLD.sounds_as_it_did(f"dictionary_{latency}", separator.split(OLD.dry, RATE).drums)
+
+
+def test_a_take(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(OLD.folder)
+    assert cli("render", "dry.wav", "-o", tmp_path / "a.wav", *TAKE_RENDER)[0] == 0
+    assert OLD.sounds_as_it_did("take", read(tmp_path / "a.wav"))
+
+
+def test_pickles():
+    """Each is also pickled again by this release, and must come through that too."""
+    for old in (OLD.unpickled(), pickle.loads(pickle.dumps(OLD.unpickled()))):
+        for name in ("separator", "chain"):
+            assert OLD.sounds_as_it_did(name, old[name](OLD.dry, RATE)), name
+        for name in ("engine", "playing"):
+            assert OLD.sounds_as_it_did(name, old[name].process(OLD.dry)), name
+        assert isinstance(old["stems"], rtsep.Stems) and old["stems"].drums.all()
+        assert isinstance(old["outcome"], rtsep.Outcome) and old["outcome"].status == "failed"
+        assert isinstance(old["error"], rtsep.InputError)
+
+
+def test_the_plugins_state(compiler):
+    plugin = rtsep.Separator().as_plugin()
+    plugin.raw_state = (OLD.folder / "plugin-state.bin").read_bytes()
+    assert OLD.sounds_as_it_did("plugin", plugin(OLD.dry, RATE))
+
+
+def test_a_rig(live, bay):
+    rigs.path().parent.mkdir(parents=True)
+    shutil.copy(OLD.folder / "rig.toml", rigs.path())
+    shutil.copy(OLD.folder / "dry.wav", "dry.wav")
+    playing = live(*RIG_RUN, "--record", "rig.wav")
+    assert playing.finish() == 0 and '"pads" is not plugged in' in playing.output
+    left, right = bay.heard()
+    assert not left.any() and np.abs(right).max() == pytest.approx(0.1, abs=1e-4)
+    # The fade-in falls on another part of the song in each run, so the last two seconds count.
+    then, now = (np.trim_zeros(audio[0])[-96000:] for audio in (OLD.heard["rig"], read("rig.wav")))
+    assert sdr_db(then, now) > 30
+
+    listening = live()
+    listening.expect("virtual port")
+    bay.plug_midi()
+    bay.send(0xB0, 7, 0)
+    listening.expect("output_db silent")
+    assert listening.finish(signal.SIGTERM) == 0
