@@ -150,14 +150,14 @@ def patchbay(server: Server, level: float = 0) -> Iterator[Any]:
 class Live:
     """`rtsep live --no-screen` in a process of its own, with what it has printed."""
 
-    def __init__(self, server: Server, *flags: object, before: str = "") -> None:
+    def __init__(self, server: Server | None, *flags: object, before: str = "") -> None:
         program = f"{before}\nfrom rtsep.cli import main; main()"
         self.process = subprocess.Popen(
             [sys.executable, "-c", program, "live", "--no-screen", *map(str, flags)],
-            env=os.environ | server.environment,
+            env=os.environ | (server.environment if server else {}),
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            text=True,
+            encoding="utf-8",
         )
         self.output = ""
         self._reader = threading.Thread(target=self._read, daemon=True)

@@ -1,7 +1,12 @@
-"""The error for input that rtsep cannot use, and the wording that such errors share."""
+"""The error for input that rtsep cannot use, its wording, and how to tell it from rtsep's own."""
 
 import difflib
-from collections.abc import Iterable
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+_NEVER_THE_INPUTS = (AttributeError, ImportError, NameError, Warning)
+"""These come of code that does not fit other code, whatever it is given to read."""
 
 
 class InputError(ValueError):
@@ -25,3 +30,36 @@ def check_version(found: int, known: int) -> None:
     if not 1 <= found <= known:
         advice = " Upgrade rtsep to open it." if found > known else ""
         raise InputError(f"format version {found}, but this rtsep reads {known}.{advice}")
+
+
+@contextmanager
+def parsing(refusal: Callable[[Exception], InputError]) -> Iterator[None]:
+    """Around a library's parser that is written in Python, and raises whatever it runs into.
+
+    What is raised inside the library is the input's fault, and becomes `refusal(error)`. What is
+    raised on a line of rtsep's, as by a call that the library no longer takes, passes on.
+    """
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, _NEVER_THE_INPUTS) or _origin(error)[0].partition(".")[0] == "rtsep":
+            raise
+        raise refusal(error) from None
+
+
+def own_fault(error: BaseException) -> str:
+    """For an error that no input should have caused, where the rest of the work must go on."""
+    module, line = _origin(error)
+    return (
+        f"rtsep failed unexpectedly, with {error!r} at {module}, line {line}. "
+        "That is a fault in rtsep or in a library that it uses, and not in your input."
+    )
+
+
+def _origin(error: BaseException) -> tuple[str, int]:
+    """The module and the line at which `error` was raised."""
+    places = [
+        (frame.f_globals.get("__name__", ""), line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+    ]
+    return places[-1] if places else ("an unknown place", 0)

@@ -3,6 +3,7 @@ import re
 import shlex
 import subprocess
 import sys
+import zipfile
 from collections import namedtuple
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import soundfile
 
 import rtsep
 from rtsep.store import presets
+from tests.cli.test_commands import in_new_process
 from tests.support import ROOT, mixture
 
 # A part may import only those before it.
@@ -87,3 +89,18 @@ def test_the_docs_links_and_examples_work(page, request, cli, monkeypatch):
             )
             status, output = cli(*shlex.split(line), *["--help"] * bool(elsewhere))
             assert status == 0, (line, output)
+
+
+def test_the_wheel_holds_the_presets_and_the_shim_and_finds_them():
+    from hatchling.builders.wheel import WheelBuilder
+
+    with zipfile.ZipFile(
+        next(WheelBuilder(str(ROOT)).build(directory="dist", versions=["standard"]))
+    ) as wheel:
+        wheel.extractall("site")
+    assert (
+        Path("site/rtsep/plugin/shim.c").exists() and Path("site/rtsep/_presets/README.md").exists()
+    )
+    before = "import rtsep; assert 'site' in rtsep.store.storage.SHIPPED.parts"
+    status, output = in_new_process("presets", before=before, PYTHONPATH="site")
+    assert status == 0 and "in-ear" in output and "electronic" in output

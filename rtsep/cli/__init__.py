@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import Any
 
 from rtsep import __version__
-from rtsep.cli import terminal
+from rtsep.cli import terminal, windows
 from rtsep.errors import InputError, reason
 
 _MODULES = {
@@ -51,7 +51,11 @@ def application(command: str = "") -> Any:
     version = typer.Option(
         False, "--version", callback=show_version, is_eager=True, help="Show the version."
     )
-    app.callback(help=_HELP)(lambda version=version: None)
+
+    @app.callback(help=_HELP)
+    def options(version: bool = version) -> None:
+        """Without its type, typer before 0.29 makes the default the text "False", which is true."""
+
     for name in [command] if command in _MODULES else _MODULES:
         app.command()(getattr(import_module(f"rtsep.cli.{_MODULES[name]}"), name))
     return app
@@ -61,10 +65,11 @@ def main() -> None:
     terminal.set_up()
     # Leaving by an exception tidies up on the way.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
-    app = application(*sys.argv[1:2])
+    arguments = windows.expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+    app = application(*arguments[:1])
     terminal.notice_numba()
     try:
-        app(prog_name="rtsep")
+        app(arguments, prog_name="rtsep")
     except InputError as error:
         terminal.warn(f"error: {error}")
         sys.exit(1)

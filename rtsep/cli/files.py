@@ -224,6 +224,6 @@ def run(
             terminal.say(text)
         else:
             with storage.whole(summary) as draft:
-                draft.write_text(text + "\n")
+                draft.write_bytes(f"{text}\n".encode())
     if counts["failed"]:
         raise Exit(1)

@@ -1,7 +1,6 @@
 """`rtsep learn`."""
 
 import importlib.util
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -109,7 +108,7 @@ def learn(
     with storage.whole(preset) as draft:
         draft.write_text(document.as_string(), encoding="utf-8")
     terminal.say(f"Saved {preset} and {archive.name}. Use them with:")
-    terminal.say(f"  rtsep live --preset {shlex.quote(stem if named else str(preset))}")
+    terminal.say(f"  rtsep live --preset {terminal.quoted(stem if named else str(preset))}")
 
 
 def _learn_bases(drums: Path, rank: int, archive: Path, name: str) -> None:
@@ -118,4 +117,4 @@ def _learn_bases(drums: Path, rank: int, archive: Path, name: str) -> None:
     with terminal.progress("learning") as report:
         bases.write(archive, bases.learn(audio, recordings.RATE, rank, rng, report))
     terminal.say(f"Saved {archive}. Use it with:")
-    terminal.say(f"  rtsep split SONG --method spnmf -O {shlex.quote(f'dictionary={name}')}")
+    terminal.say(f"  rtsep split SONG --method spnmf -O {terminal.quoted(f'dictionary={name}')}")

@@ -138,13 +138,19 @@ def _perform(
         from rtsep.live.ports.osc import Osc
 
         host.spawn(stack, Osc(host, sockets["--osc"]).run)
-        host.say(f"OSC: listening on {network.address(sockets['--osc'])}")
+        host.say(f"OSC: listening on {' and '.join(network.addresses(sockets['--osc']))}")
     if "--remote" in sockets:
         from rtsep.live.ui.remote import Remote
 
         remote = Remote(host, monitor, sockets["--remote"])
         host.spawn(stack, remote.run)
-        invitation = f"{remote.qr_code()}\nremote: {remote.url}"
+        others = [f"or, on another of this machine's networks: {url}" for url in remote.other_urls]
+        invitation = "\n".join([remote.qr_code(), f"remote: {remote.url}", *others])
+    for flag, listening in sockets.items():
+        if network.is_cut_off(listening):
+            host.say(
+                f"warning: {flag}: this machine is on no network, so nothing else can reach it."
+            )
     if plain:
         from rtsep.live.ui.plain import follow
 
@@ -168,5 +174,5 @@ def _report(host: Host) -> None:
         terminal.say(f"{'cut short' if take.failed else 'saved'}: {take.path}")
     if host.player and host.player.setlist.failure:
         raise host.player.setlist.failure
-    if any(take.failed for take in host.takes):
+    if host.failed or any(take.failed for take in host.takes):
         raise Exit(1)

@@ -3,6 +3,8 @@
 import io
 import logging
 import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -24,7 +26,9 @@ def set_up() -> None:
     sys.stderr = sys.__stderr__ = open(os.dup(2), "w", 1, sys.stderr.encoding)  # type: ignore[misc]  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # For a file or a pipe, Windows would choose a code page that has no arrows or blocks.
+            as_utf8 = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if as_utf8 else None, errors="backslashreplace")
     compiling = logging.getLogger("rtsep.compiling")
     compiling.addHandler(_CompileNotice())
     compiling.setLevel(logging.INFO)
@@ -44,6 +48,11 @@ def _printable(text: str) -> str:
     return "".join(repr(c)[1:-1] if c < " " and c not in "\n\t" else c for c in text)
 
 
+def quoted(argument: str) -> str:
+    """As this system's shell wants it, in a command that is shown to be copied."""
+    return subprocess.list2cmdline([argument]) if sys.platform == "win32" else shlex.quote(argument)
+
+
 def say(text: str) -> None:
     with suppress(OSError):  # A closed pipe or terminal must not end a performance.
         print(_printable(text), flush=True)
@@ -57,6 +66,9 @@ def warn(text: str) -> None:
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """A bar on a terminal, and nothing elsewhere. Yields the way to set the share that is done."""
+    if not sys.stderr.isatty():  # Some versions of Rich print a line even for a bar that is off.
+        yield lambda _done: None
+        return
     from rich import progress as bars
     from rich.console import Console
 

@@ -13,7 +13,7 @@ from urllib.parse import quote, unquote
 
 import mido
 
-from rtsep.errors import InputError
+from rtsep.errors import InputError, parsing
 from rtsep.store import storage
 
 _LIMIT_MB = 32
@@ -42,18 +42,19 @@ def _all_events(path: Path) -> list[Event]:
         data = data[max(data.find(b"MThd"), 0) :]
     if not data.startswith(b"MThd"):
         raise InputError(f"{path}: not a MIDI file.")
-    try:
-        song = mido.MidiFile(file=io.BytesIO(_known_chunks(data)), clip=True)
-        if song.type == 2:
-            raise InputError(
-                f"{path}: its tracks are separate songs (type 2). Save it as type 0 or 1."
-            )
-        return _timed(song)
-    except InputError:
-        raise
-    except Exception as error:  # mido raises whatever its parser runs into.
-        cause = str(error) or "it ends too early"
-        raise InputError(f"{path}: a damaged MIDI file ({cause}).") from None
+    known = io.BytesIO(_known_chunks(data))
+    with parsing(lambda error: _damaged(path, str(error) or "it ends too early")):
+        song = mido.MidiFile(file=known, clip=True)
+        messages = mido.merge_tracks(song.tracks, skip_checks=True)
+    if song.type == 2:
+        raise InputError(f"{path}: its tracks are separate songs (type 2). Save it as type 0 or 1.")
+    if not (song.ticks_per_beat & 0xFF if song.ticks_per_beat < 0 else song.ticks_per_beat):
+        raise _damaged(path, "its ticks have no length")
+    return _timed(messages, song.ticks_per_beat)
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: a damaged MIDI file ({cause}).")
 
 
 def _known_chunks(data: bytes) -> bytes:
@@ -67,12 +68,13 @@ def _known_chunks(data: bytes) -> bytes:
     return b"".join(kept)
 
 
-def _timed(song: mido.MidiFile) -> list[Event]:
-    division, smpte = song.ticks_per_beat, song.ticks_per_beat < 0
+def _timed(messages: mido.MidiTrack, division: int) -> list[Event]:
+    """`division` is the header's: ticks in a beat or, if it is negative, SMPTE frames and ticks."""
+    smpte = division < 0
     frames_per_s = {29: 30000 / 1001}.get(-(division >> 8), -(division >> 8))
     tick_s = 1 / (frames_per_s * (division & 0xFF)) if smpte else 0.5 / division
     events, now = [], 0.0
-    for message in mido.merge_tracks(song.tracks, skip_checks=True):
+    for message in messages:
         now += message.time * tick_s
         if message.type == "set_tempo" and not smpte:
             tick_s = message.tempo / 1e6 / division

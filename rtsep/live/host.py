@@ -15,7 +15,7 @@ from rtsep.control.settings import Settings
 from rtsep.dsp.knobs import SILENCE_DB
 from rtsep.dsp.layout import OFFLINE
 from rtsep.engine import streaming_latency
-from rtsep.errors import InputError
+from rtsep.errors import InputError, own_fault
 from rtsep.live.audio import devices, routing
 from rtsep.live.audio.routing import Patch, Routing
 from rtsep.live.audio.shared_memory import Memory
@@ -88,6 +88,8 @@ class Host:
         self.player: Player | None = None
         self.takes: list[Take] = []
         self.device_lost = self.rig_was_used = False
+        self.failed = False
+        """Whether one of its threads has ended with an error."""
 
     def _route(self, wait: Callable[[str], None] | None) -> Routing:
         said, played = False, self._setlist.played if self._setlist else None
@@ -290,14 +292,24 @@ class Host:
             about = {"latency": self.latency, "dictionary": self._settings.dictionary_name}
             self.moves.record_to(take, {key: value for key, value in about.items() if value})
 
-    @staticmethod
-    def spawn(stack: ExitStack, work: Callable[[threading.Event], None], wait: bool = True) -> None:
+    def spawn(
+        self, stack: ExitStack, work: Callable[[threading.Event], None], wait: bool = True
+    ) -> None:
         """Run `work` in a thread until `stack` closes, which sets the event.
 
         If that does not `wait`, Python does before it exits, or soxr would complain of a leak.
         """
+
+        def reporting() -> None:
+            """The screen would hide a thread's traceback, and the sound plays on without it."""
+            try:
+                work(stop)
+            except Exception as error:
+                self.failed = True
+                self.say(f"error: {work.__qualname__} has stopped. {own_fault(error)}")
+
         stop = threading.Event()
-        thread = threading.Thread(target=work, args=(stop,), daemon=wait)
+        thread = threading.Thread(target=reporting, daemon=wait)
         thread.start()
         if wait:
             stack.callback(thread.join)

@@ -14,9 +14,12 @@ class Graph:
         self._client: Any = None
         self._went_at, self._peers = -_RECENT_S, set[str]()
         self._left = ("", -_RECENT_S)
-        with suppress(Exception):
+        try:
             import jack
-
+        except (ImportError, OSError):  # The second is for want of libjack.
+            return
+        self._refusal = jack.JackError
+        with suppress(self._refusal):
             self._client = jack.Client("rtsep-watch", no_start_server=True)
             if watch:
                 self._client.set_port_registration_callback(self._changed, only_available=False)
@@ -27,39 +30,43 @@ class Graph:
         return self._client is not None
 
     def midi_ports(self, *, inputs: bool) -> list[str]:
-        with suppress(Exception):
-            ports = self._client.get_ports(is_midi=True, is_input=inputs, is_output=not inputs)
-            return [port.name for port in ports]
-        return []
+        return self._port_names(is_midi=True, is_input=inputs, is_output=not inputs)
 
     def peers(self, port: str) -> list[str] | None:
         """The ports that `port` is connected to, or None if that is not known."""
-        with suppress(Exception):
-            return [peer.name for peer in self._client.get_all_connections(port)]
+        if self._client:
+            with suppress(self._refusal):
+                return [peer.name for peer in self._client.get_all_connections(port)]
         return None
 
     def lost_by(self, client: str) -> str | None:
         """A client that `client` was connected to until it closed. Repatching is no loss."""
-        with suppress(Exception):
-            own = self._client.get_ports(f"^{client}:", is_audio=True)
-            before = self._peers
-            self._peers = {peer for port in own for peer in self.peers(port.name) or ()}
-            now = time.monotonic()
-            if left := before - self._peers:
-                self._left = (min(left), now)
-            port, since = self._left
-            if now - since < _RECENT_S and abs(self._went_at - since) < _RECENT_S:
-                return port.partition(":")[0]
+        own = self._port_names(name_pattern=f"^{client}:", is_audio=True)
+        before = self._peers
+        self._peers = {peer for port in own for peer in self.peers(port) or ()}
+        now = time.monotonic()
+        if left := before - self._peers:
+            self._left = (min(left), now)
+        port, since = self._left
+        if now - since < _RECENT_S and abs(self._went_at - since) < _RECENT_S:
+            return port.partition(":")[0]
         return None
 
     def alias(self, port: str, name: str) -> None:
-        with suppress(Exception):
-            self._client.get_port_by_name(port).set_alias(name)
+        if self._client:
+            with suppress(self._refusal):
+                self._client.get_port_by_name(port).set_alias(name)
 
     def close(self) -> None:
-        with suppress(Exception):
-            client, self._client = self._client, None
+        client, self._client = self._client, None
+        if client:
             client.close()
+
+    def _port_names(self, **kind: Any) -> list[str]:
+        if self._client:
+            with suppress(self._refusal):  # A port may go while it is being listed.
+                return [port.name for port in self._client.get_ports(**kind)]
+        return []
 
     def _changed(self, _port: object, registered: bool) -> None:
         if not registered:

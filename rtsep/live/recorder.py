@@ -16,6 +16,7 @@ from rtsep.control.midi_files import Event, Writer
 from rtsep.errors import InputError, reason
 from rtsep.live.audio.shared_memory import Tape
 from rtsep.live.wav import GrowingWav
+from rtsep.store.storage import flush_to_drive
 
 BUFFER_S = 20
 _EVERY_S, _SYNC_S = 0.2, 2
@@ -71,7 +72,7 @@ class Take:
                 last = stop.wait(_EVERY_S)
                 self._catch_up()
                 if last or time.monotonic() - synced > _SYNC_S:  # Against a power cut.
-                    os.fsync(self._file.fileno())
+                    flush_to_drive(self._file.fileno())
                     synced = time.monotonic()
         except OSError as error:
             self.failed = True

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from fractions import Fraction
 from itertools import islice
 from typing import Any
 
@@ -13,6 +14,7 @@ from rtsep.errors import InputError
 from rtsep.media import speakers
 from rtsep.media.speakers import Form, Speakers
 from rtsep.media.splices import Damaged, Part, uninterrupted
+from rtsep.store import storage
 
 MOST_HEADER_BYTES = 256 << 20
 _LONGEST_GAP_S = 3600
@@ -49,6 +51,10 @@ def opened(part: Part) -> Iterator[Any]:
     """FFmpeg gets the bytes and no name, and may open nothing itself."""
     import av
 
+    # PyAV 18 refuses a label that is not UTF-8 unless it is told this, and 19 has no such option.
+    lenient: dict[str, Any] = {"metadata_errors": "surrogateescape"}
+    if int(av.__version__.partition(".")[0]) > 18:
+        lenient = {}
     with part.open() as file:
         try:
             container = av.open(
@@ -56,18 +62,42 @@ def opened(part: Part) -> Iterator[Any]:
                 "r",
                 container_options=dict(_OPTIONS),
                 options={"max_pixels": str(1 << 26)},
-                metadata_errors="replace",
+                **lenient,
             )
         except av.FFmpegError:
             file.seek(0)
             raise _refusal(file.read(512)) from None
-        with container:
-            try:
-                yield container
-            except av.FFmpegError as error:
-                if isinstance(error, OSError):
-                    raise
-                raise Damaged(str(error.strerror).lower()) from None
+        with container, decoding():
+            yield container
+
+
+@contextmanager
+def decoding() -> Iterator[None]:
+    """Around calls that read a file, where what FFmpeg complains of is the file's damage."""
+    import av
+
+    try:
+        yield
+    except av.FFmpegError as error:
+        if isinstance(error, OSError):
+            raise
+        raise Damaged(str(error.strerror).lower()) from None
+
+
+def fraction(ratio: Any) -> Fraction:
+    """From PyAV 19 a time base or a rate is an `AVRational`, which lacks much of arithmetic."""
+    return Fraction(ratio.numerator, ratio.denominator)
+
+
+def readable(text: str) -> str:
+    """A label that is not UTF-8 comes with its bytes escaped, which cannot be written."""
+    data = text.encode(errors="surrogateescape")
+    return text if text == data.decode(errors="replace") else storage.decode(data)[0]
+
+
+def labels_of(owner: Any) -> dict[str, str]:
+    """Those of a container or of a track."""
+    return {readable(key): readable(text) for key, text in owner.metadata.items()}
 
 
 def _refusal(head: bytes) -> InputError:
@@ -93,7 +123,7 @@ def has_sound(part: Part) -> bool | None:
 
 def speakers_of(part: Part) -> Speakers:
     with suppress(InputError), opened(part) as container:
-        return _speakers(sound_of(container).layout)
+        return _speakers(sound_of(container).codec_context.layout)
     return ()
 
 

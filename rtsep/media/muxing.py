@@ -1,6 +1,7 @@
 """Encodes sound with FFmpeg, and copies a video's other tracks in beside it, packet for packet."""
 
 import os
+import struct
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from fractions import Fraction
@@ -45,7 +46,7 @@ class _Passengers:
                 ) from None
             self._notes.append(f"it has no place for track {track.index + 1} ({what}).")
             return
-        copy.metadata.update(track.metadata)
+        copy.metadata.update(ffmpeg.labels_of(track))
         copy.disposition = (
             track.disposition & ~track.disposition.default
             if track.type == "audio"
@@ -63,7 +64,7 @@ class _Passengers:
         self._copies[track.index] = copy
 
     def copy_until(self, time_s: float) -> None:
-        while self._reached_s < time_s and (packet := next(self._packets, None)) is not None:
+        while self._reached_s < time_s and (packet := self._next_packet()) is not None:
             if packet.size and (copy := self._copies.get(packet.stream.index)):
                 shift = round(self._start_s / packet.time_base)
                 if packet.pts is not None:
@@ -73,6 +74,33 @@ class _Passengers:
                     self._reached_s = float(packet.dts * packet.time_base)
                 packet.stream = copy
                 self._output.mux(packet)
+
+    def _next_packet(self) -> Any:
+        with ffmpeg.decoding():
+            return next(self._packets, None)
+
+
+class _Mp3Edges:
+    """Has an MP3's header state the encoder's whole delay and padding, so it plays at its length.
+
+    The encoder spreads each over as many packets as it fills. FFmpeg 8's muxer reads only the first
+    packet's delay and the last one's padding, and FFmpeg 9's adds up every packet's padding. Both
+    are right if those two packets state all, and the others nothing.
+    """
+
+    def __init__(self, codec: Any) -> None:
+        self._codec = codec
+        self._started, self._padding = False, 0
+
+    def mark(self, packets: list[Any], *, last: bool) -> None:
+        for packet in packets:
+            delay = 0 if self._started else -packet.pts
+            self._started = True
+            self._padding += self._codec.frame_size - packet.duration
+            padding = self._padding if last and packet is packets[-1] else 0
+            if side := packet.get_sidedata("skip_samples"):
+                side.update(struct.pack("<II", delay, padding) + bytes(side)[8:])
+                packet.set_sidedata(side)
 
 
 @contextmanager
@@ -92,7 +120,7 @@ def encoder(
 
     kind = encoding.format.container
     layout = "+".join(form.speakers)
-    with _in_our_words(), ExitStack() as stack:
+    with ExitStack() as stack:
         video = None
         if source and encoding.format.has_picture and "Video" in tags.native:
             if len(source.parts) > 1:
@@ -100,6 +128,7 @@ def encoder(
                     "the input is several videos joined, whose pictures cannot be copied as one."
                 )
             video = stack.enter_context(ffmpeg.opened(source.parts[0]))
+        stack.enter_context(_in_our_words())  # From here, an error is the output's.
         output = av.open(
             "file:" + os.fspath(path), "w", kind, container_options=_options(kind, form)
         )
@@ -113,17 +142,18 @@ def encoder(
             encoding.codec.name, form.rate, layout=layout, bit_rate=1000 * kbps
         )
         track.disposition = track.disposition.default
+        codec = track.codec_context
         if encoding.bits:
             planar = "p" if encoding.codec.name == "alac" else ""
-            track.format = ("s16" if encoding.bits == "16" else "s32") + planar
+            codec.format = ("s16" if encoding.bits == "16" else "s32") + planar
         else:
-            track.format = "flt" if encoding.codec.name == "libopus" else "fltp"
+            codec.format = "flt" if encoding.codec.name == "libopus" else "fltp"
         if passengers and video:
             sound = ffmpeg.sound_of(video)
             track.metadata.update(
                 {
                     key: text
-                    for key, text in sound.metadata.items()
+                    for key, text in ffmpeg.labels_of(sound).items()
                     if not is_stale(key) and not key.upper().startswith(_STATISTICS)
                 }
             )
@@ -134,6 +164,14 @@ def encoder(
         if kind not in ("mp3", "opus"):
             containers.label(output, tags, form.rate, duration_s)
         written = 0
+        edges = _Mp3Edges(codec) if kind == "mp3" else None
+
+        def encode(frame: Any) -> None:
+            """None ends the sound."""
+            packets = track.encode(frame)
+            if edges:
+                edges.mark(packets, last=frame is None)
+            output.mux(packets)
 
         def write(samples: np.ndarray) -> None:
             nonlocal written
@@ -148,13 +186,10 @@ def encoder(
                 written,
             )
             written += frame.samples
-            output.mux(track.encode(frame))
+            encode(frame)
 
         yield write
-        last = track.encode()
-        if kind == "mp3" and last:
-            _state_padding(last[-1], sum(track.frame_size - each.duration for each in last))
-        output.mux(last)
+        encode(None)
         if passengers:
             passengers.copy_until(np.inf)
         output.close()
@@ -168,15 +203,11 @@ def _options(kind: str, form: Form) -> dict[str, str]:
     return {}
 
 
-def _state_padding(packet: Any, frames: int) -> None:
-    """FFmpeg would count only the last packet's share, and the MP3 would play a little long."""
-    if side := packet.get_sidedata("skip_samples"):
-        side.update(bytes(side)[:4] + frames.to_bytes(4, "little") + bytes(side)[8:])
-        packet.set_sidedata(side)
-
-
 def _abandon(output: Any) -> None:
-    with suppress(Exception):
+    """After a failure, closing tries to finish the file, and may fail in the same way."""
+    import av
+
+    with suppress(av.FFmpegError):
         output.close()
 
 

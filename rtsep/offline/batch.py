@@ -3,8 +3,10 @@
 import gc
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+import queue
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import filterfalse
@@ -146,11 +148,7 @@ class Batch:
         }
         if storage.identity(path) in taken:
             raise InputError(f"{path} is one of the audio outputs. Choose another name.")
-        earlier = (
-            self._resume
-            and path.is_file()
-            and storage.read_bytes(path, 1000).startswith(b'{\n "done":')
-        )
+        earlier = self._resume and path.is_file() and _is_summary(path)
         storage.check_output(path, self._inputs, overwrite=self._overwrite or earlier)
 
     def finish(self, executor: Executor | None) -> list[Outcome]:
@@ -184,7 +182,7 @@ class Batch:
                             jobs.run, self._recipe, there[0], tuple(there[1:]), progress
                         )
                     ] = path
-            for future in as_completed(futures):
+            for future in _as_completed(futures):
                 path = futures[future]
                 try:
                     done = future.result()
@@ -209,6 +207,26 @@ class Batch:
         if self._resume and not self.to_stdout and all(map(os.path.isfile, outputs)):
             return Outcome(path, outputs, "skipped")
         return None
+
+
+def _as_completed(futures: Collection[Future[Outcome]]) -> Iterator[Future[Outcome]]:
+    """The standard library's waits with no timeout, which Ctrl-C cannot end on Windows."""
+    finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    left = len(futures)
+    while left:
+        try:
+            future = finished.get(timeout=0.1)
+        except queue.Empty:
+            continue
+        left -= 1
+        yield future
+
+
+def _is_summary(path: Path) -> bool:
+    """Whatever line ends and encoding a system, a shell or an editor has given it."""
+    return bool(re.match(r'\{\s*"done":', storage.decode(storage.read_bytes(path, 1000))[0]))
 
 
 def _is_one_file(target: Target, *, split: bool, several: bool) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtsep.control.desk import Settings
 from rtsep.control.midi_files import Event
-from rtsep.errors import InputError
+from rtsep.errors import InputError, own_fault
 from rtsep.media import pipes, tags, writing
 from rtsep.media.formats import Encoding
 from rtsep.media.reading import BLOCK, Source, open_audio
@@ -64,23 +64,24 @@ def run(
         named = str(source) in str(error)
         status, messages = "failed", [str(error) if named else f"{source}: {error}"]
     except Exception as error:  # Nor does a fault of ours cost a whole library its night's work.
-        status, messages = "failed", [f"{source}: rtsep failed unexpectedly: {error!r}"]
+        status, messages = "failed", [f"{source}: {own_fault(error)}"]
     return Outcome(source, outputs, status, tuple(messages), time.perf_counter() - started)
 
 
 def _convert(
     recipe: Recipe, source: Source, outputs: tuple[Path, ...], report: Report
 ) -> list[str]:
-    unusable = 0
+    unusable, share = 0, 0.0
 
     def blocks() -> Iterator[np.ndarray]:
-        nonlocal unusable
+        nonlocal unusable, share
         done = 0
         for block in source.blocks():
             unusable += block.size - int(np.isfinite(block).sum())
             done += block.shape[1]
             yield block
-            report(0 if recipe.method else min(done / source.frames, 1))
+            share = min(done / source.frames, 1)
+            report(0 if recipe.method else share)
 
     audio, form = outputs[: 2 if recipe.split else 1], (source.rate, source.channels)
     with ExitStack() as stack:
@@ -111,6 +112,7 @@ def _convert(
         for tracks in results:
             for sink, track in zip(sinks, tracks, strict=True):
                 sink.write(track)
+            report(share)  # Also after the input's end, so that the caller can still stop the job.
     if recipe.plot:
         from rtsep.offline import pictures
 

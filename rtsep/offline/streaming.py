@@ -103,8 +103,8 @@ class _Player:
             self._switch(self._settings.scene(preset))
         elif name:
             try:
-                self._desk.set(name, float(value))
-            except ValueError as error:
+                self._desk.set(name, _number(value))
+            except InputError as error:
                 raise InputError(f"in the automation at {event.time_s:.1f} s: {error}") from None
         else:
             self._desk.mapper.feed(event.message)
@@ -125,6 +125,13 @@ class _Player:
         if self._frame > 0:
             fade = int(_CROSSFADE_S * self._core.sample_rate)
             self._rack = _Crossfade(old, self._held, self._rack, fade)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f'"{text[:100]}" is not a number.') from None
 
 
 class _Crossfade:

@@ -109,10 +109,13 @@ class Effects:
             )
         try:
             with hushed():
-                return members.checked(pedalboard.load_plugin(str(path)))
-        except (ImportError, RuntimeError, TypeError, ValueError):
+                plugin = pedalboard.load_plugin(str(path))
+        except (ImportError, RuntimeError, ValueError):
             cause = "is not an effect plugin that loads here" if path.exists() else "does not exist"
             raise InputError(f"{path} {cause}.") from None
+        if plugin.is_instrument:
+            raise InputError(f"{path} is not an effect plugin, but an instrument.")
+        return plugin
 
     def _convolution(self, path: Path) -> Any:
         if not path.is_file():

@@ -2,30 +2,16 @@
 
 import io
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tokenize import TokenError
 
 import numpy as np
 
-from rtsep.errors import InputError, check_version
+from rtsep.errors import InputError, check_version, parsing
 from rtsep.store import storage
 
 _LIMIT_MB = 16
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    TokenError,
-    ValueError,
-    EOFError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    OverflowError,
-)
 
 
 class Archive:
@@ -64,7 +50,7 @@ def read(path: Path, kind: str, version: int) -> Iterator[Archive]:
     """`kind` says who the dictionary is for: "the engine" or "the methods"."""
     data = storage.read_bytes(path, _LIMIT_MB)
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as members:
+        with parsing(_damaged), zipfile.ZipFile(io.BytesIO(data)) as members:
             archive = Archive(members)
             check_version(archive.version, version)
             if (found := str(archive.array("kind", "U", ()))) != kind:
@@ -72,8 +58,10 @@ def read(path: Path, kind: str, version: int) -> Iterator[Archive]:
             yield archive
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except _DAMAGE:
-        raise InputError(f"{path}: not an rtsep dictionary, or a damaged one.") from None
+
+
+def _damaged(_error: Exception) -> InputError:
+    return InputError("not an rtsep dictionary, or a damaged one.")
 
 
 def write(path: Path, kind: str, version: int, arrays: dict[str, np.ndarray]) -> None:

@@ -69,19 +69,21 @@ def read_text(path: Path) -> tuple[str, str]:
 
 def parse(text: str, path: Path) -> Preset:
     try:
-        return _interpret(_toml(text), path.absolute())
+        return _interpret(toml_table(text), path.absolute())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except RecursionError:
-        raise InputError(f"{path}: nested too deeply to be a preset.") from None
-    except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}.") from None
 
 
-def _toml(text: str) -> dict[str, Any]:
+def toml_table(text: str) -> dict[str, Any]:
+    too_deep = InputError("nested too deeply to be a preset.")
     if _DEEP_KEY.search(text):
-        raise RecursionError
-    return tomllib.loads(text)
+        raise too_deep
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}.") from None
 
 
 def _interpret(table: dict[str, Any], path: Path) -> Preset:
@@ -143,8 +145,8 @@ def default_midi() -> dict[str, Any]:
     """The [midi] table of the user's own default preset, or else of the shipped one."""
     for path in (storage.user_folder() / "default.toml", storage.SHIPPED / "default.toml"):
         # A broken default is reported when it is used itself, and must not break the others.
-        with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            midi: dict[str, Any] = _toml(read_text(path)[0])["midi"]
+        with suppress(InputError):
+            midi: dict[str, Any] = tables.value(toml_table(read_text(path)[0]), "midi", dict, {})
             if bindings.parse(midi) and not inherits_map(midi):
                 return midi | {"map": [entry for entry in midi["map"] if "." not in entry["knob"]]}
     return {}

@@ -1,6 +1,5 @@
 """The saved rig: the devices, channels, ports and controls that a plain `rtsep live` uses."""
 
-import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,12 +43,12 @@ def load() -> Rig | None:
     if not path().exists():
         return None
     try:
-        table = tomllib.loads(presets.read_text(path())[0])
+        table = presets.toml_table(presets.read_text(path())[0])
         check_version(tables.value(table, "version", int, VERSION), VERSION)
         tables.only_keys(table, ("version", *_KINDS, "map"))
         options = {name: _value(table, name) for name in _KINDS if name in table}
         return Rig(options, bindings.parse({"map": table.get("map", [])}).bindings)
-    except (ValueError, RecursionError) as error:
+    except InputError as error:
         cause = str(error).removeprefix(f"{path()}: ").rstrip(".")
         raise InputError(f"{path()}: {cause}. Mend it, or start with --no-rig.") from None
 

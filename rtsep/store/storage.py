@@ -7,6 +7,7 @@ import io
 import locale
 import os
 import secrets
+import sys
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -95,7 +96,7 @@ def whole(path: Path, *, sweep: bool = True) -> Iterator[Path]:
             abandoned.unlink(missing_ok=True)
         yield draft
         with draft.open("rb+") as file:
-            os.fsync(file.fileno())
+            flush_to_drive(file.fileno())
         draft.replace(path)
     except OSError as error:
         cause = (
@@ -105,6 +106,17 @@ def whole(path: Path, *, sweep: bool = True) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def flush_to_drive(descriptor: int) -> None:
+    """Against a power cut. On macOS, `fsync` leaves the data in the drive's own cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # Network drives refuse it, and `fsync` is all that they have.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def write_at(file: io.FileIO, offset: int, data: bytes) -> None:

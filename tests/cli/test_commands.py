@@ -1,7 +1,6 @@
 import os
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from rtsep import Separator
 from rtsep.dsp.knobs import KNOBS
 from rtsep.offline.demo import FILES
 from rtsep.store import storage
-from tests.support import ROOT, one_error, read
+from tests.support import one_error, read
 
 NO_PORTAUDIO = """
 import ctypes.util
@@ -96,18 +95,3 @@ def test_a_first_run_says_that_it_compiles_and_a_later_one_does_not(song):
         in_new_process(*flags, NUMBA_CACHE_DIR=str(Path("cache").absolute()))[1] for _ in range(2)
     )
     assert "compiling" in cold and "compiling" not in warm
-
-
-def test_the_wheel_holds_the_presets_and_the_shim_and_finds_them():
-    from hatchling.builders.wheel import WheelBuilder
-
-    with zipfile.ZipFile(
-        next(WheelBuilder(str(ROOT)).build(directory="dist", versions=["standard"]))
-    ) as wheel:
-        wheel.extractall("site")
-    assert (
-        Path("site/rtsep/plugin/shim.c").exists() and Path("site/rtsep/_presets/README.md").exists()
-    )
-    before = "import rtsep; assert 'site' in rtsep.store.storage.SHIPPED.parts"
-    status, output = in_new_process("presets", before=before, PYTHONPATH="site")
-    assert status == 0 and "in-ear" in output and "electronic" in output

@@ -157,3 +157,10 @@ def test_broken_tags_cost_a_warning_and_no_audio(cli):
     status, output = cli("render", joined("x.flac", "a.flac"), "-o", "b.flac")
     assert status == 0 and "tags are damaged" in output
     assert mutagen.File("b.flac")["title"] == ["Kept"]
+
+
+def test_a_label_in_a_legacy_code_page_is_carried(ffmpeg):
+    convert("-i", noise("a.wav"), "-metadata", "title=Bj-rk", "a.mka")
+    joined("b.mka", Path("a.mka").read_bytes().replace(b"Bj-rk", b"Bj\xf6rk"))
+    carry("b.mka", "c.flac")
+    assert mutagen.File("c.flac")["title"] == ["Björk"]

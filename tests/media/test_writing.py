@@ -170,3 +170,11 @@ def test_named_pipes_work_and_a_file_may_still_be_called_dash(cli, song):
 def test_a_pipe_takes_only_one_thing(cli, song):
     one_error(cli("split", song, "-o", "-"), "a pipe takes one file")
     one_error(cli("render", song, "-o", "-", "--summary", "-"), "cannot both")
+
+
+@pytest.mark.parametrize("rate", [8000, 44100])
+def test_an_mp3_has_its_length_wherever_its_delay_and_padding_fall(rate):
+    for frames in (30, 47, 48, 580, 623, 1105, 1152, 1190, 1199, 1200, 2340):
+        soundfile.write("a.wav", np.full(frames, 0.1), rate)
+        copy("a.wav", "b.mp3")
+        assert heard("b.mp3").shape[1] == frames

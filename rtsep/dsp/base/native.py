@@ -13,6 +13,7 @@ import sys
 import tempfile
 import threading
 import zipfile
+import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +26,16 @@ _DSP = Path(__file__).parents[1]
 _C_TYPES = {"int": ctypes.c_ssize_t, "float": ctypes.c_double, "None": None}
 _KEPT = 16
 """Builds of one module in the cache: enough for several versions and processors."""
+_UNREADABLE = (
+    OSError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    ValueError,
+    RuntimeError,
+)
+"""What `zipfile` raises for a file that is missing, or damaged in one place or another."""
 
 
 class Build(NamedTuple):
@@ -153,7 +164,7 @@ def _places(module: str) -> list[Path]:
 def cached(module: str) -> Build | None:
     """A file that is cut short or damaged fails its checksums, and counts as not there."""
     for path in _places(module):
-        with suppress(Exception), zipfile.ZipFile(path) as archive:
+        with suppress(*_UNREADABLE), zipfile.ZipFile(path) as archive:
             signatures, machine_code, bitcode = map(archive.read, Build._fields)
             return Build(json.loads(signatures), machine_code, bitcode)
     return None

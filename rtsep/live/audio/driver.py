@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from rtsep.dsp.base import native
+from rtsep.errors import InputError, own_fault
 from rtsep.hush import hushed
 from rtsep.live.audio import devices
 from rtsep.live.audio.bridge import CALLBACK
@@ -28,7 +29,7 @@ _CLIENT = b"rtsep"
 
 def main(host: Connection, memory: Memory, routing: Routing) -> None:
     """Take the compiled code, and say "away", "refused" or "open". Then play from "start" until
-    the host's next word, or until saying "lost"."""
+    the host's next word, or until saying "lost". It may say "fault" at any time, and then ends."""
     # These reach the host too, which fades out or, for Ctrl-Z, plays on.
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP"):
         if hasattr(signal, name):
@@ -44,21 +45,36 @@ def main(host: Connection, memory: Memory, routing: Routing) -> None:
                 _name_the_client()
             if stream := _open(host, memory.bridge, routing):
                 _play(host, memory.bridge, stream, routing)
+    except (EOFError, ConnectionError):
+        pass  # The host has died.
+    except Exception as error:
+        host.send(("fault", _cause(error)))
     finally:
         os._exit(0)  # PortAudio's own exit handler is one of the things that can hang.
 
 
+def _cause(error: Exception) -> str:
+    if isinstance(error, InputError | devices.portaudio().PortAudioError):
+        return str(error.args[0]).rstrip(".") + "."
+    return own_fault(error)
+
+
+def _jack_function(name: str) -> Any:
+    """One of PortAudio's functions for JACK, or None if it was built without them."""
+    return getattr(ctypes.CDLL(devices.portaudio()._libname), name, None)
+
+
 def _name_the_client() -> None:
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL(devices.portaudio()._libname).PaJack_SetClientName(_CLIENT)
+    if set_name := _jack_function("PaJack_SetClientName"):
+        set_name(_CLIENT)
         devices.release()
 
 
 def _client_name() -> str:
     """JACK adds a number to it if it is taken."""
     name = ctypes.c_char_p(_CLIENT)
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL(devices.portaudio()._libname).PaJack_GetClientName(ctypes.byref(name))
+    if get_name := _jack_function("PaJack_GetClientName"):
+        get_name(ctypes.byref(name))
     return (name.value or _CLIENT).decode()
 
 
@@ -85,7 +101,7 @@ def _open(host: Connection, bridge: np.ndarray, routing: Routing) -> Any:
 def _play(host: Connection, bridge: np.ndarray, stream: Any, routing: Routing) -> None:
     graph = Graph(watch=True) if routing.sink.is_jack else None
     slips = Slips() if routing.sink.system == devices.WASAPI else None
-    client = _client_name()
+    client = _client_name() if graph else ""
     with suppress(EOFError, OSError):  # A host that has died means stop.
         if host.recv() == "start":
             stream.start()

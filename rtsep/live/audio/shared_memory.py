@@ -2,7 +2,7 @@
 
 import ctypes
 import multiprocessing
-from contextlib import suppress
+import sys
 from typing import Any
 
 import numpy as np
@@ -54,8 +54,8 @@ class Memory:
         for block in self._blocks.values():
             address, size = ctypes.addressof(block), ctypes.sizeof(block)
             native.library(CALLBACK).touch(address, size - 8, 0)
-            # On macOS the blocks are mapped files, which could be paged out. Locking is a favour.
-            with suppress(OSError, TypeError, AttributeError):
+            # On macOS the blocks are mapped files, which could be paged out. A refusal is no harm.
+            if sys.platform != "win32":
                 ctypes.CDLL(None).mlock(ctypes.c_void_p(address), ctypes.c_size_t(size))
 
 

@@ -86,7 +86,10 @@ class Audio:
             self._driver.send("start")
         while self._progress == first:
             if not self.running():
-                raise DriverEnded(f'"{self._routing.sink.name}" opened, but does not play.')
+                why = " ".join(self._last_words().values())
+                raise DriverEnded(
+                    f'"{self._routing.sink.name}" opened, but does not play. {why}'.strip()
+                )
             time.sleep(0.002)
 
     def running(self) -> bool:
@@ -98,10 +101,17 @@ class Audio:
 
     def lost(self) -> str:
         """The name of what has gone, once it is no longer `running`."""
+        said = self._last_words()
+        if "fault" in said:
+            self._say(f"error: {said['fault']}")
+        return said.get("lost", self._routing.sink.name)
+
+    def _last_words(self) -> dict[str, str]:
+        """What a driver that has ended said as it did, if anything: the detail, by its word."""
         with suppress(EOFError, OSError):
             if self._driver.poll():
-                return str(self._driver.recv()[1])
-        return self._routing.sink.name
+                return dict([self._driver.recv()])
+        return {}
 
     def finish(self) -> None:
         """Fade out, let the device play what it holds, and close."""

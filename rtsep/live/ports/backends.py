@@ -1,4 +1,8 @@
-"""RtMidi, through python-rtmidi where that has wheels and through supriya-midi elsewhere."""
+"""RtMidi, through python-rtmidi or supriya-midi.
+
+python-rtmidi has no wheels past Python 3.12. On Windows it is never used: its RtMidi frees a buffer
+twice when a port has been unplugged, which ends the process, and it reads names as Latin-1.
+"""
 
 import ctypes
 import sys
@@ -23,8 +27,11 @@ class Backend(NamedTuple):
     """These two clients only list ports."""
 
     def close(self) -> None:
-        close(self.inputs)
-        close(self.outputs)
+        for lister in (self.inputs, self.outputs):
+            if isinstance(lister, _JackLister):
+                lister.graph.close()
+            else:
+                close(lister)
 
 
 class _JackLister(NamedTuple):
@@ -36,15 +43,17 @@ class _JackLister(NamedTuple):
     def get_ports(self) -> list[str]:
         return self.graph.midi_ports(inputs=self.sends)
 
-    def delete(self) -> None:
-        self.graph.close()
-
 
 def library() -> Any:
-    try:
-        return load("rtmidi")
-    except ImportError:
-        return load("supriya_midi")
+    if sys.platform != "win32":
+        with suppress(ImportError):
+            return load("rtmidi")
+    return load("supriya_midi")
+
+
+def refusals() -> tuple[type[Exception], ...]:
+    """What a backend raises when a port or a server is not there, or will not do as it is asked."""
+    return library().RtMidiError, OSError, RuntimeError
 
 
 def load(name: str) -> Any:
@@ -67,10 +76,10 @@ def client(api: Any, name: str, *, sends: bool = False) -> Any:
 
 def close(made: Any) -> None:
     """Windows reports an error on closing a port that was unplugged."""
-    with hushed(), suppress(Exception):
+    with hushed(), suppress(*refusals()):
         made.set_error_callback(lambda *_: None)
         made.close_port()
-    with hushed(), suppress(Exception):
+    with hushed(), suppress(*refusals()):
         made.delete()
 
 
@@ -82,7 +91,9 @@ def working(have: Sequence[Backend] = ()) -> tuple[list[Backend], str]:
     """Those that work, in RtMidi's order, and why the others do not."""
     try:
         rtmidi = library()
-    except ImportError:
+    except ImportError as error:
+        if sys.platform == "win32":
+            return [], f"supriya-midi does not load ({error})"
         return [], "python-rtmidi does not load, and nor does supriya-midi (pip install either)"
     apis = getattr(rtmidi, "get_compiled_api", None) or rtmidi.get_compiled_apis
     found, failures = [], []
@@ -94,7 +105,7 @@ def working(have: Sequence[Backend] = ()) -> tuple[list[Backend], str]:
                 backend = backend or Backend(name, api, *_listers(api))
                 backend.inputs.get_ports()
             found.append(backend)
-        except (rtmidi.RtMidiError, OSError, RuntimeError):
+        except refusals():
             failures.append(f"{name} is not running")
     return found, " and ".join(failures)
 

@@ -63,7 +63,7 @@ class Ports:
         """What has come in, but so much at most that no port can starve the others."""
         hardware = [each.client for wanted, each in self._open.items() if not wanted.sends]
         for client in filter(None, [self._virtual, *hardware]):
-            with suppress(OSError, RuntimeError):
+            with suppress(*backends.refusals()):
                 for _ in range(500):
                     if not (received := client.get_message()):
                         break
@@ -71,7 +71,7 @@ class Ports:
 
     def send(self, messages: Sequence[Sequence[int]]) -> None:
         for client in (each.client for wanted, each in self._open.items() if wanted.sends):
-            with suppress(OSError, RuntimeError):  # If it was unplugged, the next scan says so.
+            with suppress(*backends.refusals()):  # If it was unplugged, the next scan says so.
                 for message in messages:
                     client.send_message(message)
 
@@ -115,7 +115,7 @@ class Ports:
     def _present(self, sends: bool) -> list[tuple[str, Backend]]:
         present: list[tuple[str, Backend]] = []
         for backend in self._backends:
-            with suppress(OSError, RuntimeError):  # A port may go while it is being listed.
+            with suppress(*backends.refusals()):  # A port may go while it is being listed.
                 scanner = backend.outputs if sends else backend.inputs
                 present += [(port, backend) for port in scanner.get_ports()]
         return [(port, backend) for port, backend in present if not port.startswith(f"{VIRTUAL}-")]
@@ -149,9 +149,12 @@ class Ports:
         try:
             with hushed():
                 client = backends.client(backend.api, f"{VIRTUAL}-{way}", sends=wanted.sends)
-                client.open_port(client.get_ports().index(port), end)
-        except Exception as error:  # Each backend has errors of its own.
-            backends.close(client)
+                if port not in (ports := client.get_ports()):
+                    raise OSError("it has gone")
+                client.open_port(ports.index(port), end)
+        except backends.refusals() as error:
+            if client:
+                backends.close(client)
             self._report(wanted, f'warning: cannot open MIDI port "{port}": {error}')
             return False
         self._open[wanted] = _Open(port, backend, client, end)
@@ -166,8 +169,9 @@ class Ports:
             with hushed():
                 client = backends.client(backend.api, owner)
                 client.open_virtual_port(VIRTUAL)
-        except Exception as error:
-            backends.close(client)
+        except backends.refusals() as error:
+            if client:
+                backends.close(client)
             return self._report("", f'warning: cannot open MIDI port "{VIRTUAL}": {error}')
         if backend.api == JACK and self._graph:
             self._graph.alias(f"{owner}:{VIRTUAL}", f"{VIRTUAL}:{VIRTUAL}")

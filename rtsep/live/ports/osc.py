@@ -4,12 +4,11 @@ import logging
 import math
 import socket
 import threading
-from contextlib import suppress
 from typing import Any
 
 from pythonosc.osc_packet import OscPacket
 
-from rtsep.errors import InputError, unknown
+from rtsep.errors import InputError, parsing, unknown
 from rtsep.live.host import Host
 from rtsep.store.bindings import COMMANDS
 
@@ -27,14 +26,18 @@ class Osc:
     def run(self, stop: threading.Event) -> None:
         self._socket.settimeout(0.1)
         while not stop.is_set():
-            with suppress(OSError):
-                self.receive(self._socket.recv(65536))
+            try:
+                packet = self._socket.recv(65536)
+            except OSError:  # A timeout or, on Windows, a packet that is too long.
+                continue
+            self.receive(packet)
 
     def receive(self, packet: bytes) -> None:
         """A bundle takes effect as it arrives, whatever its time tag."""
         try:
-            messages = [timed.message for timed in OscPacket(packet).messages]
-        except Exception:  # The parser raises whatever it runs into.
+            with parsing(InputError):
+                messages = [timed.message for timed in OscPacket(packet).messages]
+        except InputError:
             return self._report("", "a malformed packet was ignored.")
         for message in messages:
             try:

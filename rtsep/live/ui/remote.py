@@ -19,7 +19,7 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
-from rtsep.errors import InputError
+from rtsep.errors import InputError, own_fault
 from rtsep.live import network
 from rtsep.live.host import Host
 from rtsep.live.ui import status
@@ -46,7 +46,8 @@ class Remote:
     def __init__(self, host: Host, monitor: status.Monitor, listening: socket.socket) -> None:
         self._host, self._monitor, self._socket = host, monitor, listening
         self._token = secrets.token_urlsafe(16)
-        self.url = f"http://{network.address(listening)}/?token={self._token}"
+        addresses = network.addresses(listening)
+        self.url, *self.other_urls = (f"http://{each}/?token={self._token}" for each in addresses)
         self._presets = host.presets()
         self._phones: set[object] = set()
 
@@ -103,6 +104,7 @@ class Remote:
         try:
             await link.prepare(request)
             telling = asyncio.create_task(self._tell(link, request))
+            telling.add_done_callback(self._report_failure)
             await self._hear(link)
             telling.cancel()
         finally:
@@ -110,6 +112,10 @@ class Remote:
             if link.prepared and request.transport:
                 request.transport.abort()
         return link
+
+    def _report_failure(self, task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and (error := task.exception()):
+            self._host.say(f"error: the remote: {own_fault(error)}")
 
     async def _tell(self, link: web.WebSocketResponse, request: web.BaseRequest) -> None:
         player = self._host.player
@@ -136,10 +142,16 @@ class Remote:
             try:
                 action, name, number, seen = json.loads(message.data)
                 # What was held up on the way, as by a phone that slept, is no longer meant.
-                if now - seen < _STALE_S and math.isfinite(number):
-                    self._obey(action, name, number)
+                meant = now - seen < _STALE_S and math.isfinite(number)
             except (ValueError, TypeError, OverflowError):
                 return
+            if not isinstance(name, str):
+                return
+            if meant:
+                try:
+                    self._obey(action, name, number)
+                except Exception as error:  # aiohttp would only log it, and its log is shut.
+                    self._host.say(f"error: the remote: {own_fault(error)}")
 
     def _obey(self, action: str, name: str, number: float) -> None:
         """A phone says how far a finger went, and never where a fader is, so none can jump."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import mutagen
 
+from rtsep.errors import InputError, own_fault
 from rtsep.media.formats import Encoding
 from rtsep.media.reading import Source
 from rtsep.media.speakers import Form
@@ -43,8 +44,10 @@ def read(source: Source) -> Tags:
         try:
             with uninterrupted():
                 reader(source, tags)
-        except Exception:  # Broken tags are of endless kinds, and must not cost anyone their audio.
+        except InputError:
             tags.broken = True
+        except Exception as error:  # It must not cost anyone their audio, nor go unsaid.
+            tags.faults.append(own_fault(error))
     return tags
 
 
@@ -67,4 +70,4 @@ def left_behind(encoding: Encoding, tags: Tags) -> list[str]:
     notes = [f"{encoding.extension} has no place for its {', '.join(lost)}."] if lost else []
     if tags.broken:
         notes.append("some of the input's tags are damaged, and were left out.")
-    return notes
+    return notes + [f"some tags were left out, as {fault}" for fault in tags.faults]

@@ -11,7 +11,7 @@ from rtsep.media.speakers import Form
 from rtsep.media.splices import contents
 from rtsep.media.tags import cues, id3, names
 from rtsep.media.tags.cues import Bodies, text_of
-from rtsep.media.tags.model import Tags
+from rtsep.media.tags.model import BrokenTags, Tags
 
 MOST_BYTES = 64 << 20
 _KINDS = {"WAV": "WAV", "RF64": "WAV", "AIFF": "AIFF", "CAF": "CAF"}
@@ -61,7 +61,7 @@ def read(source: Source, tags: Tags) -> None:
             if chunk.name not in _OF_THE_SAMPLES and chunk.start + chunk.size <= data.size
         ]
         if sum(chunk.size for chunk in found) > MOST_BYTES:
-            raise ValueError
+            raise BrokenTags("they are too large")
         bodies = [(chunk.name, data.read(chunk.start, chunk.size)) for chunk in found]
     kind, rate, by_name = _KINDS[dialect.name], source.rate, dict(bodies)
     tags.native[kind] = [body for body in bodies if body[0].lower() != b"id3 "]

@@ -10,7 +10,7 @@ from mutagen import apev2
 from rtsep.media import ffmpeg
 from rtsep.media.reading import Source
 from rtsep.media.tags import names
-from rtsep.media.tags.model import Cue, Tags, numbered, unnumbered
+from rtsep.media.tags.model import Cue, Tags, by_mutagen, numbered, unnumbered
 
 _NAMES = names.names_in("ffmpeg")
 _FIELDS = names.fields_of("ffmpeg") | {
@@ -25,20 +25,21 @@ _READ_ELSEWHERE = {"WAV", "AIFF", "CAF", "Vorbis"}
 
 
 def read(source: Source, tags: Tags) -> None:
-    with source.parts[0].path.open("rb") as file, suppress(apev2.APENoHeaderError):
-        for key, value in apev2.APEv2(file).items():
-            if value.kind == apev2.TEXT:
-                name = _FIELDS.get(key.lower(), key)
-                tags.add((pair for text in value for pair in unnumbered(name, text)), source.rate)
-            elif key.lower().startswith("cover art"):
-                tags.add_art(bytes(value).partition(b"\0")[2])
+    for key, value in _ape_items(source):
+        if value.kind == apev2.TEXT:
+            name = _FIELDS.get(key.lower(), key)
+            tags.add((pair for text in value for pair in unnumbered(name, text)), source.rate)
+        elif key.lower().startswith("cover art"):
+            tags.add_art(bytes(value).partition(b"\0")[2])
     if _READ_ELSEWHERE & tags.native.keys() or not ffmpeg.has_sound(source.parts[0]):
         return
     with ffmpeg.opened(source.parts[0]) as container:
         if container.format.name in ("mp3", "aac"):
             return
         labels = {
-            key: text for key, text in container.metadata.items() if not _TECHNICAL.match(key)
+            key: text
+            for key, text in ffmpeg.labels_of(container).items()
+            if not _TECHNICAL.match(key)
         }
         pictures = ffmpeg.pictures_of(container)
         if pictures:
@@ -54,8 +55,11 @@ def read(source: Source, tags: Tags) -> None:
             del chapters[0]  # It only fills the time before the first cue.
         tags.cues = tags.cues or [
             Cue(
-                max(each["start"] * each["time_base"] - Fraction(source.start_s), Fraction(0)),
-                each["metadata"].get("title", ""),
+                max(
+                    each["start"] * ffmpeg.fraction(each["time_base"]) - Fraction(source.start_s),
+                    Fraction(0),
+                ),
+                ffmpeg.readable(each["metadata"].get("title", "")),
             )
             for each in chapters
         ]
@@ -65,12 +69,19 @@ def read(source: Source, tags: Tags) -> None:
             tags.add_art(bytes(packet))
 
 
+def _ape_items(source: Source) -> list[tuple[str, Any]]:
+    with source.parts[0].path.open("rb") as file, by_mutagen(), suppress(apev2.APENoHeaderError):
+        return list(apev2.APEv2(file).items())
+    return []
+
+
 def _timecode_s(container: Any, picture: Any) -> Fraction | None:
     """From SMPTE's count of frames, which leaves numbers out where it has a semicolon."""
     labels = {key.lower(): text for key, text in (container.metadata | picture.metadata).items()}
     code = re.fullmatch(r"(\d\d):(\d\d):(\d\d)([:;.])(\d+)", labels.get("timecode", ""))
-    if not code or not (rate := picture.base_rate or picture.average_rate):
+    if not code or not (picture.base_rate or picture.average_rate):
         return None
+    rate = ffmpeg.fraction(picture.base_rate or picture.average_rate)
     minutes, nominal = 60 * int(code[1]) + int(code[2]), round(rate)
     dropped = 0 if code[4] == ":" else nominal // 15 * (minutes - minutes // 10)
     return Fraction(((60 * minutes + int(code[3])) * nominal + int(code[5]) - dropped) / rate)

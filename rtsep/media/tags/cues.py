@@ -1,11 +1,12 @@
 """Cue points as WAV, AIFF and CAF lay them out in chunks."""
 
+import math
 import struct
 from collections.abc import Iterator
 from fractions import Fraction
 
 from rtsep.media import chunks
-from rtsep.media.tags.model import Cue
+from rtsep.media.tags.model import BrokenTags, Cue
 from rtsep.store import storage
 
 Bodies = list[tuple[bytes, bytes]]
@@ -68,6 +69,8 @@ def to_wav(cues: list[Cue], rate: int) -> Bodies:
 def from_aiff(bodies: Bodies, rate: int) -> list[Cue]:
     body, at, cues = dict(bodies).get(b"MARK", b""), 2, []
     for _ in range(int.from_bytes(body[:2])):
+        if at + 7 > len(body):
+            raise BrokenTags("its markers are cut short")
         _, frame, size = struct.unpack_from(">HIB", body, at)
         cues.append(Cue(Fraction(frame, rate), text_of(body[at + 7 : at + 7 + size])))
         at += 7 + size + (size + 1) % 2
@@ -88,7 +91,9 @@ def from_caf(bodies: Bodies, rate: int) -> list[Cue]:
     count = int.from_bytes(strings[:4])
     texts = strings[4 + count * _CAF_STRING.size :]
     labels = {key: text_of(texts[at:]) for key, at in _rows(_CAF_STRING, strings[4:], count)}
-    markers = _rows(_CAF_MARKER, body[8:], int.from_bytes(body[4:8]))
+    markers = list(_rows(_CAF_MARKER, body[8:], int.from_bytes(body[4:8])))
+    if not all(math.isfinite(frame) for _, frame, _, _ in markers):
+        raise BrokenTags("a marker has no place")
     return [Cue(Fraction(frame) / rate, labels.get(key, "")) for _, frame, key, _ in markers]
 
 

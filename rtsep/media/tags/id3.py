@@ -16,7 +16,7 @@ from mutagen.mp3 import MP3
 from rtsep.media.reading import Source
 from rtsep.media.speakers import Form
 from rtsep.media.tags import names
-from rtsep.media.tags.model import Cue, Tags, is_stale, numbered, unnumbered
+from rtsep.media.tags.model import Cue, Tags, by_mutagen, is_stale, numbered, unnumbered
 
 _NAMES, _FIELDS = names.names_in("id3"), names.fields_of("id3")
 _STALE_FRAMES = ("TSSE", "TLEN", "RVA2", "RVAD", "MLLT", "ASPI", "SEEK", "GEOB:Serato Offsets_")
@@ -30,10 +30,11 @@ def read(source: Source, tags: Tags) -> None:
 
 
 def load(file: Any, tags: Tags, rate: int) -> None:
-    try:
-        frames = id3.ID3(file)
-    except id3.ID3NoHeaderError:
-        return
+    with by_mutagen():
+        try:
+            frames = id3.ID3(file)
+        except id3.ID3NoHeaderError:
+            return
     for key, frame in list(frames.items()):
         if key.startswith(_STALE_FRAMES) or is_stale(getattr(frame, "desc", "")):
             del frames[key]

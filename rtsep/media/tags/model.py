@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from mutagen.flac import Picture
+
+from rtsep.errors import InputError, parsing
 
 FRONT_COVER = 3
 TIMECODE = "TIME_REFERENCE"
@@ -20,6 +23,15 @@ _STALE = re.compile(
 
 def is_stale(name: str) -> bool:
     return bool(_STALE.match(name))
+
+
+class BrokenTags(InputError):
+    """Some of a file's tags cannot be read. Its sound may still be whole."""
+
+
+def by_mutagen() -> AbstractContextManager[None]:
+    """Around each call that has mutagen parse a file."""
+    return parsing(BrokenTags)
 
 
 class Cue(NamedTuple):
@@ -42,6 +54,9 @@ class Tags:
     bound: dict[str, str] = field(default_factory=dict)
     """What cannot be translated, with the one kind of label that can hold it."""
     broken: bool = False
+    """Whether some of the file's tags are damaged."""
+    faults: list[str] = field(default_factory=list)
+    """What went wrong in rtsep itself while it read them."""
 
     def add(self, pairs: Iterable[tuple[str, str]], rate: int) -> None:
         """Fields that are known already keep their values."""

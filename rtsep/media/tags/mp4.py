@@ -10,7 +10,7 @@ from mutagen.mp4 import MP4, MP4Cover, MP4FreeForm
 from rtsep.media.reading import Source
 from rtsep.media.speakers import Form
 from rtsep.media.tags import names
-from rtsep.media.tags.model import TIMECODE, Tags, is_stale, numbered, unnumbered
+from rtsep.media.tags.model import TIMECODE, Tags, by_mutagen, is_stale, numbered, unnumbered
 
 _NAMES, _FIELDS = names.names_in("mp4"), names.fields_of("mp4")
 
@@ -20,7 +20,8 @@ def read(source: Source, tags: Tags) -> None:
         if file.read(8)[4:] != b"ftyp":
             return
         file.seek(0)
-        atoms: Any = MP4(file).tags or {}
+        with by_mutagen():
+            atoms: Any = MP4(file).tags or {}
     kept = {
         key: values
         for key, values in atoms.items()

@@ -15,7 +15,7 @@ from mutagen.oggvorbis import OggVorbis
 from rtsep.media import speakers
 from rtsep.media.reading import Source
 from rtsep.media.speakers import Form
-from rtsep.media.tags.model import TIMECODE, Cue, Tags, is_stale
+from rtsep.media.tags.model import TIMECODE, Cue, Tags, by_mutagen, is_stale
 
 _KINDS = [FLAC, OggVorbis, OggOpus, OggFLAC, OggSpeex]
 _PICTURE = "METADATA_BLOCK_PICTURE"
@@ -23,7 +23,7 @@ _APPLICATION, _CUESHEET = 2, 5
 
 
 def read(source: Source, tags: Tags) -> None:
-    with source.parts[0].open() as file:
+    with source.parts[0].open() as file, by_mutagen():
         tagged = mutagen.File(file, _KINDS)
     if tagged is None:
         return
@@ -50,9 +50,10 @@ def read(source: Source, tags: Tags) -> None:
                 Cue(Fraction(track.start_offset, source.rate), f"Track {track.track_number}")
                 for track in tagged.cuesheet.tracks[:-1]
             ]
-    tags.art += [
-        Picture(base64.b64decode(text)) for name, text in pairs if name.upper() == _PICTURE
-    ]
+    with by_mutagen():
+        tags.art += [
+            Picture(base64.b64decode(text)) for name, text in pairs if name.upper() == _PICTURE
+        ]
 
 
 def write(path: Path, form: Form, tags: Tags) -> None:

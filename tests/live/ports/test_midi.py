@@ -38,8 +38,8 @@ def controller(client, port="out", sends=True):
 
 @pytest.fixture(params=["rtmidi", "supriya_midi"])
 def either_library(request, monkeypatch):
-    if request.param == "rtmidi" and sys.version_info >= (3, 13):
-        pytest.skip("python-rtmidi has no wheels for this Python")
+    if request.param == "rtmidi" and (sys.version_info >= (3, 13) or sys.platform == "win32"):
+        pytest.skip("python-rtmidi is not used here")
     library = backends.load(request.param)
     monkeypatch.setattr(backends, "library", lambda: library)
 
