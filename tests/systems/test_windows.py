@@ -73,18 +73,23 @@ def test_it_plays_and_records_and_its_log_is_readable(speakers):
 
 
 def test_a_controller_with_accents_is_unplugged_and_picked_up_again(speakers, monkeypatch):
+    def slide(value):
+        Path("next").write_text(str(value))
+        Path("next").rename(winmm.SLIDER)
+
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     soundfile.write("a.wav", tone(220, seconds=200)[0], 48000)
-    winmm.PLUGGED.write_text("0")
+    winmm.PLUGGED.touch()
     before = "from tests.systems import winmm; winmm.install()"
     running = Live(None, "--play", "a.wav", "--midi", "Périphérique", before=before)
     try:
         running.expect(f'"{winmm.NAME} 0" is connected')
+        slide(0)
         running.expect("drums_db silent")
         winmm.PLUGGED.unlink()
         running.expect("is not plugged in")
-        Path("next").write_text("127")
-        Path("next").rename(winmm.PLUGGED)
+        winmm.PLUGGED.touch()
+        slide(127)
         running.expect("drums_db +12.0 dB")
         assert running.process.poll() is None and "error" not in running.output
     finally:

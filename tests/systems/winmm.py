@@ -1,19 +1,20 @@
 """A stand-in for the MIDI input of Windows' `winmm.dll`, under the real RtMidi.
 
-It has one controller, which is plugged in while the file `plugged` exists. On being opened, that
-sends CC 20 with the number in the file. As on Windows, every call on a port fails once it has been
-unplugged, the one that gives back a buffer too.
+It has one controller, which is plugged in while the file `plugged` exists. Each time that it is
+opened, it waits for the file `slider`, and sends the number in that as CC 20. As on Windows, every
+call on a port fails once it has been unplugged, the one that gives back a buffer too.
 """
 
 import ctypes
 import struct
 import sys
 import threading
+import time
 from ctypes import c_size_t, c_uint, c_void_p
 from pathlib import Path
 
 NAME = "Périphérique MIDI USB"
-PLUGGED = Path("plugged")
+PLUGGED, SLIDER = Path("plugged"), Path("slider")
 _OK, _BAD_DEVICE, _NO_DRIVER = 0, 2, 6
 _MIM_DATA = 0x3C3
 _NAME_OFFSET = 8
@@ -40,9 +41,14 @@ def _open(handle, _number, callback, instance, _flags):
 
 
 def _start(handle):
-    message = int.from_bytes(bytes([0xB0, 20, int(PLUGGED.read_text())]), "little")
-    arguments = (handle, _MIM_DATA, _opened["instance"], message, 0)
-    threading.Timer(0.1, _opened["callback"], arguments).start()
+    def play():
+        while not SLIDER.exists():
+            time.sleep(0.05)
+        message = int.from_bytes(bytes([0xB0, 20, int(SLIDER.read_text())]), "little")
+        SLIDER.unlink()
+        _opened["callback"](handle, _MIM_DATA, _opened["instance"], message, 0)
+
+    threading.Thread(target=play, daemon=True).start()
     return _OK
 
 

@@ -3,12 +3,20 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
-from pythonosc.osc_message_builder import build_msg
+from pythonosc.osc_message_builder import OscMessageBuilder
 
 from rtsep.control import midi_files
 from rtsep.live import network
 from rtsep.live.ports.osc import Osc
 from tests.live.waiting import notice, until
+
+
+def build_msg(address, values=()):
+    """The library's own came after the oldest version that rtsep takes."""
+    builder = OscMessageBuilder(address)
+    for value in values if isinstance(values, list | tuple) else [values]:
+        builder.add_arg(value)
+    return builder.build()
 
 
 def test_knobs_commands_and_bundles_work_and_what_is_wrong_is_said_once(host, song):
