@@ -10,7 +10,7 @@ import numpy as np
 from bench.bss import Scorer
 from bench.report import table
 from bench.songs import Song, streamed
-from rtsep.dsp.layout import LATENCIES, OFFLINE
+from rtsep.dsp.constants import LATENCIES, OFFLINE
 from rtsep.metrics import ratio_db, sdr_db
 
 Separate = Callable[[np.ndarray, int], np.ndarray]

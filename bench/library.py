@@ -18,11 +18,11 @@ import rtsep
 from bench.report import table
 from bench.songs import Song
 from bench.speed import stereo
+from rtsep.batch.files import Batch, Target
+from rtsep.batch.jobs import Recipe
 from rtsep.control.desk import Settings
 from rtsep.media import writing
 from rtsep.media.reading import open_audio
-from rtsep.offline.batch import Batch, Target
-from rtsep.offline.jobs import Recipe
 
 _EXTENSIONS = ("wav", "flac", "mp3", "m4a", "ogg", "opus", "aiff", "mkv", "caf", "webm")
 _SECONDS = 0.5

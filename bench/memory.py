@@ -6,7 +6,7 @@ import numpy as np
 
 from bench.report import table
 from bench.songs import Song, streamed
-from rtsep.dsp.layout import LATENCIES, OFFLINE
+from rtsep.dsp.constants import LATENCIES, OFFLINE
 from rtsep.metrics import ratio_db, sdr_db
 
 _SPAN_S, _BEFORE_S = 3, 12

@@ -15,7 +15,7 @@ from bench.bss import Scorer
 from bench.genres import genre_of
 from bench.report import cpu_seconds, table
 from bench.songs import Song, streamed
-from rtsep.dsp.layout import LATENCIES
+from rtsep.dsp.constants import LATENCIES
 from rtsep.learn.synth.score import GENRES
 from rtsep.methods.separation import METHODS
 from rtsep.metrics import ratio_db, sdr_db

@@ -10,7 +10,7 @@ from scipy.signal import butter, sosfiltfilt
 
 from bench.report import table
 from bench.songs import Song, streamed
-from rtsep.dsp.layout import LATENCIES, OFFLINE
+from rtsep.dsp.constants import LATENCIES, OFFLINE
 from rtsep.metrics import sdr_db
 
 _LATENCIES = (*LATENCIES, OFFLINE)

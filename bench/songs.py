@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import rtsep
-from rtsep.dsp.layout import OFFLINE
+from rtsep.dsp.constants import OFFLINE
 from rtsep.errors import InputError
 from rtsep.media.reading import open_audio
 from rtsep.metrics import sdr_db

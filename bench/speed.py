@@ -17,7 +17,7 @@ import rtsep
 from bench import speed_peer
 from bench.report import cpu_seconds, table
 from bench.songs import Song
-from rtsep.dsp.layout import LATENCIES
+from rtsep.dsp.constants import LATENCIES
 
 _BLOCK, _ROUNDS = 128, 5
 _RELEASE, _PACED = "live, in the other release", "live, asleep between blocks"

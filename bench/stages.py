@@ -14,37 +14,25 @@ import rtsep
 from bench.report import cpu_seconds, table
 from bench.songs import Song
 from bench.speed import stereo
-from rtsep.dsp import (
-    constraints,
-    correction,
-    cues,
-    lowband,
-    mask,
-    net,
-    nmf,
-    path,
-    profile,
-    recall,
-    refiner,
-    stft,
-    views,
-)
-from rtsep.dsp.base import fft, maths, native
+from rtsep.dsp import path
+from rtsep.dsp.analysis import input_buffer, kam, low_spectra, phase, stft
+from rtsep.dsp.base import fft, layers, lowering, native  # noqa: F401  It lets Numba call kernels.
 from rtsep.dsp.core import ENGINE
 from rtsep.dsp.entries import state_at
-from rtsep.dsp.layout import MONITOR, NOW, PAST, REFRESH_STEPS
+from rtsep.dsp.model import band_gru, nmf, subband_lstm, wiener
+from rtsep.dsp.model.features import low
+from rtsep.dsp.model.similarity import history, search
+from rtsep.dsp.synthesis import band_mask, complex_mask, filtering
 
 _STAGES: dict[str, list[Any]] = {
-    "STFT, KAM and phase prediction": [views.observe, stft.analyse, fft.transform],
-    "NMF": [nmf.activate],
-    "constraints and Wiener mask": [mask.wiener],
-    "adaptation": [nmf.refresh],
-    "refiner": [refiner.listen],
-    "final mask": [mask.drums],
-    "resynthesis": [stft.resynthesise, fft.transform, correction.add, lowband.segment],
-    "the present: bins, net and search": [maths.add_products, net.tick, recall.search],
-    "the past: bins, net and memory": [maths.add_products, cues.of_mixture, lowband.transform],
+    "refreshing the templates": [nmf.refresh],
+    "STFTs, KAM and phase prediction": [stft.analyse, fft.transform, kam.step, phase.step],
+    "NMF and the band GRU": [nmf.step, wiener.step, band_gru.step, band_gru.mask_head],
+    "causal branch": [low.of_mixture, layers._add_products, subband_lstm.trunk, search.find],
+    "look-ahead branch": [low_spectra._transform, layers._add_products, history.write_drums],
+    "synthesis": [band_mask.step, filtering.step, fft.transform, complex_mask.apply],
 }
+"""The blocks of `path.py`, each with the kernels that do most of its arithmetic."""
 
 
 def _read_counter(_context: Any) -> Any:
@@ -69,41 +57,27 @@ def _lap(spent: np.ndarray, stage: int, since: int) -> int:
 
 @numba.njit
 def _timed_steps(address: int, audio: np.ndarray, spent: np.ndarray) -> None:
-    """The calls of `path.analyse` and `path.hop`, in order, so that the caches are as ever."""
+    """The calls of `path.separate` and `path.analyse`, in order, so that the caches are as ever."""
     state = state_at(address)
-    setup, memory, weights = state.setup, state.memory, state.weights[state.slot]
+    setup, s = state.setup, state.stages
     for start in range(0, audio.shape[1] - setup.step, setup.step):
-        for channel in range(2):
-            stft.remember(setup, memory, channel, audio[channel, start : start + setup.step])
-        stft.slide(setup, memory, setup.step)
+        input_buffer.append(s.input, setup, audio, start, setup.step)
+        step = s.steps
         now = _cycles()
-        if memory.steps % REFRESH_STEPS == 0:
-            nmf.refresh(weights, memory, state.knobs.adapt)
-        now = _lap(spent, 3, now)
-        lowband.listen(setup, memory)
-        views.observe(setup, memory)
+        path.refresh_templates(state, step)
         now = _lap(spent, 0, now)
-        nmf.activate(weights, memory)
+        path.analyse_input(state, step)
         now = _lap(spent, 1, now)
-        constraints.constrain(weights, memory)
-        mask.wiener(weights, memory)
+        path.mask_bands(state, step)
         now = _lap(spent, 2, now)
-        nmf.gather(memory, profile.gather(memory, memory.plain))
+        path.causal_branch(state, step)
         now = _lap(spent, 3, now)
-        refiner.listen(weights, memory, memory.logits)
-        memory.steps += 1
-        refiner.judge(weights, memory, MONITOR)
+        if step % 2:
+            path.look_ahead_branch(state, step)
+        s.steps += 1
         now = _lap(spent, 4, now)
-        path.look(setup, weights, memory, NOW)
-        now = _lap(spent, 7, now)
-        if memory.steps % 2 == 0:
-            path.look(setup, weights, memory, PAST)
-        now = _lap(spent, 8, now)
-        mask.drums(setup, memory)
-        now = _lap(spent, 5, now)
-        stft.resynthesise(setup, memory, 0)
-        correction.add(setup, weights, memory, 0)
-        _lap(spent, 6, now)
+        path.synthesise(state, False)
+        _lap(spent, 5, now)
 
 
 def run(songs: list[Song], _options: Namespace) -> None:
@@ -133,7 +107,7 @@ _assembly = cache(native.assembly)
 
 
 def _arithmetic(kernels: list[Any]) -> tuple[int, int]:
-    paths = [f"{kernel.py_func.__module__}.{kernel.py_func.__name__}" for kernel in kernels]
+    paths = [f"{kernel.__module__}.{kernel.__name__}" for kernel in kernels]
     names = tuple("_ZN" + "".join(f"{len(w)}{w}" for w in path.split(".")) + "B" for path in paths)
     functions = re.split(r"^(?=_ZN\S+:)", _assembly(ENGINE), flags=re.M)
     assembly = "".join(text for text in functions if text.startswith(names))

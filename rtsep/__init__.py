@@ -12,9 +12,9 @@ from rtsep.engine import Engine, Stems
 from rtsep.errors import InputError
 
 if TYPE_CHECKING:
+    from rtsep.batch.files import render_files, split_files
+    from rtsep.batch.jobs import Outcome
     from rtsep.methods.separation import separate
-    from rtsep.offline.batch import render_files, split_files
-    from rtsep.offline.jobs import Outcome
     from rtsep.pedal.chain import Chain
     from rtsep.pedal.separator import Separator
 
@@ -34,11 +34,11 @@ __all__ = [
 # These load when they are first used, so that a stage does not wait for the studio's libraries.
 _HOMES = {
     "Chain": "pedal.chain",
-    "Outcome": "offline.jobs",
+    "Outcome": "batch.jobs",
     "Separator": "pedal.separator",
-    "render_files": "offline.batch",
+    "render_files": "batch.files",
     "separate": "methods.separation",
-    "split_files": "offline.batch",
+    "split_files": "batch.files",
 }
 
 moved.keep_old_paths()

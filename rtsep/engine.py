@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtsep.dsp.constants import LATENCIES, MAX_CHANNELS, MAX_RATE, MIN_RATE, OFFLINE
 from rtsep.dsp.core import Core, as_float32
 from rtsep.dsp.knobs import KNOBS
-from rtsep.dsp.layout import LATENCIES, MAX_CHANNELS, MAX_RATE, MIN_RATE, OFFLINE
 from rtsep.errors import InputError, unknown
-from rtsep.store import checks, dictionaries, presets
+from rtsep.moved import public
+from rtsep.store import checks, dictionaries, old_engines, presets
 
 
+@public
 class Stems(NamedTuple):
     """The two parts of some audio. Each has its shape, and they add up to it."""
 
@@ -61,6 +63,7 @@ class HasKnobs:
         return [*super().__dir__(), *KNOBS]
 
 
+@public
 class Engine(HasKnobs):
     """Turns the drums up or down in real time: any block in, the same size out, a fixed delay.
 
@@ -100,8 +103,20 @@ class Engine(HasKnobs):
         latency = streaming_latency(latency or chosen.latency or "live", "an Engine")
         values = {name: checks.knob(name, value) for name, value in (chosen.knobs | knobs).items()}
         weights = dictionaries.load(dictionary or chosen.dictionary)
-        self._core = new_core(sample_rate, channels, latency, weights, values)
-        self._knobs, self._in_use = self._core.knobs, threading.Lock()
+        self._start(sample_rate, channels, latency, weights, values)
+
+    def _start(
+        self,
+        sample_rate: float,
+        channels: int,
+        latency: str,
+        dictionary: dictionaries.Dictionary,
+        knobs: dict[str, float],
+    ) -> None:
+        self._dictionary = dictionary
+        self._core = new_core(sample_rate, channels, latency, dictionary, knobs)
+        self._knobs = self._core.knobs
+        self._in_use = threading.Lock()
 
     @property
     def sample_rate(self) -> float:
@@ -147,14 +162,23 @@ class Engine(HasKnobs):
             self._in_use.release()
 
     def __getstate__(self) -> dict[str, Any]:
-        form = {"_sample_rate": self.sample_rate, "_channels": self.channels}
-        return form | {"_latency": self.latency, "_state": self._core.state}
+        """A copy carries on from the same point of the stream, in memory of its own."""
+        return {
+            "sample_rate": self.sample_rate,
+            "channels": self.channels,
+            "latency": self.latency,
+            "knobs": self._knob_values(),
+            "dictionary": dictionaries.to_bytes(self._dictionary),
+            "stream": self._core.stream(),
+        }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        """A copy gets memory of its own: the kernels must never follow the original's address."""
-        self._core = Core(saved["_sample_rate"], saved["_channels"], saved["_latency"], None, {})
-        self._core.resume(saved["_state"])
-        self._knobs, self._in_use = self._core.knobs, threading.Lock()
+        if "_state" in saved:
+            saved = old_engines.converted(saved)
+        dictionary = dictionaries.from_bytes(saved["dictionary"], "the pickled dictionary")
+        form = (saved["sample_rate"], saved["channels"], saved["latency"])
+        self._start(*form, dictionary, saved["knobs"])
+        self._core.resume(saved["stream"])
 
     def __repr__(self) -> str:
         form = [f"{self.sample_rate:g}", f"channels={self.channels}", f"latency={self.latency!r}"]
@@ -168,12 +192,12 @@ def new_core(
     dictionary: dictionaries.Dictionary,
     knobs: dict[str, float],
 ) -> Core:
-    """Where every host gets its separator."""
+    """A host's separator, at any latency."""
     check_format(sample_rate, channels)
     if latency == OFFLINE:
-        from rtsep.lookahead.core import LookaheadCore
+        from rtsep.offline.core import OfflineCore
 
-        return LookaheadCore(sample_rate, int(channels), dictionary, knobs)
+        return OfflineCore(sample_rate, int(channels), dictionary, knobs)
     return Core(sample_rate, int(channels), latency, dictionary, knobs)
 
 

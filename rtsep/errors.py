@@ -5,10 +5,13 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from rtsep.moved import public
+
 _NEVER_THE_INPUTS = (AttributeError, ImportError, NameError, Warning)
 """These come of code that does not fit other code, whatever it is given to read."""
 
 
+@public
 class InputError(ValueError):
     """A value, file or device that rtsep cannot use. The message names the cause and a way out."""
 

@@ -1,10 +1,16 @@
-"""Keeps the module paths of earlier releases, which their pickles name."""
+"""Keeps pickles opening, wherever the code that they name has moved.
+
+Releases 0.1.0 and 0.2.0 pickled classes by their private modules, which `HOMES` still answers for.
+Now a pickle names only public classes, and holds plain data, so that table need not grow again.
+"""
 
 import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
+
+C = TypeVar("C", bound=type)
 
 HOMES = {
     "archives": "store.archives",
@@ -13,12 +19,19 @@ HOMES = {
     "midi.bindings": "store.bindings",
     "midi.files": "control.midi_files",
     "midi.mapper": "control.mapper",
+    "offline.jobs": "batch.jobs",
     "offline.reading": "media.reading",
     "pedal.desk": "control.desk",
     "presets": "store.presets",
     "storage": "store.storage",
     "tables": "store.tables",
 }
+
+
+def public(kind: C) -> C:
+    """Have a class pickle as `rtsep.Name`."""
+    kind.__module__ = "rtsep"
+    return kind
 
 
 class _Forwarder:

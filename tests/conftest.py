@@ -30,10 +30,12 @@ def pytest_configure(config):
     """One cache for all workers and their children, away from the user's own.
 
     And one thread each: on busy cores, PyTorch's threads spin four times as long as they work.
+    The many children start in half the time if they may keep their bytecode.
     """
     if not hasattr(config, "workerinput"):
         os.environ["XDG_CACHE_HOME"] = str(config.cache.mkdir("rtsep"))
         os.environ["OMP_NUM_THREADS"] = "1"
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.hookimpl(optionalhook=True)

@@ -8,6 +8,14 @@ When a change of the sound is meant, or the weights are new, renew the pins and 
 import numpy as np
 
 import rtsep
+from rtsep.dsp.analysis.low_spectra import BINS
+from rtsep.dsp.analysis.lowband import PER_STEP
+from rtsep.dsp.base.records import View
+from rtsep.dsp.constants import RECENT_STEPS
+from rtsep.dsp.model import features
+from rtsep.dsp.model.features.high import SUBBANDS
+from rtsep.dsp.model.features.rows import OF_MIXTURE
+from rtsep.dsp.model.similarity.search import QUERY_SPAN
 from rtsep.engine import new_core
 from rtsep.metrics import sdr_db
 from rtsep.store import dictionaries
@@ -27,35 +35,45 @@ PINNED_STEPS = range(202, MIXTURE.shape[1] // STEP, 164)
 have run both the LSTM's trunk and the look-ahead branch."""
 _TOLERANCE = 1e-3
 """Of a row's own size. Rounding is a thousand times less."""
+_ROW_NAMES = {
+    "features of the mixture, low": features.low.ROWS.names,
+    "features of the mixture, high": features.high.ROWS.names,
+    "features of the neighbours, low": features.low.ROWS.names[OF_MIXTURE:],
+    "features of the neighbours, high": features.high.ROWS.names[OF_MIXTURE:],
+}
 
 
 def stage_outputs(core):
     """Each stage's newest output, in the order of the signal path. A row is judged by itself."""
-    m = core.state["memory"]
-    fine, slot = m["fine"], (m["steps"] - 1) % 16
-    sights, recall = fine["sights"], fine["recall"]
+    s = View(core.state).stages
+    branches, similar = s.branches, s.similarity
+    low = branches.features.low.values[..., :BINS].swapaxes(0, 1)
+    high = branches.features.high.values[..., :SUBBANDS].swapaxes(0, 1)
+    slot = (s.steps - 1) % RECENT_STEPS
     found = {
-        "lowband": fine["low"][:2],
-        "stereo": m["past_width"][slot][None],
-        "spectra": m["views"].reshape(6, 48),
-        "genre": m["blend"][None],
-        "nmf": m["activations"].reshape(2, -1),
-        "constraints": m["held"].reshape(2, -1),
-        "wiener": m["parts"],
-        "band_gru": m["refined"],
-        "features of the mixture, low": sights["cues"][:, :32, :24].swapaxes(0, 1),
-        "features of the mixture, high": sights["cues"][:, :32, 32:44].swapaxes(0, 1),
-        "subband_lstm, trunk": sights["context"],
-        "similarity, query": recall["guide"][None, :192],
-        "similarity, search": recall["mean"][:2],
-        "features of the neighbours, low": sights["cues"][:, 32:, :24].swapaxes(0, 1),
-        "features of the neighbours, high": sights["cues"][:, 32:, 32:44].swapaxes(0, 1),
-        "subband_lstm, heads": sights["outputs"],
-        "similarity, history": recall["drums"][:2, m["steps"] * 8 :][:, :16],
-        "band_mask": m["mask"][None],
-        "kit_pieces": m["masks"],
-        "low_correction": m["corrections"][:, :2, : 2 * STEP],
-        "filtering": m["ready"][:, :2, :STEP],
+        "lowband": s.lowband.samples[:2],
+        "stereo": s.stereo.widths[slot][None],
+        "spectra": s.spectra.bands,
+        "genre": s.genre.blend[None],
+        "nmf": s.nmf.activations.reshape(2, -1),
+        "constraints": s.constraints.activations.reshape(2, -1),
+        "wiener": np.vstack([s.wiener.pieces[slot], s.wiener.harmonic]),
+        "band_gru": s.band_gru.logits,
+        "features of the mixture, low": low[:OF_MIXTURE],
+        "features of the mixture, high": high[:OF_MIXTURE],
+        "subband_lstm, trunk": s.subband_lstm.contexts,
+        "similarity, query": similar.search.query[None, :QUERY_SPAN],
+        "similarity, search": similar.neighbours.samples[:2],
+        "features of the neighbours, low": low[OF_MIXTURE:],
+        "features of the neighbours, high": high[OF_MIXTURE:],
+        "subband_lstm, heads": branches.heads.outputs,
+        "similarity, history": similar.history.drums[:2, s.steps * PER_STEP :][:, : 2 * PER_STEP],
+        "band_mask": s.band_mask.mask[None],
+        "kit_pieces": np.stack([s.kit_pieces.drum_mask, s.kit_pieces.change_mask]),
+        "low_correction": np.stack(
+            [x.low_correction.audio[:2, : 2 * STEP] for x in (s.drums, s.change)]
+        ),
+        "filtering": np.stack([x.filtering.ready[:2, :STEP] for x in (s.drums, s.change)]),
     }
     return {stage: rows.reshape(len(rows), -1).copy() for stage, rows in found.items()}
 
@@ -90,6 +108,9 @@ def first_change(found, steps=slice(None)):
         wanted = pinned[stage][steps]
         error, size = (np.sqrt(np.square(x).sum(axis=(0, 2))) for x in (rows - wanted, wanted))
         if changed := np.flatnonzero(~(error <= _TOLERANCE * size + 1e-9)).tolist():
+            changed = (
+                [_ROW_NAMES[stage][row] for row in changed] if stage in _ROW_NAMES else changed
+            )
             return (
                 f"the stage `{stage}` has changed, in rows {changed}. "
                 "If that is meant, run: python -m tests.pins"

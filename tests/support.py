@@ -47,6 +47,11 @@ def splatter(audio, rate=48000):
     return np.abs(np.convolve(np.atleast_2d(audio)[0], high_pass, "valid")).max()
 
 
+def silenced(dictionary, *stages):
+    """With zeros for these stages' weights, so that they change nothing."""
+    return dictionary.with_weights({name: 0 * a for name, a in dictionary.of(*stages).items()})
+
+
 def delayed(audio, frames):
     return np.pad(audio, [(0, 0), (frames, 0)])[:, : audio.shape[1]]
 

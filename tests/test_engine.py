@@ -1,5 +1,7 @@
 import copy
 import threading
+from functools import lru_cache
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from rtsep.learn.synth import sampler, voices
 from rtsep.learn.synth.score import Hit
 from rtsep.metrics import ratio_db, sdr_db
 from rtsep.store import dictionaries
-from tests.support import delayed, mixture, music, splatter, tone
+from tests.support import delayed, mixture, music, silenced, splatter, tone
 
 LIMITS_MS = {"monitor": 3, "live": 6, "studio": 50}
 FORMATS = [
@@ -83,46 +85,75 @@ def test_silence_gives_silence(rate, channels):
     assert not engine.process(silence)[:, rate // 10 :].any()
 
 
-def hurt_by(poison, rate, channels):
-    """Drums, a mixture, that with a burst of poison, and all from a second after the burst."""
-    drums, rest = music(rate, channels, 3)
-    audio, burst = drums + rest, slice(rate // 2, rate * 3 // 4)
-    hurt = audio.copy()
+POISONS = [np.nan, np.inf, -np.inf, 1.0, 1e-40, 3e38, "+40 dBFS"]
+BURST_S = (0.5, 0.75)
+ROTATED_POISONS = [(*form, poison) for form, poison in zip(FORMATS, cycle(POISONS))]
+
+
+@lru_cache(4)
+def unhurt(rate, channels, seconds, recall):
+    return streamed(mixture(rate, channels, seconds), rate, recall=recall)
+
+
+def hurt_by(poison, rate, channels, seconds):
+    """The true drums, and the mixture with a burst of poison."""
+    drums, rest = music(rate, channels, seconds)
+    hurt, burst = drums + rest, slice(*(int(rate * time_s) for time_s in BURST_S))
     noise = np.random.default_rng(0).uniform(-100, 100, hurt[:, burst].shape)
     hurt[:, burst] = noise if isinstance(poison, str) else poison
-    return drums, audio, hurt, np.s_[:, burst.stop + rate :]
+    return drums, hurt
 
 
-@every_format
-@pytest.mark.parametrize("poison", [np.nan, np.inf, -np.inf, 1.0, 1e-40, 3e38, "+40 dBFS"])
-def test_bad_samples_stay_finite_and_are_forgotten_within_a_second(rate, channels, poison):
-    drums, audio, hurt, after = hurt_by(poison, rate, channels)
-    clean, found = (streamed(signal, rate, recall=0)[after] for signal in (audio, hurt))
-    assert np.isfinite(Engine(rate, channels, drums_db=24, kick_db=24).process(hurt)).all()
-    assert sdr_db(clean, found) > 8
+@pytest.mark.parametrize(
+    ("rate", "channels", "poison"),
+    [
+        pytest.param(*case, marks=() if case in ROTATED_POISONS else pytest.mark.slow)
+        for case in [(*form, poison) for form in FORMATS for poison in POISONS]
+    ],
+)
+def test_bad_samples_stay_finite_and_a_second_later_only_the_history_is_short(
+    rate, channels, poison
+):
+    """The burst has hidden some hits, or a loud one has emptied the history, and a second cannot
+    bring those back. Until they have, the engine still beats an unhurt one that has no history."""
+    drums, hurt = hurt_by(poison, rate, channels, 3)
+    loud = Engine(rate, channels, drums_db=24, kick_db=24).process(hurt[:, :rate])
+    found = streamed(hurt, rate)
+    assert np.isfinite(loud).all() and np.isfinite(found).all()
+    after = np.s_[:, int(rate * (BURST_S[1] + 1)) :]
+    clean, without_history = (unhurt(rate, channels, 3, recall)[after] for recall in (1, 0))
+    score_db = sdr_db(drums[after], found[after])
+    assert sdr_db(clean, found[after]) > 8
+    assert score_db > sdr_db(drums[after], without_history)
+    assert score_db > sdr_db(drums[after], clean) - 2.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("rate", "channels", "poison"), ROTATED_POISONS)
+def test_six_seconds_later_the_history_has_recovered_too(rate, channels, poison):
+    drums, hurt = hurt_by(poison, rate, channels, 10)
+    after = np.s_[:, int(rate * (BURST_S[1] + 6)) :]
+    clean, found = unhurt(rate, channels, 10, 1)[after], streamed(hurt, rate)[after]
+    assert sdr_db(clean, found) > 15
     assert sdr_db(drums[after], found) > sdr_db(drums[after], clean) - 0.5
 
 
-@pytest.mark.parametrize("poison", [np.nan, 1.0, 3e38, "+40 dBFS"])
-def test_bad_samples_do_not_stay_in_the_memory(poison):
-    """A loud fault empties it, so that is held to a fresh start. With so few hits to recall, two
-    starts 20 ms apart differ by up to 3 dB, so the formats are averaged."""
-    is_loud, losses_db = poison is not np.nan, []
-    for rate, channels in FORMATS:
-        drums, audio, hurt, after = hurt_by(poison, rate, channels)
-        start = rate * 3 // 4 * is_loud
-        wanted = np.pad(streamed(audio[:, start:], rate), [(0, 0), (start, 0)])
-        usual, found = (sdr_db(drums[after], x[after]) for x in (wanted, streamed(hurt, rate)))
-        losses_db.append(usual - found)
-    assert np.mean(losses_db) < (1 if is_loud else 0.25)
+@pytest.mark.parametrize(("rate", "channels", "poison"), ROTATED_POISONS[:7])
+def test_without_a_history_a_second_is_enough(rate, channels, poison):
+    drums, hurt = hurt_by(poison, rate, channels, 3)
+    after = np.s_[:, int(rate * (BURST_S[1] + 1)) :]
+    clean, found = unhurt(rate, channels, 3, 0)[after], streamed(hurt, rate, recall=0)[after]
+    assert sdr_db(clean, found) > 8
+    assert sdr_db(drums[after], found) > sdr_db(drums[after], clean) - 0.5
 
 
 @every_format
 def test_anti_phase_separates_and_the_image_holds(rate, channels):
     drums, rest = (stem[:, rate // 10 :] for stem in music(rate, 1, 1.5))
     image = np.float32([1, -1, 0.5, -0.5, 0, 0.1, -0.1, 0])[:channels, None]
-    # Rounding can tip recall from one match to another that is as good.
-    for recall, likeness_db in ((0, 50), (1, 30)):
+    # With recall, the last bit can tip the search from one match to another that is as good, and
+    # spreading the audio over channels rounds it anew. A mere change of gain gives 45 to 60 dB.
+    for recall, likeness_db in ((0, 100), (1, 40)):
         mono, spread = (streamed(gain * (drums + rest), rate, recall=recall) for gain in (1, image))
         assert sdr_db(image * drums, spread) > 2
         assert sdr_db(image * mono, spread) > likeness_db
@@ -294,7 +325,7 @@ def test_only_the_harmonic_templates_adapt():
     def templates(adapt, seconds):
         engine = Engine(44100, adapt=adapt)
         engine.process(music(seconds=seconds)[1])
-        return np.split(engine._core.state["memory"]["templates"], 2)
+        return np.split(engine._core.state["stages"]["nmf"]["templates"], 2)
 
     start, frozen, adapted = templates(1, 0.01), templates(0, 4), templates(1, 4)
     assert np.allclose(start, frozen, atol=1e-6)
@@ -311,9 +342,8 @@ def test_a_long_drum_solo_is_not_learned_away():
 def test_a_new_dictionary_takes_over_without_a_click():
     engine, blocks = Engine(48000, 1, drums_db=6), np.split(tone(220, seconds=3), 3, axis=1)
     usual = dictionaries.load("universal")
-    open_mask = {"tap_bias": usual.weights["tap_bias"] + 40}
-    no_correction = {"synthesis": 0 * usual.weights["synthesis"]}
-    all_drums = dictionaries.Dictionary(usual.banks, usual.weights | open_mask | no_correction)
+    open_mask = {"band_gru.tap_bias": usual.weights["band_gru.tap_bias"] + 40}
+    all_drums = silenced(usual, "complex_mask").with_weights(open_mask)
     out = [engine.process(block) for block in blocks[:2]]
     engine._core.use(all_drums)
     out.append(engine.process(blocks[2]))
@@ -330,11 +360,24 @@ def test_reset_and_copies_start_where_they_should():
     assert repr(twin) == "Engine(44100, channels=2, latency='live', drums_db=-7.3)"
 
 
-def test_knobs_and_reset_may_come_from_another_thread():
-    engine, audio, outputs = Engine(44100), mixture(seconds=5), []
-    player = threading.Thread(target=lambda: outputs.append(engine.process(audio)))
+def played_while(meddle):
+    """A tone, in one call on another thread, and the peak of each 0.1 s of the output."""
+    engine, outputs = Engine(48000, 1), []
+    player = threading.Thread(target=lambda: outputs.append(engine.process(tone(220, seconds=20))))
     player.start()
     while player.is_alive():
-        engine.drums_db = -engine.drums_db or 6
-        engine.reset()
-    assert np.abs(outputs[0]).max() < 2
+        if engine._core.state["stages"]["input"]["frames"] > 48000:
+            meddle(engine)
+    return outputs[0], np.abs(outputs[0]).reshape(200, -1).max(axis=1)
+
+
+def test_a_knob_from_another_thread_acts_during_the_call_and_without_a_click():
+    out, peaks = played_while(lambda engine: setattr(engine, "output_db", -20))
+    assert peaks[5] == pytest.approx(0.25, abs=1e-3) and peaks[-1] == pytest.approx(0.025, abs=1e-4)
+    assert splatter(out[:, 4800:]) < 2e-4
+
+
+def test_a_reset_from_another_thread_acts_during_the_call():
+    out, peaks = played_while(Engine.reset)
+    restarts = np.convolve(out[0, 4800:] == 0, np.ones(200), "valid") == 200
+    assert restarts.any() and peaks.max() <= 0.25

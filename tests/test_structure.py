@@ -1,4 +1,5 @@
 import ast
+import doctest
 import re
 import shlex
 import subprocess
@@ -7,18 +8,21 @@ import zipfile
 from collections import namedtuple
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
+import typer.main
 
 import rtsep
+from rtsep import cli as commands
 from rtsep.store import presets
 from tests.cli.test_commands import in_new_process
 from tests.support import ROOT, mixture
 
 # A part may import only those before it.
 ORDER = (
-    "moved dsp errors hush metrics store lookahead engine media plugin pedal control methods "
-    "learn offline live cli __main__"
+    "moved dsp errors hush metrics offline store engine media plugin pedal control methods "
+    "learn batch live cli __main__"
 ).split()
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -26,7 +30,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 def test_imports_point_one_way():
     for path in (ROOT / "rtsep").rglob("*.py"):
         part = path.relative_to(ROOT / "rtsep").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())) if part != "__init__" else ():
+        for node in (
+            ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if part != "__init__" else ()
+        ):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("rtsep"):
                 for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
                     assert name == "__version__" or ORDER.index(name) <= ORDER.index(part), (
@@ -42,7 +48,9 @@ def test_no_module_reaches_for_another_classs_underscore_names():
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
                 yield node.attr, ast.unparse(node.value) in ("self", "super()")
 
-    trees = {path: ast.parse(path.read_text()) for path in (ROOT / "rtsep").rglob("*.py")}
+    trees = {
+        path: ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "rtsep").rglob("*.py")
+    }
     own = {path: {name for name, mine in private(tree) if mine} for path, tree in trees.items()}
     for path, tree in trees.items():
         own[path] |= {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
@@ -57,6 +65,22 @@ def test_the_public_names_are_the_promised_ones():
     assert all(getattr(rtsep, name).__doc__ for name in rtsep.__all__)
 
 
+@pytest.mark.parametrize("name", ["Chain", "Engine", "Separator", "separate"])
+def test_the_docstrings_examples_work(name):
+    found = doctest.DocTestFinder(recurse=False).find(
+        getattr(rtsep, name), globs={"np": np, **vars(rtsep), name: getattr(rtsep, name)}
+    )
+    failed, attempted = doctest.DocTestRunner().run(found[0])
+    assert attempted and not failed
+
+
+def test_only_the_path_and_its_entries_see_the_whole_state():
+    for path in (ROOT / "rtsep/dsp").glob("*/**/*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        assert "state" not in {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
+        assert "rtsep.dsp.state" not in {getattr(node, "module", "") for node in ast.walk(tree)}
+
+
 def test_importing_loads_no_device_terminal_or_kernel():
     heavy = "sounddevice rtmidi typer rich textual matplotlib torch numba".split()
     program = f"import sys, rtsep; print([name for name in {heavy} if name in sys.modules])"
@@ -65,7 +89,10 @@ def test_importing_loads_no_device_terminal_or_kernel():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_docs_links_and_examples_work(page, request, cli, monkeypatch):
-    """Python runs, TOML loads as a preset, and `rtsep` commands that need no device run too."""
+    """Python runs, TOML loads as a preset, and `rtsep` commands run.
+
+    Those that need a device, a cluster or minutes only have their flags and values parsed.
+    """
     text, names = page.read_text(encoding="utf-8"), {}
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link
@@ -87,8 +114,25 @@ def test_the_docs_links_and_examples_work(page, request, cli, monkeypatch):
             elsewhere = re.search(
                 r"^live|^doctor|^learn|^--install|--scheduler|--automation|--allow-plugin", line
             )
-            status, output = cli(*shlex.split(line), *["--help"] * bool(elsewhere))
-            assert status == 0, (line, output)
+            if elsewhere:
+                parse(shlex.split(line))
+            else:
+                status, output = cli(*shlex.split(line))
+                assert status == 0, (line, output)
+
+
+def parse(words):
+    group = typer.main.get_command(commands.application(words[0]))
+    if words[0] in group.commands:
+        group.commands[words[0]].make_context(words[0], words[1:])
+    else:
+        assert words[0] in {flag for parameter in group.params for flag in parameter.opts}
+
+
+def test_parsing_alone_catches_a_wrong_example():
+    for line in ("live --speed banana", "live --sped 1", "learn", "--instal-completion"):
+        with pytest.raises(Exception, match=r"banana|--sped|[dD][rR][uU][mM][sS]|--instal-"):
+            parse(line.split())
 
 
 def test_the_wheel_holds_the_presets_and_the_shim_and_finds_them():

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from presets.recipe.material import Material
-from rtsep.learn.examples import RATE, Examples
+from rtsep.learn.examples import Examples
+from rtsep.learn.model.synthesis import RATE
 from rtsep.learn.synth.score import GENRES
 from rtsep.methods import bases
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from presets.recipe import mixtures
 from presets.recipe.material import Material
-from rtsep.learn.examples import STEP, Examples, example
+from rtsep.learn.examples import Examples, example
+from rtsep.learn.model.synthesis import STEP
 from rtsep.learn.synth.score import GENRES
 
 _FRAMES = 1536 * STEP

@@ -3,26 +3,27 @@
 import numpy as np
 from numpy.random import Generator
 
-from rtsep.learn import fit
-from rtsep.learn.examples import STEP, Examples, observe, stack
+from rtsep.learn import band_loss
+from rtsep.learn.examples import Examples, band_spectra, stack
+from rtsep.learn.model.synthesis import STEP
 from rtsep.learn.synth import studio
 from rtsep.learn.synth.studio import rms
 
-_RUN_IN = 192
+_WARM_UP = 192
 """Steps that only the front end hears, so that most clips start with it warm."""
 
 
-def draw(rng: Generator, examples: Examples, clips: int, steps: int, banks: int) -> fit.Batch:
+def draw(rng: Generator, examples: Examples, clips: int, steps: int, banks: int) -> band_loss.Batch:
     remixed = stack([_clip(rng, examples, steps) for _ in range(clips)])
-    return fit.vary(rng, remixed, banks, narrow=0.08)
+    return band_loss.vary(rng, remixed, banks, narrow=0.08)
 
 
 def _clip(rng: Generator, examples: Examples, steps: int) -> Examples:
-    run_in = _RUN_IN * (rng.random() < 0.85)
-    frames = (run_in + steps) * STEP
+    warm_up = _WARM_UP * (rng.random() < 0.85)
+    frames = (warm_up + steps) * STEP
 
     def stems(speed: float) -> tuple[int, int, np.ndarray, np.ndarray]:
-        """A stretch that has both drums and a band, with its clip and its first pair of steps."""
+        """A span that has both drums and a band, with its clip and its first pair of steps."""
         while True:
             index, needed = int(rng.integers(len(examples.bank))), int(frames * speed) + 2
             pair = int(rng.integers((examples.audio.shape[2] - needed) // (2 * STEP) + 1))
@@ -48,7 +49,7 @@ def _clip(rng: Generator, examples: Examples, steps: int) -> Examples:
 
     pieces = np.zeros((steps // 2, *examples.pieces.shape[2:]), np.float16)
     if speed == 1 and solo != "band":  # An equaliser leaves each band's shares as they were.
-        pieces[:] = examples.pieces[index, pair + run_in // 2 :][: steps // 2]
+        pieces[:] = examples.pieces[index, pair + warm_up // 2 :][: steps // 2]
     return Examples(
-        observe(audio[0])[run_in:], audio[:, run_in * STEP :], pieces, examples.bank[index]
+        band_spectra(audio[0])[warm_up:], audio[:, warm_up * STEP :], pieces, examples.bank[index]
     )

@@ -1,4 +1,4 @@
-"""The long runs: the net, in a loop with the engine that it is part of, and then the gates."""
+"""The long runs: the sub-band LSTM, in a loop with the engine, and then the offline CNNs."""
 
 import pickle
 from collections import deque
@@ -14,10 +14,9 @@ from presets.recipe import songs
 from presets.recipe.backings import Backing
 from presets.recipe.material import Material
 from presets.recipe.songs import Song
-from rtsep.dsp.layout import AHEAD_SHAPES, NET_SHAPES
-from rtsep.learn import ahead, excerpts, rehearsal
+from rtsep.learn import crops, lstm_loss, offline_loss, rollout
 from rtsep.learn.descent import Descent, schedule
-from rtsep.learn.synthesis import RATE, STEP
+from rtsep.learn.model.synthesis import RATE, STEP
 from rtsep.metrics import sdr_db
 from rtsep.store import storage
 from rtsep.store.dictionaries import Dictionary
@@ -52,19 +51,19 @@ class Run:
             print(f"step {descent.steps}: {latency} {np.mean(scores):.2f} dB held out", flush=True)
 
 
-def net(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
-    """Most steps begin with a new song, rehearsed with the newest weights, and the oldest goes.
+def lstm(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
+    """Most steps begin with a new song, played with the newest weights, and the oldest goes.
 
-    With a new song at only every sixth step, the net learned those that it had by heart.
+    With a new song at only every sixth step, the LSTM learned those that it had by heart.
     """
     descent, rng = run.resumed(
-        Descent({name: start.weights[name] for name in NET_SHAPES}, excerpts.PACES, _DECAY)
+        Descent(start.of(*lstm_loss.STAGES), lstm_loss.RATE_MULTIPLIERS, _DECAY)
     )
 
     def now() -> Dictionary:
-        return Dictionary(start.banks, start.weights | descent.averages)
+        return start.with_weights(descent.averages)
 
-    def rehearse() -> rehearsal.Rehearsal:
+    def new_rollout() -> rollout.Rollout:
         bank = rng.choice(start.banks) if rng.random() < 0.2 else start.banks[0]
         recall = rng.choice([1e-6, rng.random(), 1], p=[0.07, 0.04, 0.89])
         steps = rng.choice([1536, 2560, 4608], p=[0.42, 0.36, 0.22])
@@ -72,38 +71,38 @@ def net(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
         if rng.random() < 0.07:
             top_hz = rng.choice([3800, 4000, 4000, 4200, 5500, 8000, 11000])
             song = songs.narrowed(song, 0.95 * top_hz)
-        return rehearsal.rehearse(now().only(bank), *song, top_hz, recall=recall)
+        return rollout.play(now().only(bank), *song, top_hz, recall=recall)
 
-    recent = deque[rehearsal.Rehearsal](maxlen=150)
+    recent = deque[rollout.Rollout](maxlen=150)
     while descent.steps < run.steps:
         while len(recent) < min(60, run.steps):
-            recent.append(rehearse())
+            recent.append(new_rollout())
         if rng.random() < 0.7:
-            recent.append(rehearse())
-        losses = excerpts.losses(descent.weights, excerpts.draw(rng, recent, 11))
+            recent.append(new_rollout())
+        losses = lstm_loss.losses(descent.weights, crops.draw(rng, recent, 11))
         descent.step(sum(losses.values()), rate * schedule(descent.steps, run.steps))
         run.keep(descent, now, "live")
     return now()
 
 
-def gates(run: Run, start: Dictionary, rate: float = 0.003) -> Dictionary:
-    descent, rng = run.resumed(
-        Descent({name: start.weights[name] for name in AHEAD_SHAPES}, decay=_DECAY)
-    )
+def offline_cnns(run: Run, start: Dictionary, rate: float = 0.003) -> Dictionary:
+    descent, rng = run.resumed(Descent(start.of("offline_cnn"), decay=_DECAY))
 
     def now() -> Dictionary:
-        return Dictionary(start.banks, start.weights | descent.averages)
+        return start.with_weights(descent.averages)
 
-    def study() -> ahead.Study:
-        return ahead.study(start.only(start.banks[0]), *run.song(rng, rng.choice([3072, 4864]))[:2])
+    def new_example() -> offline_loss.Example:
+        return offline_loss.example(
+            start.only(start.banks[0]), *run.song(rng, rng.choice([3072, 4864]))[:2]
+        )
 
-    recent = deque[ahead.Study](maxlen=350)
+    recent = deque[offline_loss.Example](maxlen=350)
     while descent.steps < run.steps:
         while len(recent) < min(40, run.steps):
-            recent.append(study())
+            recent.append(new_example())
         if rng.random() < 0.3:
-            recent.append(study())
-        losses = ahead.losses(rng, descent.weights, recent, 8)
+            recent.append(new_example())
+        losses = offline_loss.losses(rng, descent.weights, recent, 8)
         descent.step(sum(losses.values()), rate * schedule(descent.steps, run.steps))
         run.keep(descent, now, "offline")
     return now()

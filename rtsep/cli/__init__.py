@@ -1,4 +1,4 @@
-"""Private. The `rtsep` command: it parses and prints, and nothing else."""
+"""The `rtsep` command: it parses and prints, and nothing else."""
 
 import signal
 import sys

@@ -23,7 +23,7 @@ def demo(
     Example:
       rtsep demo -o /tmp/demo
     """
-    from rtsep.offline.demo import FILES, make
+    from rtsep.batch.demo import FILES, make
 
     sdr_db = make(output, overwrite=overwrite)
     width = len(str(output / max(FILES, key=len)))

@@ -9,6 +9,9 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from rtsep.batch.executors import executor
+from rtsep.batch.files import Batch, Target
+from rtsep.batch.jobs import Outcome, Recipe
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
 from rtsep.control import midi_files
@@ -16,9 +19,6 @@ from rtsep.control.desk import Desk, Settings
 from rtsep.errors import InputError
 from rtsep.media.formats import FORMATS
 from rtsep.methods.separation import METHODS, Method
-from rtsep.offline.batch import Batch, Target
-from rtsep.offline.executors import executor
-from rtsep.offline.jobs import Outcome, Recipe
 from rtsep.store import storage
 
 # These are text, as a Path would make "./-" a pipe and drop the slash from "Mr.Big/".

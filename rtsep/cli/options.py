@@ -9,8 +9,8 @@ from typing import Annotated, Any, cast
 from typer import Option
 
 from rtsep.control.settings import Settings
+from rtsep.dsp.constants import LATENCIES, OFFLINE
 from rtsep.dsp.knobs import KNOBS, Knob
-from rtsep.dsp.layout import LATENCIES, OFFLINE
 from rtsep.engine import streaming_latency
 from rtsep.store import dictionaries, presets
 

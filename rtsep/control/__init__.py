@@ -1,1 +1,1 @@
-"""Private. What moves a knob: the desk, MIDI maps and learn, and automation."""
+"""What moves a knob: the desk, MIDI maps and learn, and automation."""

@@ -6,10 +6,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rtsep.dsp import layout
-from rtsep.dsp.base import native
+from rtsep.dsp.analysis.bands import BANDS
+from rtsep.dsp.analysis.spectra import SPECTRA
+from rtsep.dsp.base import native, records
+from rtsep.dsp.constants import LATENCIES
 from rtsep.dsp.knobs import KNOBS
-from rtsep.dsp.layout import LATENCIES
+from rtsep.dsp.state import STATE
 
 ENGINE = "rtsep.dsp.entries"
 """The module of the compiled engine, as `native` wants it named."""
@@ -43,7 +45,7 @@ class Core:
         """A core that will only `fade` needs no dictionary."""
         self.sample_rate, self.channels, self.latency = sample_rate, channels, latency
         self._engine = native.library(ENGINE)
-        self._live_in(layout.allocate(layout.STATE))
+        self._live_in(records.allocate(STATE))
         self.set({name: knob.default for name, knob in KNOBS.items()} | dict(knobs))
         if dictionary:
             self.use(dictionary)
@@ -100,22 +102,38 @@ class Core:
         state[()] = self.state
         self._live_in(state)
 
-    def resume(self, state: np.ndarray) -> None:
-        """Carry on from a saved state. Of another release's, the knobs and weights are kept."""
-        if state.dtype == layout.STATE:
-            self.state[()] = state
-        else:
-            for name in ("knobs", "wanted_slot", "weights"):
-                _copy_by_name(state[name], self.state[name])
+    def analyse(self, audio: np.ndarray) -> np.ndarray:
+        """For training, on a new core: the band spectra of each whole step, as (steps, 6, 48)."""
+        steps = audio.shape[1] // self.step
+        audio = as_float32(audio[:, : steps * self.step].copy())
+        out = np.empty((steps, SPECTRA, BANDS), np.float32)
+        self._engine.rtsep_analyse(self.address, _address(audio), _address(out), steps)
+        return out
+
+    def stream(self) -> dict[str, np.ndarray]:
+        """Views of all that the stages hold, by path. Before the first block there is nothing."""
+        return {} if self.state["wants_reset"] else dict(records.leaves(self.state["stages"]))
+
+    def resume(self, stream: Mapping[str, np.ndarray]) -> None:
+        """Carry on, on a new core, from what `stream` gave. A path that is left out is zeros."""
+        if stream:
+            self.state["wants_reset"] = 0
+            self.state["slot"] = self.state["wanted_slot"]
+            own = self.stream()
+            for path, array in stream.items():
+                own[path][()] = np.reshape(array, own[path].shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy gets memory of its own: the kernels must never follow the original's address."""
         return Core, (self.sample_rate, self.channels, self.latency, None, {}), self.state
 
-    __setstate__ = resume
+    def __setstate__(self, state: np.ndarray) -> None:
+        self.state[()] = state
 
     def _live_in(self, state: np.ndarray) -> None:
-        self.state, self.knobs, self.address = state, state["knobs"], state.ctypes.data
+        self.state = state
+        self.knobs = state["knobs"]
+        self.address = state.ctypes.data
 
     def _configure(self) -> None:
         latency = LATENCIES.index(self.latency)
@@ -144,12 +162,3 @@ def as_float32(audio: np.ndarray) -> np.ndarray:
 def _address(array: np.ndarray) -> int:
     """Several times quicker than `array.ctypes.data`, which shows on short blocks."""
     return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
-
-
-def _copy_by_name(old: np.ndarray, new: np.ndarray) -> None:
-    if old.dtype.names and new.dtype.names:
-        for name in set(old.dtype.names) & set(new.dtype.names):
-            _copy_by_name(old[name], new[name])
-    else:
-        corner: Any = (..., *map(slice, old.shape))
-        new[corner] = old

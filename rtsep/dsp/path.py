@@ -1,110 +1,374 @@
-"""The signal path: one function for each step of analysis, each hop of output and each chunk."""
+"""The signal path. Only this file sees the whole state, and so only it says what feeds what.
 
-from rtsep.dsp import (
-    constraints,
-    correction,
-    cues,
+    separate            cuts a chunk of input at the ends of steps and hops
+      analyse           at every step, of 2.9 ms
+        analyse_input       input -> six band spectra, and the low band
+        mask_bands          band spectra -> NMF -> band GRU
+        causal_branch       low band + GRU -> features -> sub-band LSTM, with the similarity search
+        look_ahead_branch   the same for 12 steps ago, which also writes the similarity history
+      synthesise        at every hop: logits + knobs -> masks -> one hop of drums
+
+Throughout, `s` is the stages' state and `w` their weights. A call names a stage's own state first.
+A new stage gets a field in `state.py` and a line here.
+"""
+
+from rtsep.dsp import setup as sizes
+from rtsep.dsp.analysis import (
+    bands,
+    bin_map,
+    faults,
+    input_buffer,
+    kam,
+    low_spectra,
     lowband,
-    mask,
-    net,
-    nmf,
-    profile,
-    ramps,
-    recall,
-    refiner,
+    phase,
+    spectra,
+    stereo,
     stft,
-    views,
 )
-from rtsep.dsp.base.jit import Record, clear, exact, stage
+from rtsep.dsp.analysis.low_spectra import NEIGHBOURS_LONG, SPECTRA
+from rtsep.dsp.analysis.spectra import ATTACK, DEVIATION, HARMONIC, PERCUSSIVE, RISE, SHORT
+from rtsep.dsp.base.jit import Floats, Record, exact, kernel, stage
 from rtsep.dsp.base.maths import ONE, ZERO, fill
-from rtsep.dsp.layout import (
-    DRUMS,
-    HISTORY_STEPS,
+from rtsep.dsp.base.memory import clear
+from rtsep.dsp.constants import (
+    CAUSAL,
     LIVE,
+    LOOK_AHEAD,
+    LOOK_AHEAD_LAG,
     MIX,
     MONITOR,
-    NOW,
-    PAST,
-    RECALLED_LONG,
-    REFRESH_STEPS,
-    REST,
+    PIECES,
+    RECENT_STEPS,
     STUDIO,
-    TICK_STEPS,
 )
+from rtsep.dsp.model import band_gru, constraints, features, genre, nmf, subband_lstm, wiener
+from rtsep.dsp.model.features.low import GRU_MASK
+from rtsep.dsp.model.similarity import history, neighbours, search
+from rtsep.dsp.model.subband_lstm import DRUM_MASK, FIRST_PIECE, HISTORY_HEAD, QUERY_HEAD
+from rtsep.dsp.synthesis import (
+    band_mask,
+    complex_mask,
+    faders,
+    filtering,
+    kit_pieces,
+    low_correction,
+    smoothing,
+    tracks,
+)
+
+_CHANGE_TAIL_HOPS = 6
+"""After the last kit-piece knob comes home, so many hops empty the overlaps and the output."""
+
+
+@exact
+def separate(state: Record, frames: int, with_pieces: bool) -> None:
+    """Turn the input in `state.tracks` into the delayed input and its two stems, which add up to it.
+
+    With `with_pieces`, the drums then follow the kit-piece knobs.
+    """
+    setup, s = state.setup, state.stages
+    done = 0
+    while done < frames:
+        into_hop = s.input.position % setup.hop
+        count = min(frames - done, setup.hop - into_hop, setup.step - s.input.position % setup.step)
+        input_buffer.append(s.input, setup, state.tracks[MIX], done, count)
+        if s.input.position % setup.step == 0:
+            analyse(state)
+        # A hop's first sample goes out with the input sample that completes it.
+        if into_hop + count == setup.hop:
+            _write_tracks(state, with_pieces, done, into_hop + 1, count - 1, 1)
+            synthesise(state, with_pieces)
+            _write_tracks(state, with_pieces, done + count - 1, 0, 1, 0)
+        else:
+            _write_tracks(state, with_pieces, done, into_hop + 1, count, 0)
+        done += count
 
 
 @stage
 def analyse(state: Record) -> None:
-    """Listen to the newest 2.9 ms."""
-    setup, memory = state.setup, state.memory
-    swapped = state.slot != state.wanted_slot
-    if swapped:
+    s = state.stages
+    step = s.steps
+    refresh_templates(state, step)
+    analyse_input(state, step)
+    mask_bands(state, step)
+    _follow_recall_knob(s)
+    causal_branch(state, step)
+    if step % 2 and (s.similarity.in_use or state.setup.latency == STUDIO):
+        look_ahead_branch(state, step)
+    s.steps += 1
+
+
+@kernel
+def refresh_templates(state: Record, step: int) -> None:
+    """Every so often, and at once when another thread has brought a new dictionary."""
+    s = state.stages
+    is_new = state.slot != state.wanted_slot
+    if is_new:
         state.slot = 1 - state.slot
-        fill(memory.blend, ZERO)
-        memory.blend[0] = memory.handover = ONE
-    weights = state.weights[state.slot]
-    if swapped or memory.steps % REFRESH_STEPS == 0:
-        profile.refresh(weights, memory)
-        nmf.refresh(weights, memory, state.knobs.adapt)
-
-    lowband.listen(setup, memory)
-    views.observe(setup, memory)  # The sliding STFT and KAM.
-    nmf.activate(weights, memory)
-    constraints.constrain(weights, memory)
-    mask.wiener(weights, memory)
-    nmf.gather(memory, profile.gather(memory, memory.plain))
-    refiner.listen(weights, memory, memory.logits)
-    memory.steps += 1
-
-    recall.switch(memory)
-    refiner.judge(weights, memory, MONITOR)
-    look(setup, weights, memory, NOW)
-    if memory.steps % 2 == 0 and (memory.fine.recall.in_use or setup.latency == STUDIO):
-        look(setup, weights, memory, PAST)
+        genre.take_first_bank(s.genre)
+        band_mask.start_handover(s.band_mask)
+    if is_new or step % nmf.REFRESH_STEPS == 0:
+        w = state.weights[state.slot]
+        genre.refresh(s.genre, w.genre, w.banks)
+        nmf.refresh(s.nmf, w.nmf, w.banks, s.genre.blend, state.knobs.adapt)
 
 
 @stage
-def look(setup: Record, weights: Record, memory: Record, which: int) -> None:
-    """Judge the present, or with hindsight the moment 43 ms ago, in fine bins and by recall."""
-    sight, recalling = memory.fine.sights[which], memory.fine.recall.in_use
-    refiner.judge(weights, memory, LIVE if which == NOW else STUDIO)
-    for window in range(RECALLED_LONG):
-        lowband.transform(setup.channels, memory.fine.low, which, window, sight.spectra, window)
-    lowband.centre(setup.channels, memory, sight, 0, RECALLED_LONG)
-    cues.of_mixture(setup, memory, which)
-    if memory.steps % TICK_STEPS == 1:
-        net.tick(weights, memory)
-    net.begin(weights, memory, which)
-    if recalling:
-        if which == NOW:
-            net.guess(weights, memory)
-            recall.search(setup, weights, memory)
-        recall.consult(setup, memory, which)
-        cues.of_recall(setup, memory, which)
-    if which == PAST or setup.latency != STUDIO:
-        net.finish(weights, memory, which)
-    if which == PAST and recalling:
-        recall.memorise(setup, weights, memory)
+def analyse_input(state: Record, step: int) -> None:
+    """From `s.input` to `s.lowband`, `s.stereo` and `s.spectra`."""
+    setup, plans, s = state.setup, state.plans, state.stages
+    channels, pooled = setup.channels, s.spectra.magnitudes
+
+    lowband.decimate(s.lowband, plans.lowband, setup, s.input)
+    stereo.follow_centre(s.stereo, channels, s.lowband.samples)
+
+    stft.analyse(s.attack, plans.attack, setup, s.input, s.fft_work)
+    bands.pool(plans.attack.filterbank, s.attack.power, pooled[ATTACK])
+    stft.analyse(s.short, plans.short, setup, s.input, s.fft_work)
+    bands.pool(plans.short.filterbank, s.short.power, pooled[SHORT])
+    stereo.measure_width(s.stereo, step, channels, plans.short.filterbank, s.short, pooled[SHORT])
+
+    long = plans.long.filterbank
+    stft.analyse(s.long, plans.long, setup, s.input, s.fft_work)
+    if faults.has_just_ended(s.faults, channels, s.lowband.samples, s.long.power[: long.bins]):
+        _forget(s)
+    kam.step(s.kam, plans.kam, s.long.power)
+    phase.step(s.phase, channels, long.bins, s.long.spectrum)
+    bands.pool(long, s.kam.percussive_power, pooled[PERCUSSIVE])
+    bands.pool(long, s.kam.harmonic_power, pooled[HARMONIC])
+    bands.pool(long, s.kam.rise_power, pooled[RISE])
+    bands.pool(long, s.phase.deviation_power, pooled[DEVIATION])
+
+    spectra.normalise(s.spectra)
+    faults.follow_peak(s.faults, s.spectra.power)
+
+
+@kernel
+def mask_bands(state: Record, step: int) -> None:
+    """From `s.spectra` to `s.wiener`, and to `s.band_gru` with its logits for the causal branch."""
+    s, w = state.stages, state.weights[state.slot]
+    nmf.step(s.nmf, w.nmf, s.spectra.bands)
+    constraints.step(s.constraints, w.constraints, s.nmf.activations)
+    wiener.step(s.wiener, w.wiener, step, s.constraints.activations)
+    harmonic_share = genre.gather(s.genre, s.spectra.bands[SHORT], s.wiener.mask)
+    nmf.gather(s.nmf, harmonic_share)
+
+    gru = s.band_gru
+    band_gru.step(
+        gru, w.band_gru, step, s.spectra.bands, s.wiener.logits, s.nmf.activations, s.genre.levels
+    )
+    band_gru.mask_head(gru, w.band_gru, step, MONITOR)
+    band_gru.mask_head(gru, w.band_gru, step, LIVE)
 
 
 @stage
-def hop(state: Record, trimmed: bool) -> None:
-    """Make the next hop of drums, and of the kit-piece knobs' trim while any is in use."""
-    setup, memory = state.setup, state.memory
-    weights = state.weights[state.slot]
-    # A few more hops after the last knob comes home empty the overlap, and then the output.
-    trimmed &= ramps.shape(state.knobs, memory.shaping, setup.hop / setup.rate)
-    memory.trimming = 6 if trimmed else max(memory.trimming - 1, 0)
-    if memory.steps:
-        mask.drums(setup, memory)
-    if trimmed:
-        mask.trim(setup, weights, memory)
+def causal_branch(state: Record, step: int) -> None:
+    """To the heads of `monitor` and `live`. On the way it runs the trunk, and finds the matches."""
+    setup, s, w = state.setup, state.stages, state.weights[state.slot]
+    branch, similar, scale = s.branches[CAUSAL], s.similarity, s.spectra.scale
+
+    _describe_mixture(state, CAUSAL, step, s.band_gru.logits[LIVE])
+    if step % subband_lstm.TRUNK_STRIDE == 0:  # It has the last step's features of the neighbours.
+        subband_lstm.trunk(s.subband_lstm, w.subband_lstm, step, branch.features)
+    context = s.subband_lstm.contexts[CAUSAL]
+    subband_lstm.head_input(branch.heads, w.subband_lstm, CAUSAL, step, context, branch.features)
+
+    if similar.in_use:
+        subband_lstm.query_head(s.query_head, w.subband_lstm, branch.heads.input)
+        outputs = s.query_head.outputs[:, subband_lstm.columns_of(QUERY_HEAD)]
+        gru_mask = branch.features.low.values[GRU_MASK]
+        complex_mask.set_weights(s.query_mask, outputs, gru_mask, ONE, True)
+        mixture = branch.spectra.centred[:NEIGHBOURS_LONG]
+        complex_mask.apply(s.query_mask, w.complex_mask.synthesis[QUERY_HEAD], 0, mixture)
+
+        history.write_mixture(similar.history, step, s.spectra.bands[SHORT], scale)
+        search.extend_query(similar.search, s.query_mask.grains[0], scale)
+        search.find(similar.search, similar.history, step, scale)
+        matches, recall = similar.search.matches, s.smoothing.recall
+        neighbours.read_drums(
+            similar.neighbours, similar.history, matches, step, setup.channels, recall
+        )
+        _describe_neighbours(state, CAUSAL, step)
+
+    if setup.latency != STUDIO:
+        subband_lstm.head_output(
+            branch.heads, w.subband_lstm, CAUSAL, branch.features, similar.in_use
+        )
+
+
+@stage
+def look_ahead_branch(state: Record, step: int) -> None:
+    """To the head of `studio`, and to the history, which gets the better estimate of the drums."""
+    setup, s, w = state.setup, state.stages, state.weights[state.slot]
+    branch, similar = s.branches[LOOK_AHEAD], s.similarity
+    logits = s.band_gru.logits[STUDIO]
+
+    band_gru.mask_head(s.band_gru, w.band_gru, step, STUDIO)
+    _describe_mixture(state, LOOK_AHEAD, step - LOOK_AHEAD_LAG, logits)
+    context = s.subband_lstm.contexts[LOOK_AHEAD]
+    subband_lstm.head_input(
+        branch.heads, w.subband_lstm, LOOK_AHEAD, step, context, branch.features
+    )
+    if similar.in_use:
+        _describe_neighbours(state, LOOK_AHEAD, step - LOOK_AHEAD_LAG)
+    subband_lstm.head_output(
+        branch.heads, w.subband_lstm, LOOK_AHEAD, branch.features, similar.in_use
+    )
+
+    if similar.in_use:
+        outputs = branch.heads.outputs[:, subband_lstm.columns_of(STUDIO)]
+        to_bands = state.plans.bin_map.to_bands
+        subband_lstm.band_residual(outputs, DRUM_MASK, to_bands, s.history_residual[:])
+        history.write_mask(similar.history, step, logits, s.history_residual)
+
+        outputs = branch.heads.outputs[:, subband_lstm.columns_of(HISTORY_HEAD)]
+        gru_mask = branch.features.low.values[GRU_MASK]
+        complex_mask.set_weights(s.history_mask, outputs, gru_mask, ONE, True)
+        synthesis = w.complex_mask.synthesis[HISTORY_HEAD]
+        for channel in range(setup.channels):
+            complex_mask.apply(
+                s.history_mask, synthesis, channel, branch.spectra.by_channel[channel]
+            )
+        centre = s.stereo.centre.gains
+        history.write_drums(similar.history, step, setup.channels, s.history_mask.grains, centre)
+
+
+@stage
+def _describe_mixture(state: Record, which: int, judged_step: int, gru_logits: Floats) -> None:
+    """A branch's low spectra and features of the mixture."""
+    s, channels = state.stages, state.setup.channels
+    branch, centre, slot = s.branches[which], s.stereo.centre.gains, judged_step % RECENT_STEPS
+    low_spectra.of_mixture(branch.spectra, which, channels, s.lowband.samples)
+    low_spectra.mix_down(branch.spectra, 0, NEIGHBOURS_LONG, channels, centre, s.spectra.scale)
+    features.of_mixture(
+        branch.features,
+        state.plans.bin_map,
+        which,
+        branch.spectra.centred,
+        s.band_gru.band_features[slot],
+        gru_logits,
+        s.stereo.widths[slot],
+    )
+
+
+@stage
+def _describe_neighbours(state: Record, which: int, judged_step: int) -> None:
+    """A branch's low spectra and features of the neighbours. Both branches use the same matches."""
+    s, channels = state.stages, state.setup.channels
+    branch, centre, scale = s.branches[which], s.stereo.centre.gains, s.spectra.scale
+    means, matches = s.similarity.neighbours, s.similarity.search.matches
+    low_spectra.of_neighbours(branch.spectra, which, channels, means.samples)
+    low_spectra.mix_down(branch.spectra, NEIGHBOURS_LONG, SPECTRA, channels, centre, scale)
+    neighbours.read_magnitudes(means, s.similarity.history, matches, judged_step)
+    features.of_neighbours(
+        branch.features,
+        state.plans.bin_map,
+        branch.spectra.centred,
+        means.magnitudes,
+        scale,
+        matches,
+        s.smoothing.recall,
+    )
+
+
+@stage
+def synthesise(state: Record, with_pieces: bool) -> None:
+    """The next hop of `s.drums`, and of `s.change` while a kit-piece knob is in use."""
+    setup, plans, s, w = state.setup, state.plans, state.stages, state.weights[state.slot]
+    latency, step, knobs = setup.latency, s.steps - 1, s.smoothing
+    branch = s.branches[subband_lstm.branch_of(latency)]
+    outputs = branch.heads.outputs[:, subband_lstm.columns_of(latency)]
+    slot, to_bands = band_gru.judged_slot(step, latency), plans.bin_map.to_bands
+
+    with_pieces &= smoothing.step(knobs, state.knobs, setup.hop / setup.rate)
+    if step >= 0:  # `monitor`'s first hop comes before any step.
+        subband_lstm.band_residual(outputs, DRUM_MASK, to_bands, s.mask_residual[:])
+        band_features, logits = s.band_gru.band_features[slot], s.band_gru.logits[latency]
+        band_mask.step(s.band_mask, setup, knobs, band_features, logits, s.mask_residual)
+    if with_pieces:
+        band_gru.piece_head(s.band_gru, w.band_gru, step, latency)
+        for piece in range(PIECES):
+            residual = s.piece_residuals[piece]
+            subband_lstm.band_residual(outputs, FIRST_PIECE + piece, to_bands, residual)
+        kit_pieces.step(
+            s.kit_pieces,
+            latency,
+            knobs,
+            s.band_mask.mask,
+            s.wiener.pieces[slot],
+            s.band_gru.piece_residuals,
+            s.piece_residuals,
+        )
     else:
-        fill(memory.masks[1], ZERO)
-        fill(memory.leanings, ZERO)
-    for stem in range(2 if memory.trimming else 1):
-        stft.resynthesise(setup, memory, stem)
-        correction.add(setup, weights, memory, stem)
+        kit_pieces.rest(s.kit_pieces, s.band_mask.mask)
+
+    low_mask = s.drums.complex_mask
+    bin_map.at_bins(plans.bin_map, s.band_mask.tail_bias[:], low_mask.gate_bias[:])
+    gru_mask = branch.features.low.values[GRU_MASK]
+    complex_mask.set_weights(low_mask, outputs, gru_mask, knobs.sharpness, False)
+    _apply_masks(state, s.drums, s.kit_pieces.drum_mask, branch.spectra)
+
+    s.change_hops = _CHANGE_TAIL_HOPS if with_pieces else max(s.change_hops - 1, 0)
+    if s.change_hops:
+        bin_map.at_bins(plans.bin_map, s.kit_pieces.change_gains[:], s.change_bin_gains[:])
+        complex_mask.scale_weights(s.change.complex_mask, low_mask.weights, s.change_bin_gains)
+        _apply_masks(state, s.change, s.kit_pieces.change_mask, branch.spectra)
+
+
+@stage
+def _apply_masks(state: Record, stem: Record, mask: Floats, low: Record) -> None:
+    """The band `mask` on the input, plus the stem's complex mask on the `low` spectra."""
+    setup, plans, s = state.setup, state.plans, state.stages
+    filtering.step(stem.filtering, plans.filtering, setup, s.input, mask, s.fft_work)
+    into_step = s.input.position % setup.step
+    if into_step == 0:
+        synthesis = state.weights[state.slot].complex_mask.synthesis[setup.latency]
+        for channel in range(setup.channels):
+            complex_mask.apply(stem.complex_mask, synthesis, channel, low.by_channel[channel])
+            low_correction.add_grain(
+                stem.low_correction,
+                plans.low_correction,
+                plans.lowband,
+                setup.step,
+                channel,
+                stem.complex_mask.grains[channel],
+                s.smoothing.refine,
+            )
+    low_correction.add_to(stem.low_correction, setup, into_step, stem.filtering.ready)
+
+
+@exact
+def _write_tracks(
+    state: Record, with_pieces: bool, at: int, first: int, count: int, later: int
+) -> None:
+    s = state.stages
+    drums, change = s.drums.filtering.ready, s.change.filtering.ready
+    tracks.write(
+        state.tracks, state.setup, s.input, drums, change, with_pieces, at, first, count, later
+    )
+
+
+@exact
+def fade(state: Record, frames: int, time_share: float) -> None:
+    """From the three `state.tracks` to the remix. The faders take this share of their usual time."""
+    rate, channels = time_share * state.setup.rate, state.setup.channels
+    faders.fade(state.stages.faders, state.knobs, rate, channels, state.tracks, frames)
+
+
+@kernel
+def plan(state: Record, rate: float, channels: int, latency: int) -> None:
+    setup, plans = state.setup, state.plans
+    sizes.plan(setup, rate, channels, latency)
+    step = setup.step
+    stft.plan(plans.long, 16 * step, step, rate, False)  # 46 ms, which resolves a chord.
+    stft.plan(plans.short, 4 * step, step // 2, rate, False)  # 12 ms.
+    stft.plan(plans.attack, step, step // 4, rate, False)  # 3 ms, which places a hit.
+    kam.plan(plans.kam, plans.long, rate)
+    lowband.plan(plans.lowband, step)
+    bin_map.plan(plans.bin_map, setup)
+    filtering.plan(plans.filtering, setup)
+    low_correction.plan(plans.low_correction, setup)
 
 
 @exact
@@ -113,56 +377,35 @@ def reset_if_asked(state: Record) -> None:
     if state.wants_reset:
         state.wants_reset = 0
         state.slot = state.wanted_slot
-        clear(state.memory)
-        ramps.jump(state.knobs, state.memory)
+        clear(state.stages)
+        smoothing.jump(state.stages.smoothing, state.knobs)
+        faders.jump(state.stages.faders, state.knobs)
 
 
-@exact
-def separate(state: Record, frames: int, trimmed: bool) -> None:
-    """Turn a chunk of input into the delayed input and its two stems, which add up to it.
-
-    With `trimmed`, the drums then follow the kit-piece knobs.
-    """
-    setup, memory = state.setup, state.memory
-    reset_if_asked(state)
-    done = 0
-    while done < frames:
-        filled = memory.position % setup.hop
-        count = min(frames - done, setup.hop - filled, setup.step - memory.position % setup.step)
-        for channel in range(setup.channels):
-            stft.remember(setup, memory, channel, state.tracks[MIX, channel, done : done + count])
-        stft.slide(setup, memory, count)
-        if memory.position % setup.step == 0:
-            analyse(state)
-        # A hop's first sample goes out with the input sample that completes it.
-        if filled + count == setup.hop:
-            _emit(state, done, filled + 1, count - 1, 1, trimmed)
-            hop(state, trimmed)
-            _emit(state, done + count - 1, 0, 1, 0, trimmed)
-        else:
-            _emit(state, done, filled + 1, count, 0, trimmed)
-        done += count
+@kernel
+def _follow_recall_knob(s: Record) -> None:
+    """At 0 the history is dropped, and the search costs nothing."""
+    if s.similarity.in_use and s.smoothing.recall == 0:
+        clear(s.similarity)
+        for which in range(2):
+            features.scale_neighbours(s.branches[which].features, ZERO)
+            low_spectra.forget_neighbours(s.branches[which].spectra)
+    s.similarity.in_use = s.smoothing.recall > 0
 
 
-@exact
-def _emit(state: Record, at: int, first: int, count: int, later: int, trimmed: bool) -> None:
-    """Write `count` frames from the ready hop, which end `later` frames before the newest."""
-    setup, memory = state.setup, state.memory
-    start = memory.position + HISTORY_STEPS * setup.step - setup.delay - later - count
-    # Masking rings a little before the first sample. That is cut, so both stems start silent.
-    age = memory.frames - later - count
-    early = min(max(setup.delay - age, 0), count)
-    for channel in range(setup.channels):
-        delayed = memory.history[channel, start:]
-        found, trim = memory.ready[0, channel, first:], memory.ready[1, channel, first:]
-        fill(found[:early], ZERO)
-        fill(trim[:early], ZERO)
-        tracks = state.tracks
-        dry, drums, rest = (
-            tracks[MIX, channel, at:],
-            tracks[DRUMS, channel, at:],
-            tracks[REST, channel, at:],
-        )
-        for n in range(count):
-            dry[n], rest[n] = delayed[n], delayed[n] - found[n]
-            drums[n] = found[n] + trim[n] if trimmed else found[n]
+@stage
+def _forget(s: Record) -> None:
+    """Start afresh but for the audio in flight, as what a fault has taught is of no use."""
+    clear(s.lowband)
+    stereo.forget(s.stereo)
+    kam.forget(s.kam)
+    phase.forget(s.phase)
+    spectra.forget(s.spectra)
+    nmf.forget(s.nmf)
+    fill(s.constraints.activations, ZERO)
+    genre.forget(s.genre)
+    band_gru.forget(s.band_gru)
+    clear(s.branches[CAUSAL])
+    clear(s.branches[LOOK_AHEAD])
+    clear(s.subband_lstm)
+    clear(s.similarity)

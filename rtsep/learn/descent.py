@@ -9,20 +9,26 @@ from rtsep.learn.optimiser import Optimiser
 
 
 class Descent:
-    """Pickles whole. `paces` scales the learning rate of the arrays that it names."""
+    """Pickles whole. `rate_multipliers` scales the learning rate of the arrays that it names.
+
+    The other arrays whose names end in "_weights" are matrices, which get SOAP and weight decay.
+    """
 
     def __init__(
         self,
         start: dict[str, np.ndarray],
-        paces: dict[str, float] | None = None,
+        rate_multipliers: dict[str, float] | None = None,
         decay: float = 0.03,
     ) -> None:
         self.weights = {name: torch.tensor(a, requires_grad=True) for name, a in start.items()}
         self.steps = 0
         self.averages = self.arrays()
         """Over the last hundred steps or so, which cancels much of their noise."""
-        self._paces, self._decay = paces or {}, decay
-        self._matrices = {name for name in start if name.endswith("_weights")} - {*self._paces}
+        self._multipliers = rate_multipliers or {}
+        self._decay = decay
+        self._matrices = {name for name in start if name.endswith("_weights")} - {
+            *self._multipliers
+        }
         self._optimisers = {
             name: Optimiser(array.shape, rotate=name in self._matrices)
             for name, array in start.items()
@@ -50,7 +56,7 @@ class Descent:
             direction = self._optimisers[name].direction(gradient * np.float32(clipped / norm))
             if name in self._matrices:
                 direction = direction + self._decay * array
-            array -= np.float32(rate * self._paces.get(name, 1)) * direction
+            array -= np.float32(rate * self._multipliers.get(name, 1)) * direction
             self.averages[name] += following * (array - self.averages[name])
 
 

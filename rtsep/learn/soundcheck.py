@@ -8,18 +8,24 @@ import numpy as np
 from numpy.random import Generator
 
 from rtsep import metrics
-from rtsep.dsp.layout import LATENCIES, NET_SHAPES
-from rtsep.learn import examples, excerpts, fit, rehearsal
+from rtsep.dsp.constants import LATENCIES
+from rtsep.learn import band_loss, crops, examples, fit, lstm_loss, rollout
 from rtsep.learn.descent import Descent, schedule
+from rtsep.learn.model.synthesis import STEP
 from rtsep.learn.recordings import Soundcheck
 from rtsep.learn.synth import pieces, studio
 from rtsep.learn.synth.studio import RATE, rms
 from rtsep.pedal.separator import Separator
 from rtsep.store.dictionaries import Dictionary
 
-_STEPS, _RATE, _CLIPS, _CROP = 90, 0.0007, 8, 512
-_NET_STEPS, _NET_RATE, _NET_CLIPS, _REHEARSAL_FRAMES = 90, 0.001, 7, 2048 * examples.STEP
-_MIXTURES, _FRAMES, _STAND_INS = 96, 1024 * examples.STEP, 48
+# Short runs at low rates, since there are only seconds of drums to learn from, and minutes to do it.
+_STEPS, _RATE = 90, 0.0007
+_CLIPS, _CROP = 8, 512
+_MIXTURES, _FRAMES = 96, 1024 * STEP
+_LSTM_STEPS, _LSTM_RATE = 90, 0.001
+_LSTM_CLIPS, _ROLLOUT_FRAMES = 7, 2048 * STEP
+_STAND_INS = 48
+"""Synthesised bands, for a soundcheck that has no band of its own."""
 
 Report = Callable[[float], None]
 Mixture = Callable[..., tuple[np.ndarray, np.ndarray]]
@@ -41,11 +47,11 @@ def learn(rng: Generator, soundcheck: Soundcheck, start: Dictionary, report: Rep
     start = start.only(start.banks[0])
     taught, held_out = soundcheck.halves()
     stand_ins = pieces.bands(
-        rng, _STAND_INS if taught.band is None else _STAND_INS // 4, _REHEARSAL_FRAMES
+        rng, _STAND_INS if taught.band is None else _STAND_INS // 4, _ROLLOUT_FRAMES
     )
     mixture = partial(_mixture, rng, taught, stand_ins[4:])
-    learned = _fit_refiner(rng, start, mixture, lambda done: report(done / 2))
-    learned = _fit_net(rng, learned, mixture, lambda done: report(0.5 + done / 2))
+    learned = _fit_bands(rng, start, mixture, lambda done: report(done / 2))
+    learned = _fit_lstm(rng, learned, mixture, lambda done: report(0.5 + done / 2))
 
     drums = held_out.drums[: 12 * RATE]
     if held_out.band is not None and taught.band is not None:
@@ -64,31 +70,29 @@ def learn(rng: Generator, soundcheck: Soundcheck, start: Dictionary, report: Rep
     return Result(learned, result.before_db, _score(learned, drums, trials))
 
 
-def _fit_refiner(rng: Generator, start: Dictionary, mixture: Mixture, report: Report) -> Dictionary:
-    """NMF's templates and the refiner."""
+def _fit_bands(rng: Generator, start: Dictionary, mixture: Mixture, report: Report) -> Dictionary:
+    """NMF's templates and the band GRU."""
     clips = examples.stack([examples.example(*mixture()) for _ in range(_MIXTURES)])
-    batches = partial(fit.draw, rng, clips, _CLIPS, _CROP, 1)
+    batches = partial(band_loss.draw, rng, clips, _CLIPS, _CROP, 1)
     weights = fit.descend(start.weights, batches, _STEPS, _RATE, report=report)
     return Dictionary(("soundcheck",), weights)
 
 
-def _fit_net(rng: Generator, start: Dictionary, mixture: Mixture, report: Report) -> Dictionary:
-    descent = Descent({name: start.weights[name] for name in NET_SHAPES}, excerpts.PACES)
+def _fit_lstm(rng: Generator, start: Dictionary, mixture: Mixture, report: Report) -> Dictionary:
+    descent = Descent(start.of(*lstm_loss.STAGES), lstm_loss.RATE_MULTIPLIERS)
 
-    def rehearse() -> rehearsal.Rehearsal:
-        drums, band = mixture(frames=_REHEARSAL_FRAMES)
-        return rehearsal.rehearse(now, drums[None], band[None])
+    def new_rollout() -> rollout.Rollout:
+        drums, band = mixture(frames=_ROLLOUT_FRAMES)
+        return rollout.play(start.with_weights(descent.arrays()), drums[None], band[None])
 
-    now = start
-    rehearsals = [rehearse() for _ in range(4)]
-    for step in range(_NET_STEPS):
+    rollouts = [new_rollout() for _ in range(4)]
+    for step in range(_LSTM_STEPS):
         if step % 3 == 0:
-            rehearsals.append(rehearse())
-        losses = excerpts.losses(descent.weights, excerpts.draw(rng, rehearsals, _NET_CLIPS))
-        descent.step(sum(losses.values()), _NET_RATE * schedule(step, _NET_STEPS))
-        now = Dictionary(start.banks, start.weights | descent.arrays())
-        report((step + 1) / _NET_STEPS)
-    return now
+            rollouts.append(new_rollout())
+        losses = lstm_loss.losses(descent.weights, crops.draw(rng, rollouts, _LSTM_CLIPS))
+        descent.step(sum(losses.values()), _LSTM_RATE * schedule(step, _LSTM_STEPS))
+        report((step + 1) / _LSTM_STEPS)
+    return start.with_weights(descent.arrays())
 
 
 def _balance(drums: np.ndarray, band: np.ndarray) -> float:
@@ -102,7 +106,7 @@ def _mixture(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Other notes, levels and coincidences than the soundcheck's, as the show will have."""
 
-    def stretch(audio: np.ndarray, start: int, speed: float) -> np.ndarray:
+    def part_of(audio: np.ndarray, start: int, speed: float) -> np.ndarray:
         return studio.convolve(studio.looped(audio, start, speed, frames), studio.tone(rng, 1))
 
     start, speed = int(rng.integers(taught.drums.size)), rng.uniform(0.99, 1.01)
@@ -111,12 +115,12 @@ def _mixture(
         band *= 2 * rms(taught.drums) / rms(band)
     else:
         if rng.random() < 0.3:
-            speed, band = 1, stretch(taught.band, start, 1)
+            speed, band = 1, part_of(taught.band, start, 1)
         else:
             anywhere = int(rng.integers(taught.band.size))
-            band = stretch(taught.band, anywhere, 2 ** rng.uniform(-0.17, 0.17))
+            band = part_of(taught.band, anywhere, 2 ** rng.uniform(-0.17, 0.17))
         band *= _balance(taught.drums, taught.band)
-    return stretch(taught.drums, start, speed) * np.float32(10 ** (rng.normal(0, 2.5) / 20)), band
+    return part_of(taught.drums, start, speed) * np.float32(10 ** (rng.normal(0, 2.5) / 20)), band
 
 
 def _varied(rng: Generator, stand_ins: list[np.ndarray], frames: int) -> np.ndarray:

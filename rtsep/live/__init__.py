@@ -1,1 +1,1 @@
-"""Private. The live host: audio device, MIDI ports, effects bridge, recorder and screen."""
+"""The live host: audio device, MIDI ports, effects bridge, recorder and screen."""

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 from rtsep.control.desk import Desk
 from rtsep.control.settings import Settings
+from rtsep.dsp.constants import OFFLINE
 from rtsep.dsp.knobs import SILENCE_DB
-from rtsep.dsp.layout import OFFLINE
 from rtsep.engine import streaming_latency
 from rtsep.errors import InputError, own_fault
 from rtsep.live.audio import devices, routing

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rtsep.dsp.constants import MIX
 from rtsep.dsp.core import Core
-from rtsep.dsp.layout import MIX
 from rtsep.errors import InputError
 from rtsep.live.audio.shared_memory import Memory
 from rtsep.pedal.contract import BUFFER_SIZE

@@ -1,1 +1,1 @@
-"""Private. The papers' whole-file methods: one file each, behind `separation.separate`."""
+"""The papers' whole-file methods: one file each, behind `separation.separate`."""

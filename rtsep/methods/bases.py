@@ -43,11 +43,12 @@ def write(path: Path, bases: Bases) -> None:
         "hz": bases.hz.astype(np.float32),
         "spectra": bases.spectra.astype(np.float16),
     }
-    archives.write(path, _KIND, VERSION, arrays)
+    with storage.whole(path) as draft:
+        draft.write_bytes(archives.packed(_KIND, VERSION, arrays))
 
 
 def read(path: Path) -> Bases:
-    with archives.read(path, _KIND, VERSION) as archive:
+    with archives.opened(archives.read_bytes(path), path, _KIND, VERSION) as archive:
         hz = archive.floats("hz", (range(2, 8194),), 0, 1e6)
         if (np.diff(hz) <= 0).any():
             raise InputError('"hz" must rise.')

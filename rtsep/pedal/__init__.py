@@ -1,1 +1,1 @@
-"""Private. rtsep among pedalboard's effects: Separator, Chain and a preset's effects."""
+"""rtsep among pedalboard's effects: Separator, Chain and a preset's effects."""

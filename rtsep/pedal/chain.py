@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from rtsep.moved import public
 from rtsep.pedal import functions, members, turns
 from rtsep.pedal.contract import Processor, Stream
 
 
+@public
 class Chain(Processor, MutableSequence[Any]):
     """Separators, pedalboard effects and functions, one after the other. It is also a list of them.
 

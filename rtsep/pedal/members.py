@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pedalboard
 
-from rtsep.dsp.layout import OFFLINE
+from rtsep.dsp.constants import OFFLINE
 from rtsep.errors import InputError
 from rtsep.pedal import functions
 from rtsep.pedal.contract import BUFFER_SIZE, Processor, Stream, new_stream, walk, whole_piece

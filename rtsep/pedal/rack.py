@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from rtsep.dsp.constants import DRUMS, MIX, REST
 from rtsep.dsp.core import Core
-from rtsep.dsp.layout import DRUMS, MIX, REST
 from rtsep.errors import InputError
 from rtsep.pedal.contract import Stream
 from rtsep.pedal.members import open_stream

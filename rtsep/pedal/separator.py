@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp import layout
+from rtsep.dsp.base import records
+from rtsep.dsp.constants import MIX
 from rtsep.dsp.core import Core
 from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.state import STATE
 from rtsep.engine import HasKnobs, Stems, checked_latency, new_core, streaming_latency
 from rtsep.errors import InputError
+from rtsep.moved import public
 from rtsep.pedal import members, turns
 from rtsep.pedal.contract import Processor, Stream
 from rtsep.pedal.effects import Effects
@@ -25,6 +28,7 @@ def _board(place: str, doc: str) -> Any:
     return property(lambda self: self._boards.get(place), put, doc=doc)
 
 
+@public
 class Separator(HasKnobs, Processor):
     """Turns the drums up or down, called like a pedalboard plugin. Every knob is an attribute.
 
@@ -64,12 +68,12 @@ class Separator(HasKnobs, Processor):
         allow_plugins: Iterable[str | os.PathLike[str]] = (),
         **knobs: float,
     ) -> None:
-        self._preset = presets.load(preset)
-        self._latency = checked_latency(latency or self._preset.latency or "live")
-        self._dictionary = dictionaries.load(dictionary or self._preset.dictionary)
-        self._start(self._preset.knobs | knobs)
-        self._effects = Effects(self._preset, allow_plugins)
-        self._boards: dict[str, Any] = dict(self._effects.boards)
+        chosen = presets.load(preset)
+        self._preset_name = chosen.name
+        self._latency = checked_latency(latency or chosen.latency or "live")
+        self._dictionary = dictionaries.load(dictionary or chosen.dictionary)
+        self._start(chosen.knobs | knobs)
+        self._boards: dict[str, Any] = dict(Effects(chosen, allow_plugins).boards)
         for place, effect in zip(presets.PLACES, (drums, harmonic, output), strict=True):
             if effect is not None:
                 setattr(self, place, effect)
@@ -106,7 +110,7 @@ class Separator(HasKnobs, Processor):
     def _start(self, knobs: dict[str, Any]) -> None:
         self._core: Core | None = None
         self._resets = 0
-        self._knobs = layout.allocate(layout.STATE["knobs"])
+        self._knobs = records.allocate(STATE["knobs"])
         self._set_knobs(knobs)
 
     def _new_core(self, rate: float, channels: int) -> Core:
@@ -148,7 +152,7 @@ class Separator(HasKnobs, Processor):
             core.separate(audio[:, :skip])
             # In pieces, so that a long piece does not exist seven times over.
             pieces = np.split(audio[:, skip:], range(1 << 16, audio.shape[1], 1 << 16), axis=1)
-            return np.concatenate([rack(core.separate(piece))[layout.MIX] for piece in pieces], 1)
+            return np.concatenate([rack(core.separate(piece))[MIX] for piece in pieces], 1)
 
         return run
 
@@ -158,24 +162,35 @@ class Separator(HasKnobs, Processor):
         core = self._reset_core(rate, len(audio))
         delay = core.latency_samples
         tracks = core.separate(np.pad(audio, [(0, 0), (0, delay)]))[..., delay:]
-        return np.asarray(
-            Rack(core, self._boards, buffer_size, members.open_whole)(tracks)[layout.MIX]
-        )
+        return np.asarray(Rack(core, self._boards, buffer_size, members.open_whole)(tracks)[MIX])
 
     def __getstate__(self) -> dict[str, Any]:
         """The settings, dictionary and effects, without any stream in progress."""
-        kept = {name: self.__dict__[name] for name in ("_preset", "_latency", "_dictionary")}
-        boards = {place: members.frozen(board) for place, board in self._boards.items()}
-        return kept | {"knobs": self._knob_values(), "boards": boards}
+        return {
+            "preset": self._preset_name,
+            "latency": self._latency,
+            "dictionary": dictionaries.to_bytes(self._dictionary),
+            "knobs": self._knob_values(),
+            "boards": {place: members.frozen(board) for place, board in self._boards.items()},
+        }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        self._start({name: knob.default for name, knob in KNOBS.items()} | saved.pop("knobs"))
-        self._boards = {place: members.thawed(data) for place, data in saved.pop("boards").items()}
-        self.__dict__.update(saved)
+        if "_preset" in saved:  # Up to 0.2.0, it held rtsep's own objects.
+            self._preset_name = saved["_preset"].name
+            self._latency = saved["_latency"]
+            self._dictionary = saved["_dictionary"]
+        else:
+            self._preset_name = saved["preset"]
+            self._latency = saved["latency"]
+            self._dictionary = dictionaries.from_bytes(
+                saved["dictionary"], "the pickled dictionary"
+            )
+        self._start({name: knob.default for name, knob in KNOBS.items()} | saved["knobs"])
+        self._boards = {place: members.thawed(data) for place, data in saved["boards"].items()}
 
     def __repr__(self) -> str:
         boards = [
             f"{place}={board!r}" for place, board in self._boards.items() if board is not None
         ]
-        settings = [f"preset={self._preset.name!r}", f"latency={self._latency!r}"]
+        settings = [f"preset={self._preset_name!r}", f"latency={self._latency!r}"]
         return f"Separator({', '.join(settings + self._moved_knobs() + boards)})"

@@ -1,1 +1,1 @@
-"""Private. Builds the engine into a VST3 that needs no Python."""
+"""Builds the engine into a VST3 that needs no Python."""

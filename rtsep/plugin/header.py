@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 import rtsep
-from rtsep.dsp import core, layout
+from rtsep.dsp import constants, core
+from rtsep.dsp.base import records
 from rtsep.dsp.knobs import KNOBS, Knob
+from rtsep.dsp.state import STATE, WEIGHTS
 from rtsep.plugin.targets import Target
 from rtsep.store.dictionaries import Dictionary
 
@@ -46,7 +48,7 @@ def text(
                 json.dumps(knob.name.removesuffix("_db").title()),
                 json.dumps("dB" if knob.unit == "dB" else ""),
                 int(knob.unit == "switch"),
-                layout.offset(layout.STATE, "knobs", knob.name),
+                records.offset(STATE, "knobs", knob.name),
                 float(knobs[knob.name]),
                 *map(_listed, taper(knob)),
             ]
@@ -58,20 +60,20 @@ def text(
         "VERSION": json.dumps(rtsep.__version__),
         "CLASS_ID": f"ID{struct.unpack('>4I', class_id(name))}",
         "ENGINES(each)": " ".join(f"each({each.name})" for each in target.instructions),
-        "LATENCY": layout.LATENCIES.index(latency),
+        "LATENCY": constants.LATENCIES.index(latency),
         "SEPARATE": core.SEPARATE,
         "FADE": core.FADE,
-        "CHUNK": layout.CHUNK,
-        "MIN_RATE": layout.MIN_RATE,
-        "MAX_RATE": layout.MAX_RATE,
-        "STATE_BYTES": layout.STATE.itemsize,
-        "WEIGHTS_AT": layout.offset(layout.STATE, "weights"),
-        "WANTS_RESET_AT": layout.offset(layout.STATE, "wants_reset"),
-        "DELAY_AT": layout.offset(layout.STATE, "setup", "delay"),
+        "CHUNK": constants.CHUNK,
+        "MIN_RATE": constants.MIN_RATE,
+        "MAX_RATE": constants.MAX_RATE,
+        "STATE_BYTES": STATE.itemsize,
+        "WEIGHTS_AT": records.offset(STATE, "weights"),
+        "WANTS_RESET_AT": records.offset(STATE, "wants_reset"),
+        "DELAY_AT": records.offset(STATE, "setup", "delay"),
         "KNOB_COUNT": len(KNOBS),
         "KNOB_TABLE": _listed(rows),
     }
-    weights = layout.allocate(layout.WEIGHTS)
+    weights = records.allocate(WEIGHTS)
     dictionary.copy_to(weights)
     lines = [f"#define {key} {value}" for key, value in defines.items()]
     # A string is the one way to embed bytes that every compiler and linker knows, and is quick.

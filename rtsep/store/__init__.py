@@ -1,1 +1,1 @@
-"""Private. What is kept on disk: presets, dictionaries, and writing whole or not at all."""
+"""What is kept on disk: presets, dictionaries, and writing whole or not at all."""

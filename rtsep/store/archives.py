@@ -45,10 +45,13 @@ class Archive:
         return array.astype(np.float32)
 
 
+def read_bytes(path: Path) -> bytes:
+    return storage.read_bytes(path, _LIMIT_MB)
+
+
 @contextmanager
-def read(path: Path, kind: str, version: int) -> Iterator[Archive]:
+def opened(data: bytes, called: Path | str, kind: str, version: int) -> Iterator[Archive]:
     """`kind` says who the dictionary is for: "the engine" or "the methods"."""
-    data = storage.read_bytes(path, _LIMIT_MB)
     try:
         with parsing(_damaged), zipfile.ZipFile(io.BytesIO(data)) as members:
             archive = Archive(members)
@@ -57,18 +60,20 @@ def read(path: Path, kind: str, version: int) -> Iterator[Archive]:
                 raise InputError(f"this dictionary is for {found}, and not for {kind}.")
             yield archive
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{called}: {error}") from None
 
 
 def _damaged(_error: Exception) -> InputError:
     return InputError("not an rtsep dictionary, or a damaged one.")
 
 
-def write(path: Path, kind: str, version: int, arrays: dict[str, np.ndarray]) -> None:
-    with storage.whole(path) as draft, zipfile.ZipFile(draft, "w") as members:
+def packed(kind: str, version: int, arrays: dict[str, np.ndarray]) -> bytes:
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w") as members:
         for name, array in (
             {"version": np.array(version), "kind": np.array(kind)} | arrays
         ).items():
             # A bare ZipInfo has a fixed date, so the same arrays make the same file.
             with members.open(zipfile.ZipInfo(f"{name}.npy"), "w") as file:
                 np.lib.format.write_array(file, array, allow_pickle=False)
+    return data.getvalue()

@@ -1,6 +1,7 @@
 """Finds, reads and writes the engine's dictionaries."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -8,22 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.layout import (
-    BANKED_WEIGHTS,
-    MAX_BANKS,
-    NMF_SHAPES,
-    POSITIVE_WEIGHTS,
-    REFINER_SHAPES,
-    STREAMING_SHAPES,
-    WEIGHT_SHAPES,
-)
+from rtsep.dsp.model.nmf import MAX_BANKS
 from rtsep.errors import InputError, unknown
 from rtsep.store import archives, storage
+from rtsep.store import dictionary_format as stored
 
-VERSION = 2
 _KIND = "the engine"
-_LARGEST_WEIGHT = 1e4
-_FORMAT_1 = NMF_SHAPES | REFINER_SHAPES
 
 
 @dataclass(frozen=True)
@@ -32,25 +23,38 @@ class Dictionary:
 
     banks: tuple[str, ...]
     weights: dict[str, np.ndarray]
+    """By names such as "nmf.sparsity"."""
 
-    def copy_to(self, record: np.ndarray) -> None:
-        """Fill a `layout.WEIGHTS` record."""
-        record["banks"] = len(self.banks)
-        for name in self.weights.keys() & STREAMING_SHAPES:
-            record[name][: len(self.weights[name])] = self.weights[name]
+    def of(self, *stages: str) -> dict[str, np.ndarray]:
+        """The weights of these stages alone."""
+        return {n: array for n, array in self.weights.items() if n.partition(".")[0] in stages}
 
-    def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(vars(completed(**saved)))
+    def with_weights(self, weights: Mapping[str, np.ndarray]) -> "Dictionary":
+        return Dictionary(self.banks, {**self.weights, **weights})
+
+    def only(self, bank: str) -> "Dictionary":
+        index = self.banks.index(bank)
+        chosen = {name: self.weights[name][index : index + 1] for name in stored.BANKED}
+        return Dictionary((bank,), self.weights | chosen)
 
     def equals(self, other: "Dictionary") -> bool:
         return self is other or all(
             np.array_equal(array, other.weights[name]) for name, array in self.weights.items()
         )
 
-    def only(self, bank: str) -> "Dictionary":
-        index = self.banks.index(bank)
-        chosen = {name: self.weights[name][index : index + 1] for name in BANKED_WEIGHTS}
-        return Dictionary((bank,), self.weights | chosen)
+    def copy_to(self, record: np.ndarray) -> None:
+        """Fill a `dsp.state.WEIGHTS` record."""
+        record["banks"] = len(self.banks)
+        for name, array in self.of(*record.dtype.names or ()).items():
+            stage, field = name.split(".")
+            record[stage][field][: len(array)] = array
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Under the stored names, as every release has pickled it."""
+        return {"banks": self.banks, "weights": _by_stored_name(self)}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(vars(from_stored(saved["banks"], saved["weights"])))
 
 
 @cache
@@ -77,28 +81,40 @@ def load(name: str | os.PathLike[str] | Dictionary) -> Dictionary:
 
 
 def read(path: Path) -> Dictionary:
-    with archives.read(path, _KIND, VERSION) as archive:
-        banks = archive.array("banks", "U", (range(1, MAX_BANKS + 1),))
-        weights = {
-            name: archive.floats(
-                name,
-                (len(banks), *shape[1:]) if name in BANKED_WEIGHTS else shape,
-                # Within these, nothing that the kernels work out can overflow.
-                1e-12 if name in POSITIVE_WEIGHTS else -_LARGEST_WEIGHT,
-                100 if name == "sparsity" else _LARGEST_WEIGHT,
-            )
-            for name, shape in WEIGHT_SHAPES.items()
-            if archive.version > 1 or name in _FORMAT_1
+    return from_bytes(archives.read_bytes(path), path)
+
+
+def from_bytes(data: bytes, called: Path | str) -> Dictionary:
+    with archives.opened(data, called, _KIND, stored.VERSION) as archive:
+        banks = tuple(archive.array("banks", "U", (range(1, MAX_BANKS + 1),)).tolist())
+        arrays = {
+            in_file: archive.floats(in_file, stored.shape(name, len(banks)), *stored.limits(name))
+            for in_file, name in stored.NAMES[archive.version].items()
         }
-        return completed(tuple(banks.tolist()), weights)
+    return from_stored(banks, arrays)
 
 
-def completed(banks: tuple[str, ...], weights: dict[str, np.ndarray]) -> Dictionary:
-    """Format 1 ended with the refiner. The later stages read only its masks, so the shipped ones
-    serve any dictionary."""
-    whole = weights.keys() >= WEIGHT_SHAPES.keys()
-    return Dictionary(banks, weights if whole else _shipped().weights | weights)
+def from_stored(banks: tuple[str, ...], arrays: Mapping[str, np.ndarray]) -> Dictionary:
+    """From arrays under their stored names.
+
+    Format 1 ended with the band GRU. The later stages read only its masks, so the shipped ones
+    serve any dictionary.
+    """
+    weights = {stored.NAMES[stored.VERSION][in_file]: array for in_file, array in arrays.items()}
+    is_whole = weights.keys() == stored.SHAPES.keys()
+    return Dictionary(banks, weights if is_whole else _shipped().weights | weights)
+
+
+def to_bytes(dictionary: Dictionary) -> bytes:
+    arrays = {"banks": np.array(dictionary.banks)} | _by_stored_name(dictionary)
+    return archives.packed(_KIND, stored.VERSION, arrays)
 
 
 def write(path: Path, dictionary: Dictionary) -> None:
-    archives.write(path, _KIND, VERSION, {"banks": np.array(dictionary.banks)} | dictionary.weights)
+    with storage.whole(path) as draft:
+        draft.write_bytes(to_bytes(dictionary))
+
+
+def _by_stored_name(dictionary: Dictionary) -> dict[str, np.ndarray]:
+    names = stored.NAMES[stored.VERSION]
+    return {in_file: dictionary.weights[name] for in_file, name in names.items()}

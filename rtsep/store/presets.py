@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from rtsep.dsp.constants import LATENCIES, OFFLINE
 from rtsep.dsp.knobs import KNOBS
-from rtsep.dsp.layout import LATENCIES, OFFLINE
 from rtsep.errors import InputError, check_version, unknown
 from rtsep.store import bindings, checks, storage, tables
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from rtsep import Separator
+from rtsep.batch.demo import FILES
 from rtsep.dsp.knobs import KNOBS
-from rtsep.offline.demo import FILES
 from rtsep.store import storage
 from tests.support import one_error, read
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from rtsep import Engine
-from rtsep.dsp.base import fft, maths
+from rtsep.dsp.base import fft, lowering, maths, records  # noqa: F401  It lets Numba call kernels.
 from rtsep.dsp.base.jit import kernel
 
 
@@ -40,12 +40,6 @@ def test_no_decay_ends_in_denormals_which_are_slow(tail):
     engine = Engine(44100, dictionary="auto", kick_db=-3)
     engine.process(np.random.default_rng(0).standard_normal((2, 44100), np.float32))
     engine.process(np.full((2, 44100 * 60), tail, np.float32))
-    records = [engine._core.state["memory"]]
-    while records:
-        record = records.pop()
-        for name in record.dtype.names:
-            if record[name].dtype.names:
-                records.append(record[name])
-            elif record[name].dtype == np.float32:
-                size = np.abs(record[name])
-                assert not ((size > 0) & (size < np.finfo(np.float32).tiny)).any(), name
+    for path, array in records.leaves(engine._core.state["stages"]):
+        size = np.abs(array)
+        assert not ((size > 0) & (size < np.finfo(np.float32).tiny)).any(), path

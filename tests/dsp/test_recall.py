@@ -5,7 +5,8 @@ import pytest
 
 from bench.songs import streamed
 from rtsep import Engine
-from rtsep.dsp import recall
+from rtsep.dsp.base.records import View
+from rtsep.dsp.model.similarity import history
 from rtsep.metrics import ratio_db, sdr_db
 from tests.support import music
 
@@ -21,8 +22,8 @@ def test_it_finds_the_earlier_kicks_to_the_sample(rate):
     kicks = np.tile(np.pad(kick, (0, period - kick.size)), 7)[: 6 * period + rate // 20]
     bass = 0.2 * np.sin(2 * np.pi * 73.3 * np.arange(kicks.size) / rate)
     engine.process(0.5 * (kicks + bass)[None])
-    found = engine._core.state["memory"]["fine"]["recall"]
-    lags = found["ages"][np.argsort(-found["shares"])[:4]] + recall.HINDSIGHT
+    found = View(engine._core.state).stages.similarity.search.matches
+    lags = found.lags[np.argsort(-found.weights)[:4]] + history.DELAY
     periods = lags / (8 * period / step)
     assert len(set(np.round(periods))) == 4
     assert np.abs(periods - np.round(periods)).max() * 8 * period / step <= 1
@@ -40,11 +41,11 @@ def test_earlier_hits_make_a_better_stem(latency):
 
 def test_at_zero_it_holds_nothing_and_comes_back():
     audio, engine = np.sum(music(seconds=3), axis=0), Engine(44100)
-    memory = engine._core.state["memory"]["fine"]["recall"]
+    similar = View(engine._core.state).stages.similarity
     for amount in (1, 0, 1):
         engine.recall = amount
         engine.process(audio)
-        assert memory["drums"].any() == memory["correlation"].any() == bool(amount)
+        assert similar.history.drums.any() == similar.search.correlations.any() == bool(amount)
 
 
 @every_latency

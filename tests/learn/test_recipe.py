@@ -33,7 +33,8 @@ def parts(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("stage", "moved"), [("net", "head_weights"), ("gates", "ahead_cue_weights")]
+    ("stage", "moved"),
+    [("lstm", "subband_lstm.head_input_weights"), ("offline_cnns", "offline_cnn.input_weights")],
 )
 def test_a_run_goes_on_from_its_checkpoint_and_moves_its_own_stage(parts, stage, moved, capsys):
     start, checkpoint = dictionaries.load("auto"), Path("run.pickle")
@@ -48,4 +49,4 @@ def test_a_run_goes_on_from_its_checkpoint_and_moves_its_own_stage(parts, stage,
     ]
     assert np.array_equal(first[moved], again[moved])
     assert 0 < np.abs(further[moved] - first[moved]).max() < 0.1
-    assert np.array_equal(further["drum_templates"], start.weights["drum_templates"])
+    assert np.array_equal(further["nmf.drum_templates"], start.weights["nmf.drum_templates"])

@@ -36,7 +36,7 @@ def test_a_soundcheck_lifts_what_it_has_not_heard_and_keeps_the_presets_own_line
 
 
 def test_a_result_that_is_worse_is_not_saved(cli, stems, home, monkeypatch):
-    for name, value in {"_STEPS": 3, "_NET_STEPS": 6, "_MIXTURES": 24, "_STAND_INS": 20}.items():
+    for name, value in {"_STEPS": 3, "_LSTM_STEPS": 6, "_MIXTURES": 24, "_STAND_INS": 20}.items():
         monkeypatch.setattr(soundcheck, name, value)
     monkeypatch.setattr(soundcheck, "_RATE", 0.3)
     status, output = cli("learn", "drums.wav")

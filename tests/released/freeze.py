@@ -148,11 +148,6 @@ def freeze(folder):
 
     objects = _objects(dry)
     objects["chain"][1].drums_db = 6
-    # A pickle holds its presets' paths, which would be those of this machine.
-    for separator in (objects["separator"], objects["chain"][1]):
-        vars(separator._preset).update(path=Path(separator._preset.path.name))
-    vars(objects["separator"]._preset).update(dictionary=Path("tonight.npz"))
-    vars(objects["separator"]._preset.midi).update(programs=(Path("stage.toml"), "drumless"))
     Path("objects.pickle.xz").write_bytes(lzma.compress(pickle.dumps(objects), preset=9))
     heard |= {name: objects[name](dry, RATE) for name in ("separator", "chain")}
     heard |= {name: objects[name].process(dry) for name in ("engine", "playing")}

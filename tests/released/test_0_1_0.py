@@ -1,39 +1,35 @@
 """What release 0.1.0 stored still opens, and sounds as it did then."""
 
 import pickle
-from dataclasses import replace
 
 import pytest
 
 import rtsep
-from rtsep.dsp.layout import LATENCIES, NET_SHAPES
+from rtsep.dsp.constants import LATENCIES
 from rtsep.metrics import sdr_db
 from rtsep.store import dictionaries, presets
 from tests.released.frozen import Release
-from tests.support import music, read
+from tests.support import music, read, silenced
 
 OLD = Release("0.1.0")
 RATE = 16000
 
 
 @pytest.fixture
-def without_the_net(monkeypatch):
+def without_the_lstm(monkeypatch):
     """The stages that came later are silenced, and all that the release had must sound the same."""
-    shipped = dictionaries.load("auto")
-    silent = {name: 0 * shipped.weights[name] for name in NET_SHAPES}
-    monkeypatch.setattr(
-        dictionaries, "_shipped", lambda: replace(shipped, weights=shipped.weights | silent)
-    )
+    shipped = silenced(dictionaries.load("auto"), "subband_lstm", "complex_mask")
+    monkeypatch.setattr(dictionaries, "_shipped", lambda: shipped)
 
 
-def test_a_preset_with_effects_and_a_map(without_the_net):
+def test_a_preset_with_effects_and_a_map(without_the_lstm):
     labels = [binding.label for binding in presets.load(OLD.folder / "stage.toml").midi.bindings]
     assert labels == ["CC 26", "CC 7 fine", "note 36"]
     separator = rtsep.Separator(OLD.folder / "stage.toml")
     assert OLD.sounds_as_it_did("preset", separator(OLD.dry, RATE))
 
 
-def test_a_learned_dictionary(without_the_net):
+def test_a_learned_dictionary(without_the_lstm):
     engine = rtsep.Engine(RATE, 1, dictionary=OLD.folder / "tonight.npz")
     assert OLD.sounds_as_it_did("dictionary", engine.split(OLD.dry).drums)
 
@@ -47,18 +43,18 @@ def test_a_learned_dictionary_separates_better_than_it_did(latency, request):
         return sdr_db(drums, separator.split(drums + rest, 44100).drums)
 
     now = score()
-    request.getfixturevalue("without_the_net")
+    request.getfixturevalue("without_the_lstm")
     assert now > score()
 
 
-def test_a_take(cli, tmp_path, monkeypatch, without_the_net):
+def test_a_take(cli, tmp_path, monkeypatch, without_the_lstm):
     monkeypatch.chdir(OLD.folder)
     flags = "--bits float --automation take.mid --dictionary tonight.npz --latency studio"
     assert cli("render", "dry.wav", "-o", tmp_path / "a.wav", *flags.split())[0] == 0
     assert OLD.sounds_as_it_did("take", read(tmp_path / "a.wav"))
 
 
-def test_pickles(without_the_net):
+def test_pickles(without_the_lstm):
     old = OLD.unpickled()
     dry = OLD.dry
     assert OLD.sounds_as_it_did("separator", old["separator"](dry, RATE))

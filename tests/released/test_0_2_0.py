@@ -1,5 +1,6 @@
 """What release 0.2.0 stored still opens, and sounds as it did then."""
 
+import io
 import pickle
 import shutil
 import signal
@@ -70,3 +71,16 @@ def test_a_rig(live, bay):
     bay.send(0xB0, 7, 0)
     listening.expect("output_db silent")
     assert listening.finish(signal.SIGTERM) == 0
+
+
+def test_a_new_pickle_names_only_the_public_classes():
+    """So no later move of a module can stop it from opening."""
+
+    class Noting(pickle.Unpickler):
+        def find_class(self, module, name):
+            modules.add(module)
+            return super().find_class(module, name)
+
+    modules = set()
+    Noting(io.BytesIO(pickle.dumps(OLD.unpickled()))).load()
+    assert {module for module in modules if module.startswith("rtsep")} == {"rtsep"}

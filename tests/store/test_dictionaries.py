@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 
 from bench.songs import streamed
 from rtsep import Engine, InputError
-from rtsep.dsp.layout import POSITIVE_WEIGHTS
 from rtsep.metrics import sdr_db
-from rtsep.store import dictionaries, storage
+from rtsep.store import dictionaries, dictionary_format, storage
 from tests.support import mixture, music
 
 SHIPPED = storage.SHIPPED / "dictionaries.npz"
@@ -38,9 +37,13 @@ def test_a_version_1_dictionary_opens_whole():
         name: np.full(shape, 0.1 * n + 1, "f") for n, (name, shape) in enumerate(VERSION_1.items())
     }
     dictionaries.write(Path("b.npz"), dictionaries.load(save(**arrays)))
-    opened = dictionaries.load("b.npz")
-    assert opened.banks == ("mine",)
-    assert all(np.array_equal(opened.weights[name], array) for name, array in arrays.items())
+    written = np.load("b.npz")
+    assert dictionaries.load("b.npz").banks == ("mine",)
+    assert all(np.array_equal(written[name], array) for name, array in arrays.items())
+
+
+def test_the_shipped_dictionary_is_written_back_byte_for_byte():
+    assert dictionaries.to_bytes(dictionaries.load("auto")) == SHIPPED.read_bytes()
 
 
 @pytest.mark.parametrize("name", ["rock", "pop", "electronic", "jazz", "world", "auto"])
@@ -96,7 +99,9 @@ def test_any_weights_that_are_allowed_give_finite_sound(seed):
     rng, arrays = np.random.default_rng(seed), {}
     for name, shape in VERSION_1.items():
         ends = (
-            (2e-12, 100 if name == "sparsity" else 1e4) if name in POSITIVE_WEIGHTS else (-1e4, 1e4)
+            (2e-12, 100 if name == "sparsity" else 1e4)
+            if dictionary_format.NAMES[1][name] in dictionary_format.POSITIVE
+            else (-1e4, 1e4)
         )
         arrays[name] = np.broadcast_to(rng.choice(ends, shape if rng.random() < 0.5 else ()), shape)
     audio = mixture(seconds=0.5)

@@ -1,1 +1,1 @@
-"""The plumbing under the stages: the compiler, vector lanes, maths and the FFT."""
+"""What kernels are written with (`jit`, `lanes`, `maths`, `layers`, `fft`), and how they compile."""

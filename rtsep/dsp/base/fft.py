@@ -24,6 +24,7 @@ _FIRST = shuffle([0] * LANES)
 
 @kernel
 def plan(size: int, twiddles: Floats) -> None:
+    """twiddles: (6, size / 4 + 16), for the cosines and sines of w, w² and w³."""
     for power in range(3):
         for n in range(size // 4):
             angle = -2 * np.pi * (power + 1) * n / size
@@ -32,7 +33,10 @@ def plan(size: int, twiddles: Floats) -> None:
 
 @stage
 def transform(work: Floats, side: int, size: int, twiddles: Floats) -> int:
-    """Transform `work[side]`, whose rows are real and imaginary. Returns the side of the result."""
+    """Transform `work[side]`, and return the side that has the result.
+
+    work: (2 sides, real and imaginary, points). Each pass goes from one side to the other.
+    """
     stride = 1
     while 4 * stride <= size:
         _radix_4(work[side], work[1 - side], size // 4, stride, twiddles)
@@ -49,14 +53,18 @@ def transform(work: Floats, side: int, size: int, twiddles: Floats) -> int:
 
 @kernel
 def _radix_4(x: Floats, y: Floats, quarter: int, stride: int, twiddles: Floats) -> None:
-    im, row = x.shape[1], twiddles.shape[1]
+    """One pass of butterflies, from `x` to `y`. Both are (real and imaginary, points)."""
+    im = x.shape[1]  # From a real part to its imaginary one.
+    row = twiddles.shape[1]
     for n in range(0, quarter, LANES):
         a_re, a_im = load(x, n), load(x, im + n)
         b_re, b_im = load(x, n + quarter), load(x, im + n + quarter)
         c_re, c_im = load(x, n + 2 * quarter), load(x, im + n + 2 * quarter)
         d_re, d_im = load(x, n + 3 * quarter), load(x, im + n + 3 * quarter)
-        p_re, p_im, q_re, q_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
-        r_re, r_im, s_re, s_im = b_re + d_re, b_im + d_im, b_im - d_im, d_re - b_re
+        p_re, p_im = a_re + c_re, a_im + c_im  # a + c
+        q_re, q_im = a_re - c_re, a_im - c_im  # a - c
+        r_re, r_im = b_re + d_re, b_im + d_im  # b + d
+        s_re, s_im = b_im - d_im, d_re - b_re  # -i (b - d)
         group = n & -stride
         b_re, b_im = _rotate(q_re + s_re, q_im + s_im, twiddles, group, stride)
         c_re, c_im = _rotate(p_re - r_re, p_im - r_im, twiddles, group + 2 * row, stride)

@@ -1,18 +1,24 @@
-"""Has Numba lower each kernel once and leave it at that. The only file that knows Numba's insides.
+"""Has Numba lower each kernel once and leave it at that. Importing it lets Numba call kernels.
 
 Left alone, Numba optimises a function and makes machine code for it, and then does both again
 inside every caller, all the way up. It also starts afresh for each constant that is passed.
 """
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import cache
+from types import ModuleType
 from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, compiler, registry
-from numba.extending import lower_cast
+from numba.extending import intrinsic, lower_cast, typeof_impl
+
+from rtsep.dsp.base import intrinsics, jit
+
+_NUMBA_TYPES = {"int": types.intp, "float": types.float64, "None": types.void}
 
 _IDLE_PASSES = (
     "WithLifting",
@@ -28,7 +34,7 @@ _IDLE_PASSES = (
 def _fuse(block: ir.Block, instruction: Any) -> None:
     """Make a multiply-add of a sum that may be one, and leave LLVM no choice in any rounding.
 
-    Its choices differ between processors, and the last bit can decide which hit is recalled.
+    Its choices differ between processors, and the last bit can decide which earlier hit is matched.
     """
     if instruction.opname == "call":
         instruction.fastmath.clear()
@@ -128,14 +134,21 @@ class _Pipeline(compiler.Compiler):
             generator._library_class = usual
 
 
-class Kernel(registry.CPUDispatcher):
+class _Dispatcher(registry.CPUDispatcher):
     """A function that only compiled code can call."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any], apart: bool) -> None:
-        inner = {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-        options = {"forceinline": False} | options  # Or it would be the caller's.
-        super().__init__(function, targetoptions=options | inner, pipeline_class=_Pipeline)
-        self._apart = apart
+    def __init__(self, kernel: jit.Kernel) -> None:
+        options = {
+            "nopython": True,
+            "no_cpython_wrapper": True,
+            "no_cfunc_wrapper": True,
+            "_nrt": False,  # Without Numba's runtime, code that would allocate does not compile.
+            "error_model": "numpy",  # A division cannot raise, which would take the GIL.
+            "fastmath": {"contract"} if kernel.fuse else False,  # It marks sums for `_fuse`.
+            "forceinline": kernel.inline,
+        }
+        super().__init__(kernel.function, targetoptions=options, pipeline_class=_Pipeline)
+        self._apart = not kernel.inline
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         return super().get_call_template([*map(self._general, arguments)], keywords)
@@ -151,8 +164,26 @@ class Kernel(registry.CPUDispatcher):
             result.library.keep_apart(result.fndesc.llvm_func_name)
         super().add_overload(result)
 
-    def __call__(self, *_: Any) -> None:
-        raise TypeError(f"{self.py_func.__name__} is a kernel, which only compiled code can call.")
+
+_dispatcher = cache(_Dispatcher)
+
+
+@typeof_impl.register(jit.Kernel)
+def _type_of_kernel(kernel: jit.Kernel, _context: Any) -> Any:
+    return types.Dispatcher(_dispatcher(kernel))
+
+
+@typeof_impl.register(jit.Primitive)
+def _type_of_primitive(primitive: jit.Primitive, _context: Any) -> Any:
+    return registry.cpu_target.typing_context.resolve_value_type(_intrinsic(primitive))
+
+
+@cache
+def _intrinsic(primitive: jit.Primitive) -> Any:
+    typer = getattr(intrinsics, primitive.function.__name__)
+    made = intrinsic(typer(*primitive.constants) if primitive.constants else typer)
+    registry.cpu_target.typing_context.refresh()
+    return made
 
 
 @lower_cast(types.NestedArray, types.Array)
@@ -160,7 +191,23 @@ def _as_array(_context: Any, _builder: Any, _from: Any, _to: Any, value: Any) ->
     return value
 
 
-def c_function(kernel: Any, signature: Any, name: str) -> Any:
+def exports(module: ModuleType) -> tuple[dict[str, list[str]], bytes]:
+    """The signatures of a module's exports, and LLVM bitcode in which nothing else is visible."""
+    marked = {name: item for name, item in vars(module).items() if hasattr(item, "c_signature")}
+    parts = []
+    for name, function in marked.items():
+        *arguments, result = (_NUMBA_TYPES[kind] for kind in function.c_signature)
+        parts.append(_c_function(_dispatcher(jit.stage(function)), result(*arguments), name))
+    whole, *others = parts
+    for other in others:
+        whole.link_in(other)
+    for symbol in (*whole.functions, *whole.global_variables):
+        if not symbol.is_declaration and symbol.name not in marked:
+            symbol.linkage = "internal"
+    return {name: function.c_signature for name, function in marked.items()}, whole.as_bitcode()
+
+
+def _c_function(kernel: Any, signature: Any, name: str) -> Any:
     """A module with `kernel` and all that it calls, behind a C function that never needs Python.
 
     Numba's own wrapper would take the GIL to report an exception. This one just returns.

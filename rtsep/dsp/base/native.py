@@ -133,12 +133,12 @@ def _this_machine() -> llvm.TargetMachine:
 
 
 def _compile(module: str) -> Build:
-    from rtsep.dsp.base import jit
+    from rtsep.dsp.base import lowering
 
     collecting = gc.isenabled()
     gc.disable()  # Looking through Numba's objects for garbage takes a fifth of the time.
     try:
-        signatures, bitcode = jit.exports(importlib.import_module(module))
+        signatures, bitcode = lowering.exports(importlib.import_module(module))
     finally:
         if collecting:
             gc.enable()

@@ -1,1 +1,1 @@
-"""Private. Makes music whose stems are known: for the demo, for soundchecks and for training."""
+"""Makes music whose stems are known: for the demo, for soundchecks and for training."""

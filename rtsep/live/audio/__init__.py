@@ -1,1 +1,1 @@
-"""Private. The sound card: its process, its callback, and the memory that they share."""
+"""The sound card: its process, its callback, and the memory that they share."""

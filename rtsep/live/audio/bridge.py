@@ -6,7 +6,8 @@ writer, which never stops for a reader, so a reader that falls behind can tell j
 
 import numpy as np
 
-from rtsep.dsp.layout import CHUNK, MAX_CHANNELS, record
+from rtsep.dsp.base.records import record
+from rtsep.dsp.constants import CHUNK, MAX_CHANNELS
 
 CALLBACK = "rtsep.live.audio.callback"
 

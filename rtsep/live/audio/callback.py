@@ -2,12 +2,14 @@
 
 from numpy import float32
 
-from rtsep.dsp.base.jit import Floats, Record, atomic_add, call, exact, export, floats_at, record_at
+from rtsep.dsp.analysis.input_buffer import screened
+from rtsep.dsp.base.jit import Floats, Record, exact, export
 from rtsep.dsp.base.maths import ZERO, fill
+from rtsep.dsp.base.memory import atomic_add, call, floats_at, record_at
+from rtsep.dsp.base.records import offset
+from rtsep.dsp.constants import CHUNK, DRUMS, MIX, REST
 from rtsep.dsp.core import QUICK_FADE, SEPARATE
 from rtsep.dsp.entries import state_at
-from rtsep.dsp.layout import CHUNK, DRUMS, MIX, REST, offset
-from rtsep.dsp.stft import screened
 from rtsep.live.audio import stages
 from rtsep.live.audio.bridge import ALL_CHANNELS, BRIDGE, CLOSING_S, OPENING_S, TAPE
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtsep.dsp.layout import DRUMS, MAX_CHANNELS, MIX, REST
+from rtsep.dsp.constants import DRUMS, MAX_CHANNELS, MIX, REST
 from rtsep.engine import check_format
 from rtsep.errors import InputError
 from rtsep.live.audio import devices

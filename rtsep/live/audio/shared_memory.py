@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp import layout
-from rtsep.dsp.base import native
+from rtsep.dsp.base import native, records
 from rtsep.dsp.core import ENGINE
+from rtsep.dsp.state import STATE
 from rtsep.live.audio.bridge import BRIDGE, CALLBACK
 
 
@@ -21,7 +21,7 @@ class Memory:
         self._shapes = {
             name: (rows, 1 << int(frames).bit_length()) for name, (rows, frames) in tapes.items()
         }
-        sizes = {"bridge": BRIDGE.itemsize, "state": layout.STATE.itemsize}
+        sizes = {"bridge": BRIDGE.itemsize, "state": STATE.itemsize}
         sizes |= {name: 4 * rows * capacity for name, (rows, capacity) in self._shapes.items()}
         spawn = multiprocessing.get_context("spawn")
         self._blocks: dict[str, Any] = {
@@ -33,14 +33,14 @@ class Memory:
 
     @property
     def bridge(self) -> np.ndarray:
-        return layout.allocate(BRIDGE, self._blocks["bridge"])
+        return records.allocate(BRIDGE, self._blocks["bridge"])
 
     @property
     def state(self) -> np.ndarray:
-        return layout.allocate(layout.STATE, self._blocks["state"])
+        return records.allocate(STATE, self._blocks["state"])
 
     def tape(self, name: str) -> "Tape":
-        samples = layout.allocate(
+        samples = records.allocate(
             np.dtype([("all", np.float32, self._shapes[name])]), self._blocks[name]
         )
         return Tape(self.bridge[name], samples["all"])

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy import float32
 
-from rtsep.dsp.base.jit import Floats, Record, exact, fence, floats_at
+from rtsep.dsp.analysis.input_buffer import screened
+from rtsep.dsp.base.jit import Floats, Record, exact
 from rtsep.dsp.base.maths import ONE, ZERO
-from rtsep.dsp.layout import MIX
-from rtsep.dsp.stft import screened
+from rtsep.dsp.base.memory import fence, floats_at
+from rtsep.dsp.constants import MIX
 
 WET_FADE_S = 0.004
 _DELAY_FADE_S, _HOLD_S, _RELEASE_S = 0.02, 0.03, 0.05

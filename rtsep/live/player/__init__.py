@@ -1,1 +1,1 @@
-"""Private. Plays songs in place of the input."""
+"""Plays songs in place of the input."""

@@ -13,11 +13,11 @@ from rtsep.dsp.core import Core
 from rtsep.errors import InputError
 from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist
 from rtsep.live.player.song import Song
-from rtsep.lookahead import passes
+from rtsep.offline import studio_pass
 from rtsep.store.dictionaries import Dictionary
 
 
-class _Stretch(NamedTuple):
+class _Segment(NamedTuple):
     song: int
     number: int
 
@@ -34,25 +34,25 @@ class _Reader:
 
 class Corrections:
     """`run` has a thread of its own, and all else belongs to the player's. Nothing waits for it:
-    a stretch that is not ready plays as `studio` separates it."""
+    a segment that is not ready plays as `studio` separates it."""
 
     def __init__(self, setlist: Setlist, desk: Desk) -> None:
         self._setlist, self._desk = setlist, desk
-        self._length = passes.STRETCH * desk.core.step
+        self._length = studio_pass.SEGMENT * desk.core.step
         self._dictionary = desk.scene.dictionary
-        self._ready: dict[_Stretch, np.ndarray] = {}
-        self._missed: set[_Stretch] = set()
+        self._ready: dict[_Segment, np.ndarray] = {}
+        self._missed: set[_Segment] = set()
         self._busy = False
         self._reader: tuple[int, _Reader] | None = None
-        self._jobs: queue.SimpleQueue[tuple[_Stretch, Dictionary]] = queue.SimpleQueue()
-        self._done: queue.SimpleQueue[tuple[_Stretch, Dictionary, np.ndarray]] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[tuple[_Segment, Dictionary]] = queue.SimpleQueue()
+        self._done: queue.SimpleQueue[tuple[_Segment, Dictionary, np.ndarray]] = queue.SimpleQueue()
 
     def read(self, place: Place, frames: int) -> np.ndarray:
         out = np.zeros((self._desk.core.channels, frames), np.float32)
-        earliest = max(place.frame - passes.CROSSFADE * self._desk.core.step, 0)
+        earliest = max(place.frame - studio_pass.CROSSFADE * self._desk.core.step, 0)
         for number in range(earliest // self._length, (place.frame + frames) // self._length + 1):
-            if (audio := self._ready.get(_Stretch(place.song, number))) is None:
-                self._missed.add(_Stretch(place.song, number))
+            if (audio := self._ready.get(_Segment(place.song, number))) is None:
+                self._missed.add(_Segment(place.song, number))
                 continue
             first = place.frame - number * self._length
             part = audio[:, max(first, 0) : first + frames]
@@ -66,30 +66,30 @@ class Corrections:
             stale, self._ready = bool(self._ready), {}
         self._dictionary = self._desk.scene.dictionary
         with suppress(queue.Empty):
-            stretch, dictionary, audio = self._done.get_nowait()
+            segment, dictionary, audio = self._done.get_nowait()
             self._busy = False
             if dictionary.equals(self._dictionary):
-                self._ready[stretch] = audio
-                stale |= stretch in self._missed
-                self._missed.discard(stretch)
-        kept = [*wanted, _Stretch(heard.song, wanted[0].number - 1)]
-        self._ready = {stretch: self._ready[stretch] for stretch in self._ready.keys() & kept}
+                self._ready[segment] = audio
+                stale |= segment in self._missed
+                self._missed.discard(segment)
+        kept = [*wanted, _Segment(heard.song, wanted[0].number - 1)]
+        self._ready = {segment: self._ready[segment] for segment in self._ready.keys() & kept}
         if not self._busy and (missing := [one for one in wanted if one not in self._ready]):
             self._busy = True
             self._jobs.put((missing[0], self._dictionary))
         return stale
 
-    def _wanted(self, heard: Place, loop: Loop | None) -> list[_Stretch]:
+    def _wanted(self, heard: Place, loop: Loop | None) -> list[_Segment]:
         """The one that is heard, and those that may follow it."""
-        now = _Stretch(heard.song, heard.frame // self._length)
+        now = _Segment(heard.song, heard.frame // self._length)
         wanted = [now]
         if (now.number + 1) * self._length < self._setlist.frames.get(heard.song, 0):
-            wanted.append(_Stretch(now.song, now.number + 1))
+            wanted.append(_Segment(now.song, now.number + 1))
         if loop:
-            wanted.append(_Stretch(loop.song, loop.start // self._length))
+            wanted.append(_Segment(loop.song, loop.start // self._length))
         near_end = (now.number + 2) * self._length >= self._setlist.frames.get(heard.song, 0)
         if near_end and heard.song + 1 < len(self._setlist.paths):
-            wanted.append(_Stretch(heard.song + 1, 0))
+            wanted.append(_Segment(heard.song + 1, 0))
         return wanted
 
     def run(self, stop: threading.Event) -> None:
@@ -99,22 +99,22 @@ class Corrections:
 
     def work(self, wait_s: float) -> None:
         with suppress(queue.Empty):
-            stretch, dictionary = self._jobs.get(timeout=wait_s)
+            segment, dictionary = self._jobs.get(timeout=wait_s)
             try:
-                audio = self._correction(stretch, dictionary)
+                audio = self._correction(segment, dictionary)
             except InputError:  # The setlist says what is wrong with a song.
                 audio = np.zeros((self._desk.core.channels, 0), np.float32)
-            self._done.put((stretch, dictionary, audio))
+            self._done.put((segment, dictionary, audio))
 
-    def _correction(self, stretch: _Stretch, dictionary: Dictionary) -> np.ndarray:
+    def _correction(self, segment: _Segment, dictionary: Dictionary) -> np.ndarray:
         """Faded at both ends, so that it joins its neighbours, and needs neither."""
-        if not self._reader or self._reader[0] != stretch.song:
-            self._reader = stretch.song, _Reader(self._setlist.another(stretch.song))
+        if not self._reader or self._reader[0] != segment.song:
+            self._reader = segment.song, _Reader(self._setlist.another(segment.song))
         song, live = self._reader[1], self._desk.core
         core = Core(live.sample_rate, live.channels, "studio", dictionary, {})
-        audio = passes.Pass(core, song).correction(dictionary.weights, stretch.number)
-        frames, fade = np.arange(audio.shape[1]), passes.CROSSFADE * core.step
-        seam, left = SEAM_S * core.sample_rate, song.sounds_until - stretch.number * self._length
-        rising = frames / (fade if stretch.number else seam)
+        audio = studio_pass.StudioPass(core, song).correction(dictionary.weights, segment.number)
+        frames, fade = np.arange(audio.shape[1]), studio_pass.CROSSFADE * core.step
+        seam, left = SEAM_S * core.sample_rate, song.sounds_until - segment.number * self._length
+        rising = frames / (fade if segment.number else seam)
         falling = np.minimum((audio.shape[1] - frames) / fade, (left - frames) / seam)
         return audio * np.minimum(rising, falling).clip(0, 1).astype(np.float32)

@@ -25,7 +25,7 @@ from rtsep.live.player.practice import AHEAD_S, SHORTEST_LOOP_S, Practice
 from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist, rising
 from rtsep.live.player.stretch import stretched
 from rtsep.live.recorder import timecode
-from rtsep.lookahead import passes
+from rtsep.offline import studio_pass
 
 _STEP_S, _RESTART_S = 5, 3
 _FIRST_S, _NOTICE_S, _MARGIN_S, _WARM_UP_S = 0.5, 0.15, 0.03, 1
@@ -124,7 +124,7 @@ class Player:
         return {name: self._desk.core.get(name) for name in KNOBS}
 
     def _corrected(self) -> float:
-        return passes.amount(self._knobs()) if self.corrections else 0
+        return studio_pass.amount(self._knobs()) if self.corrections else 0
 
     def _target(self, name: str, value: float, now: Place) -> Place | None:
         last, rate = len(self.setlist.paths) - 1, self._rate

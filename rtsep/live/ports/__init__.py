@@ -1,1 +1,1 @@
-"""Private. The ports that controllers are on."""
+"""The ports that controllers are on."""

@@ -1,1 +1,1 @@
-"""Private. What the performer sees."""
+"""What the performer sees."""

@@ -74,7 +74,7 @@ def correct(host):
 
 
 def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(deck, monkeypatch):
-    monkeypatch.setattr("rtsep.lookahead.passes.STRETCH", 1024)
+    monkeypatch.setattr("rtsep.offline.studio_pass.SEGMENT", 1024)
     music = mixture(48000, 2, 6)
     host = deck(write("a.wav", music), harmonic_db=-60)
     out = [play(host, 0.5)]

@@ -1,0 +1,1 @@
+"""From the input to spectra. Nothing here is learned."""

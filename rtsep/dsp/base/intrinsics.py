@@ -1,0 +1,216 @@
+"""The LLVM code of each primitive in `lanes.py` and `memory.py`, under the primitive's own name.
+
+Each is a function as `numba.extending.intrinsic` takes one: from the arguments' types, it returns
+a signature and what emits the code. That of a primitive with constants is made from those first.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.cgutils import get_or_insert_function
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from rtsep.dsp.base.lanes import LANES, TAGS
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_BITS = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+_lanes = _LanesType()
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+
+
+def _pick(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), LANES), order))
+
+
+def load(_context: Any, array: Any, _index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args), align=4, typ=_VECTOR)
+
+    return _lanes(array, types.intp), emit
+
+
+def store(_context: Any, array: Any, _index: Any, _value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
+
+    return types.void(array, types.intp, _lanes), emit
+
+
+def splat(_context: Any, _value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, None), args[0], ir.IntType(32)(0))
+        return _pick(builder, first, first, [0] * LANES)
+
+    return _lanes(types.float32), emit
+
+
+def element(_context: Any, array: Any, _index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.load(builder.gep(data, [args[1]]))
+
+    return types.float32(array, types.intp), emit
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        value = args[0]
+        for distance in (8, 4, 2, 1):
+            across = _pick(builder, value, value, [n ^ distance for n in range(LANES)])
+            value = combine(builder, value, across)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return lambda _context, _value: (types.float32(_lanes), emit)
+
+
+def root(_context: Any, _value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(get_or_insert_function(builder.module, kind, "llvm.sqrt.v16f32"), args)
+
+    return _lanes(_lanes), emit
+
+
+def octaves(_context: Any, _value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        bits = builder.sub(builder.bitcast(args[0], _BITS), _BITS([127 << 23] * LANES))
+        return builder.fmul(builder.sitofp(bits, _VECTOR), _VECTOR([2.0**-23] * LANES))
+
+    return _lanes(_lanes), emit
+
+
+def tagged(_context: Any, _value: Any, _first: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        zero = ir.IntType(32)(0)
+        first = builder.insert_element(_BITS(None), builder.trunc(args[1], zero.type), zero)
+        tags = builder.add(_pick(builder, first, first, [0] * LANES), _BITS([*range(LANES)]))
+        kept = builder.and_(builder.bitcast(args[0], _BITS), _BITS([-TAGS] * LANES))
+        return builder.bitcast(builder.or_(kept, tags), _VECTOR)
+
+    return _lanes(_lanes, types.intp), emit
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    def typer(_context: Any, _a: Any, _b: Any) -> Any:
+        return _lanes(_lanes, _lanes), lambda _c, builder, _s, args: emit(builder, *args)
+
+    return typer
+
+
+def shuffled(order: list[int]) -> Any:
+    return _binary(lambda builder, a, b: _pick(builder, a, b, order))
+
+
+total = _reduction(lambda builder, a, b: builder.fadd(a, b))
+largest = _reduction(_larger)
+maximum = _binary(_larger)
+minimum = _binary(_smaller)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    """Lowered in place, where `lowering` can see a product go into a sum."""
+    type_callable(operation)(lambda _context: lambda a, b: _lanes if a == b == _lanes else None)
+    lower_builtin(operation, _LanesType, _LanesType)(
+        lambda _c, builder, _s, args: getattr(builder, instruction)(*args, flags=["contract"])
+    )
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+
+
+def as_record(dtype: np.dtype) -> Any:
+    record = numba.from_dtype(dtype)
+
+    def typer(_context: Any, _address: Any) -> Any:
+        def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+            return builder.inttoptr(args[0], context.get_value_type(record))
+
+        return record(types.intp), emit
+
+    return typer
+
+
+def clear(_context: Any, record: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        cgutils.memset(builder, args[0], context.get_constant(types.intp, record.size), 0)
+
+    return types.void(record), emit
+
+
+def floats_at(_context: Any, _address: Any, shape: Any) -> Any:
+    array_type = types.Array(types.float32, len(shape), "C")
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        array, sizes = (
+            context.make_array(array_type)(context, builder),
+            cgutils.unpack_tuple(builder, args[1]),
+        )
+        strides = [context.get_constant(types.intp, 4)]
+        for size in sizes[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], size))
+        data = builder.inttoptr(args[0], array.data.type)
+        context.populate_array(
+            array, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return array_type(types.intp, types.UniTuple(types.intp, len(shape))), emit
+
+
+def call(_context: Any, _address: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.intp_t] * len(arguments))
+        builder.call(
+            builder.inttoptr(args[0], kind.as_pointer()), cgutils.unpack_tuple(builder, args[1])
+        )
+
+    return types.void(types.intp, types.UniTuple(types.intp, len(arguments))), emit
+
+
+def atomic_add(_context: Any, _address: Any, _amount: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        word = builder.inttoptr(args[0], cgutils.intp_t.as_pointer())
+        builder.atomic_rmw("add", word, args[1], "monotonic")
+
+    return types.void(types.intp, types.intp), emit
+
+
+def fence(_context: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, _args: Any) -> None:
+        builder.fence("seq_cst")
+
+    return types.void(), emit

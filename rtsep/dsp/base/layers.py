@@ -1,0 +1,150 @@
+"""The layers that the networks are made of, and the only place where they are vectorised.
+
+`rtsep.learn.model.layers` has the same layers in PyTorch, and a test holds each pair to one result.
+Weights are (inputs, outputs). Every array here is a whole number of lanes.
+"""
+
+from numpy import float32
+
+from rtsep.dsp.base.jit import Floats, kernel, stage
+from rtsep.dsp.base.lanes import LANES, element, load, maximum, splat, store
+from rtsep.dsp.base.maths import TINY, ZERO, sigmoid, tanh
+
+_CELL_LIMIT = float32(50)
+"""An LSTM's cell could otherwise grow for hours. tanh is flat long before this."""
+
+
+@stage
+def assign(source: Floats, out: Floats) -> None:
+    """`out[:] = source`, whatever their shapes."""
+    for at in range(0, out.size, LANES):
+        store(out, at, load(source, at))
+
+
+@stage
+def add(source: Floats, out: Floats) -> None:
+    """`out += source`: a residual connection."""
+    for at in range(0, out.size, LANES):
+        store(out, at, load(out, at) + load(source, at))
+
+
+@stage
+def relu(x: Floats) -> None:
+    for at in range(0, x.size, LANES):
+        store(x, at, maximum(load(x, at), splat(ZERO)))
+
+
+@kernel
+def dense(x: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
+    """`out = x @ weights + bias`, for one vector."""
+    for at in range(0, weights.shape[1], LANES):
+        store(out, at, load(bias, at))
+    add_dense(x, weights, out)
+
+
+@kernel
+def add_dense_rows(x: Floats, weights: Floats, out: Floats) -> None:
+    """`out += x @ weights`. x: (rows, inputs or more). out: (rows, outputs)."""
+    _add_products(x, x.shape[1], 1, weights, out)
+
+
+@kernel
+def add_dense_columns(x: Floats, weights: Floats, out: Floats) -> None:
+    """`out += x.T @ weights`. x: (inputs, rows or more). out: (rows, outputs)."""
+    _add_products(x, 1, x.shape[1], weights, out)
+
+
+@kernel
+def add_convolution(padded: Floats, weights: Floats, out: Floats) -> None:
+    """A convolution along the rows, three wide.
+
+    padded: (rows + 2, channels). weights: (3 * channels, outputs). out: (rows, outputs).
+    A row and its neighbours lie one after another, so together they are one input of a dense layer.
+    """
+    _add_products(padded, padded.shape[1], 1, weights, out)
+
+
+@kernel
+def lstm_cell(gates: Floats, hidden: Floats, cell: Floats) -> None:
+    """One step of an LSTM. gates: (4 * size,), for input, forget, candidate and output."""
+    size = hidden.size
+    for unit in range(size):
+        candidate = tanh(gates[2 * size + unit])
+        new = sigmoid(gates[size + unit]) * cell[unit] + sigmoid(gates[unit]) * candidate
+        cell[unit] = min(max(new, -_CELL_LIMIT), _CELL_LIMIT) + TINY
+        hidden[unit] = sigmoid(gates[3 * size + unit]) * tanh(new)
+
+
+@kernel
+def min_gru_cell(gates: Floats, hidden: Floats) -> None:
+    """One step of a minimal GRU (Feng et al. 2024). gates: (2 * size,), for update and candidate.
+
+    Its state is a running mean of the candidates, so it is as bounded after an hour as at the start.
+    """
+    size = hidden.size
+    for unit in range(size):
+        hidden[unit] += sigmoid(gates[unit]) * (gates[size + unit] - hidden[unit])
+
+
+@kernel
+def add_dense(x: Floats, weights: Floats, out: Floats) -> None:
+    """`out += x @ weights`, for one vector. The inputs are a multiple of 4."""
+    inputs, outputs = weights.shape
+    wide = outputs - outputs % (4 * LANES)
+    # Four sums at once hide the latency of each multiply-add: side by side while they fit ...
+    for column in range(0, wide, 4 * LANES):
+        a, b = load(out, column), load(out, column + LANES)
+        c, d = load(out, column + 2 * LANES), load(out, column + 3 * LANES)
+        for row in range(inputs):
+            value = splat(x[row])
+            at = row * outputs + column
+            a = a + value * load(weights, at)
+            b = b + value * load(weights, at + LANES)
+            c = c + value * load(weights, at + 2 * LANES)
+            d = d + value * load(weights, at + 3 * LANES)
+        store(out, column, a)
+        store(out, column + LANES, b)
+        store(out, column + 2 * LANES, c)
+        store(out, column + 3 * LANES, d)
+    # ... and one above the other for the columns that are left.
+    for column in range(wide, outputs, LANES):
+        a = load(out, column)
+        b = c = d = splat(ZERO)
+        for row in range(0, inputs, 4):
+            at = row * outputs + column
+            a = a + splat(x[row]) * load(weights, at)
+            b = b + splat(x[row + 1]) * load(weights, at + outputs)
+            c = c + splat(x[row + 2]) * load(weights, at + 2 * outputs)
+            d = d + splat(x[row + 3]) * load(weights, at + 3 * outputs)
+        store(out, column, (a + b) + (c + d))
+
+
+@stage
+def _add_products(
+    x: Floats, row_stride: int, input_stride: int, weights: Floats, out: Floats
+) -> None:
+    """`out[row] += vector @ weights`, where `vector[i]` is `x.flat[row * row_stride + i *
+    input_stride]`.
+
+    It works on tiles of 3 rows by 32 outputs, so each weight that is loaded is used three times.
+    """
+    inputs, outputs = weights.shape
+    for row in range(0, len(out), 3):
+        for column in range(0, outputs, 2 * LANES):
+            top = row * outputs + column
+            middle = top + outputs
+            bottom = middle + outputs
+            a, b, c = load(out, top), load(out, middle), load(out, bottom)
+            d, e, f = load(out, top + LANES), load(out, middle + LANES), load(out, bottom + LANES)
+            for index in range(inputs):
+                left = load(weights, index * outputs + column)
+                right = load(weights, index * outputs + column + LANES)
+                at = row * row_stride + index * input_stride
+                u = splat(element(x, at))
+                v = splat(element(x, at + row_stride))
+                w = splat(element(x, at + 2 * row_stride))
+                a, b, c = a + u * left, b + v * left, c + w * left
+                d, e, f = d + u * right, e + v * right, f + w * right
+            for at, left, right in ((top, a, d), (middle, b, e), (bottom, c, f)):
+                store(out, at, left)
+                store(out, at + LANES, right)

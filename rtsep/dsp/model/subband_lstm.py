@@ -1,0 +1,260 @@
+"""The second network: the same small layers for each low bin, and for each three bands above.
+
+Sharing weights along frequency is what lets it carry over from rendered music to played music. The
+low and the high sub-bands are two groups, each with weights of its own.
+
+    trunk, at every fourth step, to keep track of the music
+      features -> dense, ReLU
+        -> 2 x (convolution over sub-bands, ReLU, residual -> sub-band LSTM, residual),
+           with one full-band LSTM between the two -> a context for each branch
+    heads, at every step, so that an onset is met at once
+      context + features of the mixture -> ReLU -> dense -> the query
+        + features of the neighbours -> ReLU -> dense, ReLU -> dense -> the branch's two heads
+
+`rtsep.learn.model.subband_lstm` is the same in PyTorch.
+"""
+
+import numpy as np
+
+from rtsep.dsp.analysis.bands import BANDS
+from rtsep.dsp.analysis.low_spectra import BINS, SPECTRA
+from rtsep.dsp.base import layers
+from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.lanes import LANES, load, splat, store
+from rtsep.dsp.base.maths import ZERO, copy, fill
+from rtsep.dsp.base.records import record
+from rtsep.dsp.constants import PIECES
+from rtsep.dsp.model.features import high
+from rtsep.dsp.model.features.high import BANDS_EACH, LOW_BANDS
+from rtsep.dsp.model.features.rows import FEATURES, OF_MIXTURE
+
+SUBBANDS = BINS + high.SUBBANDS
+GROUPS = 2
+LOW, HIGH = range(GROUPS)
+FIRST_SUBBAND = np.array([0, BINS, SUBBANDS])
+"""Of each group, and then the end."""
+
+WIDTH, LAYERS = 32, 2
+FULLBAND_WIDTH = 64
+SHARED = 8
+"""The full-band LSTM reads each sub-band's first 8 units, and adds to its next 8."""
+TRUNK_STRIDE = 4
+TRUNK_HISTORY = 4
+CONTEXT_LAGS = np.array([0, 0, 2, 3])
+FIRST_TAP = np.array([0, 1, 4])
+"""A branch reads taps FIRST_TAP[branch] to FIRST_TAP[branch + 1] of the trunk's output, each so
+many strides old. The look-ahead branch's own step is 3 strides old."""
+
+HEAD_WIDTH = 64
+OUTPUTS = 16
+HISTORY_HEAD, QUERY_HEAD, HEADS = 3, 4, 5
+"""Heads 0 to 2 are the latencies'. The causal branch has the first two, and the other the next."""
+# A low sub-band puts out a complex weight for each low spectrum, a gate for those, and five
+# residuals. A high one puts out five residuals for each of its bands.
+GATE = 2 * SPECTRA
+FIRST_RESIDUAL = GATE + 1
+RESIDUALS = 1 + PIECES
+DRUM_MASK, FIRST_PIECE = 0, 1
+"""The residuals are on the logit of the drums' mask, and then on each kit piece's."""
+
+WEIGHTS = {
+    "input_weights": (GROUPS, FEATURES, WIDTH),
+    "input_bias": (SUBBANDS, WIDTH),
+    "conv_weights": (LAYERS, GROUPS, 3 * WIDTH, WIDTH),
+    "conv_bias": (LAYERS, SUBBANDS, WIDTH),
+    "subband_weights": (
+        LAYERS,
+        GROUPS,
+        2 * WIDTH,
+        4 * WIDTH,
+    ),  # The input's rows, then the state's.
+    "subband_bias": (LAYERS, GROUPS, 4 * WIDTH),
+    "gather_weights": (SUBBANDS * SHARED, FULLBAND_WIDTH),
+    "fullband_weights": (2 * FULLBAND_WIDTH, 4 * FULLBAND_WIDTH),
+    "fullband_bias": (4 * FULLBAND_WIDTH,),
+    "scatter_weights": (FULLBAND_WIDTH, SUBBANDS * SHARED),
+    "context_weights": (len(CONTEXT_LAGS), GROUPS, WIDTH, HEAD_WIDTH),
+    # From here on, a first axis of 2 is the branch.
+    "head_input_weights": (2, GROUPS, FEATURES, HEAD_WIDTH),
+    "context_bias": (2, SUBBANDS, HEAD_WIDTH),
+    "staleness_bias": (2, TRUNK_STRIDE, GROUPS, HEAD_WIDTH),  # By the steps since the trunk ran.
+    "head_hidden_weights": (2, GROUPS, HEAD_WIDTH, 2 * OUTPUTS),
+    "head_hidden_bias": (2, SUBBANDS, 2 * OUTPUTS),
+    "head_output_weights": (2, GROUPS, 2 * OUTPUTS, 2 * OUTPUTS),
+    "head_output_bias": (2, SUBBANDS, 2 * OUTPUTS),
+    "query_weights": (2 * OUTPUTS, 2 * OUTPUTS),  # Half of its outputs are padding.
+    "query_bias": (BINS, 2 * OUTPUTS),
+}
+
+RECURRENT = record(
+    subband_hidden=(LAYERS, SUBBANDS, WIDTH),
+    subband_cell=(LAYERS, SUBBANDS, WIDTH),
+    fullband_hidden=(FULLBAND_WIDTH,),
+    fullband_cell=(FULLBAND_WIDTH,),
+    outputs=(TRUNK_HISTORY, SUBBANDS, WIDTH),  # A ring of the trunk's last few.
+)
+"""All that the trunk remembers. Training starts its crops from copies of it."""
+STATE = record(
+    recurrent=RECURRENT,
+    padded=(SUBBANDS + 2, WIDTH),  # The layers' input and output, between two rows of zeros.
+    convolved=(SUBBANDS, WIDTH),
+    subband_gates=(SUBBANDS, 4 * WIDTH),
+    gathered=(SUBBANDS * SHARED,),
+    fullband_input=(2 * FULLBAND_WIDTH,),
+    fullband_gates=(4 * FULLBAND_WIDTH,),
+    scattered=(SUBBANDS * SHARED,),
+    contexts=(2, SUBBANDS, HEAD_WIDTH),  # The output, for each branch.
+)
+HEAD_STATE = record(
+    input=(SUBBANDS, HEAD_WIDTH),
+    hidden=(SUBBANDS, 2 * OUTPUTS),
+    outputs=(SUBBANDS, 2 * OUTPUTS),  # Two heads side by side.
+)
+QUERY_STATE = record(hidden=(BINS, 2 * OUTPUTS), outputs=(BINS, 2 * OUTPUTS))
+
+
+@stage
+def trunk(own: Record, weights: Record, step: int, features: Record) -> None:
+    """From the causal branch's `features` to `own.contexts`."""
+    x, recurrent = own.padded[1:-1], own.recurrent
+    layers.assign(weights.input_bias[:], x)
+    _add_features(features, 0, FEATURES, weights.input_weights[:], x)
+    layers.relu(x)
+    for layer in range(LAYERS):
+        convolved = own.convolved[:]
+        layers.assign(weights.conv_bias[layer], convolved)
+        for group in range(GROUPS):
+            first, end = FIRST_SUBBAND[group], FIRST_SUBBAND[group + 1]
+            matrix = weights.conv_weights[layer, group]
+            layers.add_convolution(own.padded[first:], matrix, convolved[first:end])
+        layers.relu(convolved)
+        layers.add(convolved, x)
+
+        _subband_lstm(own, weights, layer, x)
+        layers.add(recurrent.subband_hidden[layer], x)
+        if layer == 0:
+            _fullband_lstm(own, weights, x)
+
+    stride = step // TRUNK_STRIDE
+    layers.assign(x, recurrent.outputs[stride % TRUNK_HISTORY])
+    for branch in range(2):
+        layers.assign(weights.context_bias[branch], own.contexts[branch])
+        for tap in range(FIRST_TAP[branch], FIRST_TAP[branch + 1]):
+            earlier = recurrent.outputs[(stride - CONTEXT_LAGS[tap]) % TRUNK_HISTORY]
+            _add_dense(earlier, weights.context_weights[tap], 0, WIDTH, own.contexts[branch])
+
+
+@kernel
+def _subband_lstm(own: Record, weights: Record, layer: int, x: Floats) -> None:
+    hidden, cell = own.recurrent.subband_hidden[layer], own.recurrent.subband_cell[layer]
+    gates = own.subband_gates[:]
+    for subband in range(SUBBANDS):
+        copy(weights.subband_bias[layer, int(subband >= BINS)], gates[subband])
+    _add_dense(x, weights.subband_weights[layer], 0, WIDTH, gates)
+    _add_dense(hidden, weights.subband_weights[layer], WIDTH, 2 * WIDTH, gates)
+    for subband in range(SUBBANDS):
+        layers.lstm_cell(gates[subband], hidden[subband], cell[subband])
+
+
+@kernel
+def _fullband_lstm(own: Record, weights: Record, x: Floats) -> None:
+    """One LSTM hears a little from every sub-band, and tells each a little back."""
+    hidden, cell = own.recurrent.fullband_hidden, own.recurrent.fullband_cell
+    for subband in range(SUBBANDS):
+        for unit in range(SHARED):
+            own.gathered[subband * SHARED + unit] = x[subband, unit]
+    fill(own.fullband_input[:FULLBAND_WIDTH], ZERO)
+    layers.add_dense(own.gathered, weights.gather_weights, own.fullband_input)
+    copy(hidden, own.fullband_input[FULLBAND_WIDTH:])
+
+    gates = own.fullband_gates
+    layers.dense(own.fullband_input, weights.fullband_weights, weights.fullband_bias, gates)
+    layers.lstm_cell(gates, hidden, cell)
+
+    fill(own.scattered, ZERO)
+    layers.add_dense(hidden, weights.scatter_weights, own.scattered)
+    for subband in range(SUBBANDS):
+        for unit in range(SHARED):
+            x[subband, SHARED + unit] += own.scattered[subband * SHARED + unit]
+
+
+@stage
+def head_input(
+    own: Record, weights: Record, branch: int, step: int, context: Floats, features: Record
+) -> None:
+    """Start a branch's heads on the features of the mixture. context: (36, 64)."""
+    biases = weights.staleness_bias[branch, step % TRUNK_STRIDE]
+    for subband in range(SUBBANDS):
+        bias = biases[int(subband >= BINS)]
+        for unit in range(0, HEAD_WIDTH, LANES):
+            store(own.input[subband], unit, load(context[subband], unit) + load(bias, unit))
+    _add_features(features, 0, OF_MIXTURE, weights.head_input_weights[branch], own.input[:])
+
+
+@kernel
+def query_head(own: Record, weights: Record, head_input: Floats) -> None:
+    """A first estimate of the low bins, from half the units of the causal `head_input`, (36, 64)."""
+    for bin in range(BINS):
+        copy(head_input[bin, : 2 * OUTPUTS], own.hidden[bin])
+    layers.relu(own.hidden[:])
+    layers.assign(weights.query_bias[:], own.outputs[:])
+    layers.add_dense_rows(own.hidden[:], weights.query_weights[:], own.outputs[:])
+
+
+@stage
+def head_output(
+    own: Record, weights: Record, branch: int, features: Record, with_neighbours: int
+) -> None:
+    """Finish a branch's heads, in `own.outputs`."""
+    x, hidden, outputs = own.input[:], own.hidden[:], own.outputs[:]
+    if with_neighbours:
+        _add_features(features, OF_MIXTURE, FEATURES, weights.head_input_weights[branch], x)
+    layers.relu(x)
+    layers.assign(weights.head_hidden_bias[branch], hidden)
+    _add_dense(x, weights.head_hidden_weights[branch], 0, HEAD_WIDTH, hidden)
+    layers.relu(hidden)
+    layers.assign(weights.head_output_bias[branch], outputs)
+    _add_dense(hidden, weights.head_output_weights[branch], 0, 2 * OUTPUTS, outputs)
+
+
+@kernel
+def branch_of(head: int) -> int:
+    return head // 2
+
+
+@kernel
+def columns_of(head: int) -> slice:
+    """Where a head's 16 outputs lie in those of its branch, or of the query."""
+    first = head % 2 * OUTPUTS
+    return slice(first, first + OUTPUTS)
+
+
+@stage
+def band_residual(outputs: Floats, which: int, to_bands: Floats, residual: Floats) -> None:
+    """Map one of a head's residuals to the 48 bands.
+
+    outputs: (36, 16). which: DRUM_MASK, or FIRST_PIECE + a piece. to_bands: (24, 16), from
+    `bin_map`. residual: (48,), overwritten.
+    """
+    low = splat(ZERO)
+    for bin in range(BINS):
+        low = low + splat(outputs[bin, FIRST_RESIDUAL + which]) * load(to_bands[bin], 0)
+    store(residual, 0, low)
+    for band in range(BANDS - LOW_BANDS):
+        subband, member = BINS + band // BANDS_EACH, band % BANDS_EACH
+        residual[LOW_BANDS + band] = outputs[subband, member * RESIDUALS + which]
+
+
+@stage
+def _add_dense(x: Floats, matrices: Floats, first_row: int, end_row: int, out: Floats) -> None:
+    """Each sub-band's row of `x` times some rows of its group's matrix, added to its row of `out`."""
+    for group in range(GROUPS):
+        first, end = FIRST_SUBBAND[group], FIRST_SUBBAND[group + 1]
+        layers.add_dense_rows(x[first:end], matrices[group, first_row:end_row], out[first:end])
+
+
+@stage
+def _add_features(features: Record, first: int, end: int, matrices: Floats, out: Floats) -> None:
+    """The same for features `first` to `end`, where each sub-band has a column."""
+    layers.add_dense_columns(features.low.values[first:], matrices[LOW, first:end], out[:BINS])
+    layers.add_dense_columns(features.high.values[first:], matrices[HIGH, first:end], out[BINS:])

@@ -1,0 +1,126 @@
+"""Joins the stages' records into the engine's whole state: one flat record, with no pointers.
+
+Python, the audio callback and the VST3 all reach it through its address.
+"""
+
+import numpy as np
+
+from rtsep.dsp.analysis import (
+    bin_map,
+    faults,
+    input_buffer,
+    kam,
+    low_spectra,
+    lowband,
+    phase,
+    spectra,
+    stereo,
+    stft,
+)
+from rtsep.dsp.analysis.bands import BANDS
+from rtsep.dsp.base.records import array_of, record
+from rtsep.dsp.constants import CHUNK, MAX_CHANNELS, PIECES
+from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.model import (
+    band_gru,
+    constraints,
+    features,
+    genre,
+    nmf,
+    similarity,
+    subband_lstm,
+    wiener,
+)
+from rtsep.dsp.setup import SETUP
+from rtsep.dsp.synthesis import (
+    band_mask,
+    complex_mask,
+    faders,
+    filtering,
+    kit_pieces,
+    low_correction,
+    smoothing,
+)
+
+WEIGHT_SHAPES = {
+    "nmf": nmf.WEIGHTS,
+    "constraints": constraints.WEIGHTS,
+    "wiener": wiener.WEIGHTS,
+    "genre": genre.WEIGHTS,
+    "band_gru": band_gru.WEIGHTS,
+    "subband_lstm": subband_lstm.WEIGHTS,
+    "complex_mask": complex_mask.WEIGHTS,
+}
+WEIGHTS = record(
+    banks=np.int64, **{stage: record(**shapes) for stage, shapes in WEIGHT_SHAPES.items()}
+)
+
+_PLANS = record(
+    attack=stft.PLAN,
+    short=stft.PLAN,
+    long=stft.PLAN,
+    kam=kam.PLAN,
+    lowband=lowband.PLAN,
+    bin_map=bin_map.PLAN,
+    filtering=filtering.PLAN,
+    low_correction=low_correction.PLAN,
+)
+
+_BRANCH = record(spectra=low_spectra.STATE, features=features.STATE, heads=subband_lstm.HEAD_STATE)
+_STEM = record(
+    filtering=filtering.STATE, complex_mask=complex_mask.STATE, low_correction=low_correction.STATE
+)
+
+STAGES = record(
+    steps=np.int64,  # That have been analysed.
+    fft_work=stft.WORK,
+    # Analysis.
+    input=input_buffer.STATE,
+    lowband=lowband.STATE,
+    stereo=stereo.STATE,
+    attack=stft.STATE,
+    short=stft.STATE,
+    long=stft.STATE,
+    faults=faults.STATE,
+    kam=kam.STATE,
+    phase=phase.STATE,
+    spectra=spectra.STATE,
+    # The model.
+    nmf=nmf.STATE,
+    constraints=constraints.STATE,
+    wiener=wiener.STATE,
+    genre=genre.STATE,
+    band_gru=band_gru.STATE,
+    branches=array_of(_BRANCH, 2),
+    subband_lstm=subband_lstm.STATE,
+    query_head=subband_lstm.QUERY_STATE,
+    query_mask=complex_mask.STATE,
+    similarity=similarity.STATE,
+    history_residual=(BANDS,),
+    history_mask=complex_mask.STATE,
+    # Synthesis.
+    smoothing=smoothing.STATE,
+    mask_residual=(BANDS,),
+    band_mask=band_mask.STATE,
+    piece_residuals=(PIECES, BANDS),
+    kit_pieces=kit_pieces.STATE,
+    drums=_STEM,
+    change=_STEM,  # What the kit-piece knobs add to the drums.
+    change_hops=np.int64,  # For which that is still worked out.
+    change_bin_gains=(low_spectra.PADDED_BINS,),
+    faders=faders.STATE,
+)
+"""Everything that the music leaves behind. A reset is all zeros."""
+
+STATE = record(
+    # Other threads may write these three.
+    knobs=record(**dict.fromkeys(KNOBS, np.float32)),
+    wants_reset=np.int64,
+    wanted_slot=np.int64,
+    slot=np.int64,  # Of the weights that are playing.
+    tracks=(3, MAX_CHANNELS, CHUNK),
+    setup=SETUP,
+    plans=_PLANS,
+    stages=STAGES,
+    weights=array_of(WEIGHTS, 2),  # A new dictionary is written while the old one plays.
+)

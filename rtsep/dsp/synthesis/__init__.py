@@ -1,0 +1,1 @@
+"""From logits and knobs to audio."""

@@ -1,0 +1,79 @@
+"""Weighs each bin of the low spectra by a complex number from the LSTM, and makes a grain of that.
+
+A grain is up to four steps of the low band. A band mask cannot part a kick from a bass that shares
+its bins, and these weights can, as they turn phases too, and bring in the neighbours' kicks.
+"""
+
+from numpy import float32
+
+from rtsep.dsp.analysis import lowband
+from rtsep.dsp.analysis.low_spectra import BINS, MIDDLE, PADDED_BINS, SPECTRA, SPECTRUM, WINDOWS
+from rtsep.dsp.base import layers
+from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.maths import HALF, ZERO, fill, sigmoid
+from rtsep.dsp.base.records import record
+from rtsep.dsp.constants import MAX_CHANNELS
+from rtsep.dsp.model.scaling import LOGIT_SCALE
+from rtsep.dsp.model.subband_lstm import GATE, HEADS
+
+GRAIN = 4 * lowband.PER_STEP
+GRU_IN_GATE = HALF / LOGIT_SCALE
+"""A bin's gate starts from half of the GRU's logit, which comes scaled as a feature."""
+WEIGHT_LIMIT = float32(4)
+"""12 dB, so that no dictionary can make the output unbounded."""
+
+WEIGHTS = {"synthesis": (HEADS, WINDOWS * SPECTRUM, GRAIN)}
+"""For each head, the grain of each bin through each window: an inverse DFT that training refines."""
+STATE = record(
+    gate_bias=(PADDED_BINS,),  # An input, which only the `decay` knob sets.
+    gates=(PADDED_BINS,),
+    weights=(SPECTRA, SPECTRUM),
+    weighted=(WINDOWS * SPECTRUM,),  # Spectra that share a window are summed.
+    grains=(MAX_CHANNELS, GRAIN),  # The output.
+)
+
+
+@stage
+def set_weights(
+    own: Record, outputs: Floats, gru_mask: Floats, sharpness: float32, whole: bool
+) -> None:
+    """outputs: (24 or more, 16), of a head. gru_mask: (32,), that feature of each bin.
+
+    The weights make the `whole` of the drums, or else only what the band mask leaves wrong.
+    """
+    for bin in range(BINS):
+        own.gates[bin] = own.gate_bias[bin] + GRU_IN_GATE * gru_mask[bin] + outputs[bin, GATE]
+    for bin in range(PADDED_BINS):
+        own.gates[bin] = sigmoid(sharpness * own.gates[bin])
+    for bin in range(BINS):
+        for row in range(SPECTRA):
+            for part in range(2):
+                weight = min(max(outputs[bin, 2 * row + part], -WEIGHT_LIMIT), WEIGHT_LIMIT)
+                own.weights[row, part * BINS + bin] = own.gates[bin] * weight
+        if whole:
+            own.weights[MIDDLE, bin] += own.gates[bin]
+
+
+@kernel
+def scale_weights(own: Record, weights: Floats, gains: Floats) -> None:
+    """Take another mask's `weights`, (5, 48), times a gain for each bin."""
+    for row in range(SPECTRA):
+        for bin in range(BINS):
+            own.weights[row, bin] = weights[row, bin] * gains[bin]
+            own.weights[row, BINS + bin] = weights[row, BINS + bin] * gains[bin]
+
+
+@stage
+def apply(own: Record, synthesis: Floats, channel: int, spectra: Floats) -> None:
+    """Fill `own.grains[channel]`. spectra: (5, 48), or the mixture's 3 alone."""
+    weighted = own.weighted
+    fill(weighted, ZERO)
+    for row in range(len(spectra)):
+        first = row % WINDOWS * SPECTRUM
+        for bin in range(BINS):
+            re, im = spectra[row, bin], spectra[row, BINS + bin]
+            weight_re, weight_im = own.weights[row, bin], own.weights[row, BINS + bin]
+            weighted[first + bin] += weight_re * re - weight_im * im
+            weighted[first + BINS + bin] += weight_re * im + weight_im * re
+    fill(own.grains[channel], ZERO)
+    layers.add_dense(weighted, synthesis, own.grains[channel])

@@ -1,0 +1,26 @@
+"""The twin of `rtsep.offline.cnn`."""
+
+import numpy as np
+from torch import Tensor
+
+from rtsep.learn.model import Weights, layers
+from rtsep.offline.cnn import DILATIONS, WEIGHTS
+
+
+def run(weights: Weights, which: int, features: Tensor) -> Tensor:
+    """From (..., frames, bins, 40) to (..., frames, bins, 8). which: LOW or HIGH."""
+    w = {name: weights[f"offline_cnn.{name}"][which] for name in WEIGHTS}
+    x = layers.dense(features, w["input_weights"], w["input_bias"][: features.shape[-2]]).relu_()
+    for layer, dilation in enumerate(DILATIONS):
+        x = layers.residual_convolution(
+            x, dilation, w["conv_weights"][layer], w["frame_weights"][layer], w["conv_bias"][layer]
+        )
+    return layers.dense(x, w["output_weights"], w["output_bias"])
+
+
+def untrained(rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Networks that correct nothing, since their last layers are zero."""
+    weights = {name: np.zeros(shape) for name, shape in WEIGHTS.items()}
+    for name, size in (("input_weights", 0.15), ("conv_weights", 0.04), ("frame_weights", 0.04)):
+        weights[name] = rng.normal(0, size, WEIGHTS[name])
+    return {f"offline_cnn.{name}": array.astype(np.float32) for name, array in weights.items()}

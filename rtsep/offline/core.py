@@ -1,0 +1,165 @@
+"""The hosts' interface, with a delay long enough to hear much of the song around each moment."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+
+from rtsep.dsp.constants import DRUMS, MIX
+from rtsep.dsp.core import Core, Weights, as_float32
+from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.model.nmf import REFRESH_STEPS
+from rtsep.dsp.synthesis import smoothing
+from rtsep.dsp.synthesis.faders import ROUNDING
+from rtsep.offline import studio_pass
+from rtsep.offline.paged_audio import PagedAudio
+from rtsep.offline.studio_pass import PIECE_KNOBS, StudioPass
+
+_RAMP_S = 0.02
+"""For the amount of the correction to go from one end to the other."""
+_MASK_KNOBS = (*KNOBS.keys() & set(smoothing.STATE.names or ()), *PIECE_KNOBS)
+
+
+class Dictionary(Weights, Protocol):
+    @property
+    def weights(self) -> Mapping[str, np.ndarray]: ...
+
+
+class OfflineCore(Core):
+    """Its drums are the `studio` engine's plus a correction, which is worked out far ahead.
+
+    The correction comes of a plain pass, with the mask's knobs at their defaults. Knobs must act as
+    the audio comes out, so that automation keeps its time. So once one of those moves, a second,
+    shaped pass runs at the output's pace, and gives the drums to which the correction is added.
+    """
+
+    def __init__(
+        self, sample_rate: float, channels: int, dictionary: Dictionary, knobs: Mapping[str, float]
+    ) -> None:
+        self._dictionary = self._first_dictionary = dictionary
+        super().__init__(sample_rate, channels, "studio", None, knobs)
+        self.reset()
+
+    @property
+    def latency_samples(self) -> int:
+        return (studio_pass.SEGMENT + studio_pass.CONTEXT) * self.step + super().latency_samples
+
+    def use(self, dictionary: Any) -> None:
+        self._dictionary = dictionary
+        if self._heard <= self.latency_samples:
+            self._first_dictionary = dictionary
+            self._plain = self._new_pass()
+        elif self._shaped:
+            self._shaped.core.use(dictionary)
+
+    def reset(self) -> None:
+        super().reset()
+        self._song = PagedAudio(self.channels)
+        self._heard = 0
+        self._plain = self._new_pass()
+        self._shaped: StudioPass | None = None
+        self._segment = -1
+        self._correction = np.zeros((self.channels, 0), np.float32)
+        self._amount: float | None = None
+
+    def remix(self, block: np.ndarray) -> np.ndarray:
+        return np.asarray(self.fade(self.separate(block))[MIX])
+
+    def stems(self, block: np.ndarray) -> np.ndarray:
+        return self._tracks(block, dict.fromkeys(PIECE_KNOBS, 0.0))[DRUMS:]
+
+    def separate(self, block: np.ndarray) -> np.ndarray:
+        return self._tracks(block, {})
+
+    def _new_pass(self) -> StudioPass:
+        adapt = {"adapt": self.get("adapt")}
+        core = Core(self.sample_rate, self.channels, "studio", self._first_dictionary, adapt)
+        return StudioPass(core, self._song)
+
+    def _tracks(self, block: np.ndarray, overrides: dict[str, float]) -> np.ndarray:
+        """Take in (channels, frames), and give out as many frames of the three tracks."""
+        block = as_float32(block)
+        segment = studio_pass.SEGMENT * self.step
+        out = np.zeros((3, *block.shape), np.float32)
+        done = 0
+        while done < block.shape[1]:
+            start = self._heard - self.latency_samples
+            count = min(block.shape[1] - done, segment - start % segment)
+            self._song.write(self._heard, block[:, done : done + count])
+            self._heard += count
+            if 0 <= start < self._song.sounds_until + studio_pass.RINGING * self.step:
+                knobs = {name: self.get(name) for name in KNOBS} | overrides
+                out[..., done : done + count] = self._play(start, start + count, knobs)
+            done += count
+        return out
+
+    def _play(self, start: int, end: int, knobs: dict[str, float]) -> np.ndarray:
+        """The tracks of frames that lie within one segment."""
+        self._follow_knobs(start, knobs)
+        amounts = self._amounts(knobs, end - start)
+        correction = self._correction_of(start, end) * amounts if amounts.any() else 0
+        tracks = (self._shaped or self._plain).read(start, end)
+        mixture, drums, rest = tracks
+        change = _change_by_pieces(tracks) if self._shaped else None
+        drums += correction
+        np.subtract(mixture, drums, out=rest)
+        if change is not None:
+            rest += change
+        self._forget(start, end)
+        return tracks
+
+    def _follow_knobs(self, start: int, knobs: dict[str, float]) -> None:
+        if start == 0:
+            self._plain.core.set({"adapt": knobs["adapt"]})
+        has_moved = any(knobs[name] != KNOBS[name].default for name in _MASK_KNOBS)
+        has_moved |= knobs["adapt"] != self._plain.core.get("adapt")
+        has_new_dictionary = self._dictionary is not self._first_dictionary
+        if not self._shaped and (has_moved or has_new_dictionary):
+            self._shaped = self._new_pass()
+            if start:
+                self._shaped.read(start, start)  # It warms up with the knobs as they were.
+            if has_new_dictionary:
+                self._shaped.core.use(self._dictionary)
+        if self._shaped:
+            self._shaped.core.set(knobs)
+
+    def _forget(self, start: int, end: int) -> None:
+        """Let go of the audio that no later frame will need."""
+        segment_start = start - start % (studio_pass.SEGMENT * self.step)
+        context_start = segment_start - studio_pass.CONTEXT * self.step
+        self._song.forget(context_start - (studio_pass.WARM_UP + REFRESH_STEPS) * self.step)
+        self._plain.tracks.forget(context_start)
+        if self._shaped:
+            self._shaped.tracks.forget(end)
+
+    def _amounts(self, knobs: dict[str, float], frames: int) -> np.ndarray:
+        """(frames,) while the correction's amount ramps, and otherwise (1,)."""
+        wanted = studio_pass.amount(knobs)
+        now = wanted if self._amount is None else self._amount
+        if now == wanted:
+            self._amount = wanted
+            return np.array([wanted], np.float32)
+        reach = np.arange(1, frames + 1) / (_RAMP_S * self.sample_rate)
+        amounts = np.clip(wanted, now - reach, now + reach)
+        self._amount = float(amounts[-1])
+        return amounts.astype(np.float32)
+
+    def _correction_of(self, start: int, end: int) -> np.ndarray:
+        length, fade = studio_pass.SEGMENT * self.step, studio_pass.CROSSFADE * self.step
+        number = start // length
+        if number != self._segment:
+            overhang = self._correction[:, length:]
+            self._correction = self._plain.correction(self._dictionary.weights, number)
+            if number == self._segment + 1 and overhang.size:
+                beginning = self._correction[:, :fade]
+                beginning += (overhang - beginning) * np.linspace(1, 0, fade)
+            self._segment = number
+        return self._correction[:, start - number * length : end - number * length]
+
+
+def _change_by_pieces(tracks: np.ndarray) -> np.ndarray:
+    """What the kit-piece knobs added. Mere rounding is none, so that the stems still add up."""
+    mixture, drums, rest = tracks
+    change = drums + rest - mixture
+    change[np.abs(change) <= ROUNDING * (np.abs(drums) + np.abs(rest))] = 0
+    return np.asarray(change)

@@ -1,0 +1,162 @@
+"""The similarity search over a whole segment of a song: which other moments are like each one."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import soxr
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rtsep.dsp.model.similarity.history import COARSE, EMPHASIS
+from rtsep.offline import stft
+
+MATCHES = 16
+_CANDIDATES = 24
+"""From the coarse search, of which the fine one keeps the best."""
+_SHIFTS = 2 * COARSE - 1
+"""The fine search tries every sample that lies between a candidate's two coarse neighbours."""
+_NO_MATCH = 0.01
+"""The weight of silence among the matches, which is that of one with a score of 0.22."""
+_BAND_BLOCK = 8
+"""In frames, 93 ms. Each block gives one candidate, so that the matches are different hits."""
+_WAVEFORMS_AT_ONCE, _BANDS_AT_ONCE = 16, 64
+
+
+class Matches(NamedTuple):
+    """Both are (frames, 16), best first. A score is from 0 to 1."""
+
+    places: np.ndarray
+    scores: np.ndarray
+
+    def of(self, frames: slice) -> "Matches":
+        return Matches(self.places[frames], self.scores[frames])
+
+    def weights(self, count: int = MATCHES) -> np.ndarray:
+        """Those of the best `count`. They add up to far under one where none is good."""
+        weights = self.scores**3 * (np.arange(MATCHES) < count)
+        return np.asarray(weights / (weights.sum(axis=1, keepdims=True) + _NO_MATCH), np.float32)
+
+
+def mean(weights: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """Weigh (..., frames, 16, bins), real or complex, by (frames, 16)."""
+    sums = np.asarray(weights[:, None] @ neighbours.view(np.float32))
+    return sums[..., 0, :].view(neighbours.dtype)
+
+
+def by_waveform(drums: np.ndarray, centres: np.ndarray, size: int, quiet: np.ndarray) -> Matches:
+    """Match frames of a mono low band to the sample: coarsely, and then finely.
+
+    drums: (samples,). centres: (frames,), in samples, as the places are. quiet: (frames,), the mean
+    power under which a frame's likeness to another counts for little.
+    """
+    fine = np.append(drums[:1], drums[1:] - EMPHASIS * drums[:-1])
+    fine_frames, fine_energies = _on_every_sample(fine, size)
+    widened = sliding_window_view(stft.padded(np.pad(fine, (0, size)), size), size + _SHIFTS - 1)
+
+    coarse, coarse_size = soxr.resample(fine, COARSE, 1, "LQ"), size // COARSE
+    coarse_frames, coarse_energies = _on_every_sample(coarse, coarse_size)
+    block = coarse_size // 2
+    coarse_energies = coarse_energies[: len(coarse_frames) // block * block]
+    correlate = _correlator(coarse, coarse_size)
+
+    found = []
+    for batch in np.array_split(np.arange(centres.size), -(-centres.size // _WAVEFORMS_AT_ONCE)):
+        here = centres[batch]
+        least_energy = quiet[batch, None] * np.float32(size / 2)
+
+        query = coarse_frames[here // COARSE] * stft.window(coarse_size) ** 2
+        scores = coarse_energies + (coarse_energies[here // COARSE, None] + least_energy / COARSE)
+        np.divide(correlate(query)[:, : coarse_energies.size], scores, out=scores)
+        candidates = _peaks(scores, here // COARSE, block, _CANDIDATES)
+
+        first_tried = (candidates * COARSE - _SHIFTS // 2).clip(0, len(widened) - 1)
+        tried = first_tried[..., None] + np.arange(_SHIFTS)  # (frames, candidates, shifts)
+        query = fine_frames[here] * stft.window(size) ** 2
+        products = _shifted_products(widened[first_tried], query)
+        now = fine_energies[here, None, None] + least_energy[..., None]
+        then = fine_energies[tried]
+        # One measure wants the same level as well as the same shape, and the other forgives it.
+        norms = np.sqrt(now) * np.sqrt(then + least_energy[..., None])
+        scores = products / (now + then) + 0.5 * products / norms
+        shift = scores.argmax(axis=-1)[..., None]
+        places, scores = (np.take_along_axis(a, shift, -1)[..., 0] for a in (tried, scores))
+        found.append(_best(places, scores * (candidates >= 0)))
+    return Matches(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def by_bands(magnitudes: np.ndarray, frames: np.ndarray, reach: int) -> Matches:
+    """Match some `frames` of (frames, bands), each with `reach` frames to either side of it."""
+    padded = np.pad(magnitudes, [(reach, reach + _BAND_BLOCK), (0, 0)])
+    count = (len(magnitudes) + _BAND_BLOCK) // _BAND_BLOCK * _BAND_BLOCK
+    energies = np.convolve(np.square(padded).sum(axis=1), np.ones(2 * reach + 1, "f"), "valid")
+    found = []
+    for here in np.array_split(frames, -(-frames.size // _BANDS_AT_ONCE)):
+        products = padded[here[0] : here[-1] + 2 * reach + 1] @ padded.T
+        half_scores = np.zeros((here.size, count), np.float32)
+        for offset in range(2 * reach + 1):  # Along the diagonals, frame against frame.
+            half_scores += products[offset : offset + here.size, offset : offset + count]
+        half_scores /= energies[:count] + (energies[here, None] + np.float32(1e-24))
+        places = _peaks(half_scores, here, _BAND_BLOCK, MATCHES)
+        # Magnitudes are all rather alike, so a fourth power spreads the scores out.
+        scores = (2 * np.take_along_axis(half_scores, places, 1)).clip(0, 1) ** 4 * (places >= 0)
+        found.append(_best(places.clip(0, len(magnitudes) - 1), scores))
+    return Matches(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _on_every_sample(audio: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The frame centred on each sample, and its energy under the window."""
+    padded = stft.padded(np.pad(audio, (0, size)), size)
+    energies = np.convolve(np.square(padded), stft.window(size) ** 2, "valid")
+    return sliding_window_view(padded, size), energies
+
+
+def _correlator(audio: np.ndarray, size: int) -> Callable[[np.ndarray], np.ndarray]:
+    """From (queries, size) to their products with the frame on every sample, by overlap-save."""
+    span, hop = 8 * size, 7 * size
+    padded = stft.padded(np.pad(audio, (0, size + span)), size)
+    spectra = np.fft.rfft(sliding_window_view(padded, span)[::hop], norm="ortho")
+
+    def correlate(queries: np.ndarray) -> np.ndarray:
+        products = np.fft.rfft(queries, span).conj()[:, None] * spectra
+        return np.fft.irfft(products, norm="ortho")[..., :hop].reshape(len(queries), -1)
+
+    return correlate
+
+
+def _shifted_products(candidates: np.ndarray, queries: np.ndarray) -> np.ndarray:
+    """(frames, candidates, shifts). candidates: (frames, candidates, size + shifts - 1)."""
+    padded = np.pad(queries, [(0, 0), (_SHIFTS - 1, _SHIFTS - 1)])
+    shifted = sliding_window_view(padded, candidates.shape[-1], axis=1)[:, ::-1].copy()
+    return np.asarray(candidates @ shifted.mT)
+
+
+def _peaks(scores: np.ndarray, own_places: np.ndarray, block: int, count: int) -> np.ndarray:
+    """(frames, count): the places of each row's best peaks, or -1 where there are too few.
+
+    scores: (frames, places), in whole blocks of a power of two. A block has one peak at most.
+    """
+    # Positive floats sort as their bits do, and the last bits can say where the largest lay.
+    tagged = scores.view(np.int32) & -block
+    tagged |= np.arange(scores.shape[1], dtype=np.int32) % block
+    while tagged.shape[1] * block > scores.shape[1]:
+        tagged = np.maximum(tagged[:, ::2], tagged[:, 1::2])
+    places = (tagged & block - 1) + np.arange(0, scores.shape[1], block, dtype=np.int32)
+    peaks = (tagged & -block).view(np.float32)
+
+    # Two peaks within half a block are one hit, and a frame must not match itself.
+    close = np.diff(places) < block // 2
+    rising = np.diff(peaks) > 0
+    peaks[:, :-1] *= ~(close & rising)
+    peaks[:, 1:] *= rising | ~close
+    peaks *= np.abs(places - own_places[:, None].astype(np.int32)) >= 3 * block // 2
+
+    if peaks.shape[1] <= count:
+        places, peaks = (np.pad(array, [(0, 0), (0, count)]) for array in (places, peaks))
+    best = np.argpartition(-peaks, count)[:, :count]
+    return np.where(np.take_along_axis(peaks, best, 1) > 0, np.take_along_axis(places, best, 1), -1)
+
+
+def _best(places: np.ndarray, scores: np.ndarray) -> Matches:
+    order = np.argsort(-scores)[:, :MATCHES]
+    scores = np.take_along_axis(scores, order, 1).clip(0, 1).astype(np.float32)
+    return Matches(np.take_along_axis(places, order, 1), scores)
