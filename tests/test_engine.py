@@ -309,6 +309,7 @@ def test_the_mask_knobs_do_what_they_say():
 @pytest.mark.parametrize(
     ("knob", "drum"), [("kick_db", "kick"), ("snare_db", "snare"), ("cymbals_db", "hat")]
 )
+@pytest.mark.slow
 def test_a_piece_knob_takes_its_own_piece_most(knob, drum):
     """Over several kits. How far each piece goes down is a figure for the bench."""
     rng, order = np.random.default_rng(1), np.array(["kick", "hat", "snare", "hat"] * 3)
@@ -333,6 +334,7 @@ def test_only_the_harmonic_templates_adapt():
     assert np.abs(adapted[1] - start[1]).sum(axis=1).max() > 0.05
 
 
+@pytest.mark.slow
 def test_a_long_drum_solo_is_not_learned_away():
     drums, engine = music(channels=1, seconds=10)[0], Engine(44100, 1, adapt=1, refine=0)
     scores = [sdr_db(delayed(drums, 255), engine.split(drums).drums) for _ in range(12)]

@@ -96,6 +96,7 @@ def faulty_driver(*arguments):
     driver.main(*arguments)
 
 
+@pytest.mark.slow
 def test_in_the_drivers_process(host, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setattr(driver, "main", faulty_driver)

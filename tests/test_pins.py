@@ -40,6 +40,7 @@ def test_the_kernels_do_as_plain_python_what_they_do_compiled():
     assert not change_in_two_steps_of_python()
 
 
+@pytest.mark.slow
 def test_a_dead_feature_is_named(monkeypatch):
     def without_high_onset(own, *arguments):
         of_bands(own, *arguments)
@@ -51,12 +52,14 @@ def test_a_dead_feature_is_named(monkeypatch):
     assert wanted in change_in_two_steps_of_python()
 
 
+@pytest.mark.slow
 def test_a_flipped_sign_is_named(monkeypatch):
     add_grain = low_correction.add_grain
     monkeypatch.setattr(low_correction, "add_grain", lambda *a: add_grain(*a[:-1], -a[-1]))
     assert "`low_correction` has changed" in change_in_two_steps_of_python()
 
 
+@pytest.mark.slow
 def test_a_stage_that_is_left_out_is_named(monkeypatch):
     monkeypatch.setattr(constraints, "step", lambda *_: None)
     assert "`constraints` has changed" in change_in_two_steps_of_python()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from presets.recipe.material import Groove, Material
-from presets.recipe.mixtures import excerpt, instrument, pick, stretch
+from presets.recipe.mixtures import excerpt, instrument, part_of, pick
 from rtsep.learn.synth import mixing, score, studio
 from rtsep.learn.synth.sampler import play_notes
 from rtsep.learn.synth.score import Hit, Part, Score
@@ -83,7 +83,7 @@ def _track(rng: Generator, material: Material, genre: str, part: Part, frames: i
     chance, shelves = takes.get(part.role, (0.3, ["pitched"]))
     shelf = pick(rng, [shelf for shelf in shelves if material.stems[shelf]])
     if rng.random() < chance and (genre != "electronic" or part.role != "bass"):
-        track = stretch(rng, material.stems[shelf], frames)
+        track = part_of(rng, material.stems[shelf], frames)
         driven = part.role == "driven" and shelf == "guitar"
     else:
         vibrato = rng.uniform(0, 0.015) if part.role == "lead" else 0.0

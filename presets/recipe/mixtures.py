@@ -42,7 +42,7 @@ def draw(rng: Generator, material: Material, frames: int, *, solos: bool) -> Mix
     else:
         pieces = np.zeros((4, frames), np.float32)
         for _ in range(rng.integers(1, 4)):
-            loop = stretch(rng, material.stems["drums"], frames)
+            loop = part_of(rng, material.stems["drums"], frames)
             pieces[3] += studio.convolve(loop, studio.tone(rng, 3))
 
     parts = score.parts or [Part("voice", [])]
@@ -72,7 +72,7 @@ def pick(rng: Generator, choices: Sequence[T]) -> T:
 
 
 def excerpt(rng: Generator, song: Score, seconds: float) -> Score:
-    """A stretch of a MIDI song that has drums, at another tempo and pitch, played by people."""
+    """A part of a MIDI song that has drums, at another tempo and pitch, played by people."""
     pace, shift = rng.uniform(0.8, 1.25), rng.uniform(-3, 3)
     origin = pick(rng, song.hits).start_s - rng.uniform(0, 1)
 
@@ -127,7 +127,7 @@ def _track(rng: Generator, material: Material, genre: str, part: Part, frames: i
     recorded = {"voice": 1.0, "driven": 0.25, "bass": 0.0}.get(part.role, 0.25)
     if rng.random() < recorded:
         pool = material.stems[part.role if part.role in ("voice", "driven") else "pitched"]
-        return mixing.channel_strip(rng, stretch(rng, pool, frames), part.role)
+        return mixing.channel_strip(rng, part_of(rng, pool, frames), part.role)
     return mixing.part_track(rng, part, instrument(rng, material, genre, part.role), frames)
 
 
@@ -143,8 +143,8 @@ def instrument(rng: Generator, material: Material, genre: str, role: str) -> Ins
     return pick(rng, material.instruments[shelf] or material.instruments[role])
 
 
-def stretch(rng: Generator, pool: list[np.ndarray], frames: int) -> np.ndarray:
-    """A stretch of a recording at another speed. Longer recordings are drawn more often."""
+def part_of(rng: Generator, pool: list[np.ndarray], frames: int) -> np.ndarray:
+    """A part of a recording at another speed. Longer recordings are drawn more often."""
     weights = np.sqrt([stem.size for stem in pool])
     stem = pool[rng.choice(len(pool), p=weights / weights.sum())]
     speed = 2 ** rng.uniform(-0.4, 0.3)

@@ -214,7 +214,7 @@ def _tracks(
 
 
 def _brightened(rng: Generator, track: np.ndarray) -> np.ndarray:
-    """Sampled players are dull, and a net that knows no others takes all treble for cymbals."""
+    """Sampled players are dull, and a network that knows no others takes all treble for cymbals."""
     level = rms(track)
     if rng.random() < 0.18:
         track = np.tanh(track * np.float32(np.exp(rng.uniform(-0.7, 2)) / level))

@@ -63,7 +63,7 @@ class _Player:
         self._tracks = skipping(self._core.latency_samples, self._core.separate)
         self._frame, self._held = -self._core.latency_samples, 0
         self._rack = self._new_rack()
-        # What is set at time zero holds from the first sample, and the command's flags go over it.
+        # What is set at time zero holds from the first sample, unless a flag overrides it.
         opening = []
         while self._events and self._events[0].time_s == 0:
             opening.append(self._events.popleft())

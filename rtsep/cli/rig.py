@@ -45,7 +45,7 @@ _FLAGS = {
 
 
 class Cabling:
-    """The saved rig, with the flags over it."""
+    """The saved rig, as the flags override it."""
 
     def __init__(self, flags: dict[str, Any]) -> None:
         self._flags = flags = {name: None if flags[name] == [] else flags[name] for name in _FLAGS}

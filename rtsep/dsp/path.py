@@ -63,7 +63,7 @@ _CHANGE_TAIL_HOPS = 6
 
 @exact
 def separate(state: Record, frames: int, with_pieces: bool) -> None:
-    """Turn the input in `state.tracks` into the delayed input and its two stems, which add up to it.
+    """Turn the input in `state.tracks` into the delayed input and two stems that add up to it.
 
     With `with_pieces`, the drums then follow the kit-piece knobs.
     """
@@ -351,7 +351,7 @@ def _write_tracks(
 
 @exact
 def fade(state: Record, frames: int, time_share: float) -> None:
-    """From the three `state.tracks` to the remix. The faders take this share of their usual time."""
+    """From the three `state.tracks` to the remix. Faders take this share of their usual time."""
     rate, channels = time_share * state.setup.rate, state.setup.channels
     faders.fade(state.stages.faders, state.knobs, rate, channels, state.tracks, frames)
 

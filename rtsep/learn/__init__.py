@@ -7,5 +7,5 @@ has worked out, so there is no second front end to keep in step. `model/` has th
     the sub-band LSTM      `rollout` -> `crops` -> `lstm_loss`
     the offline CNNs       `offline_loss`
 
-`descent` takes the steps. `recordings` and `soundcheck` are `rtsep learn`, and `synth/` makes music.
+`descent` takes the steps. `recordings` and `soundcheck` are `rtsep learn`. `synth/` makes music.
 """

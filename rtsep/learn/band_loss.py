@@ -125,8 +125,8 @@ def _error_db(audio: Tensor, masks: Tensor, latency: int, floor: float) -> Tenso
 
 
 def _piece_entropy(logits: Tensor, magnitudes: Tensor) -> Tensor:
-    """Both are (clips, steps, 4, 48). Each piece is weighed by where its own energy lies, so a hi-hat
-    counts as much as a kick, unless it is 25 dB under the kit."""
+    """Both are (clips, steps, 4, 48). Each piece is weighed by where its own energy lies, so a
+    hi-hat counts as much as a kick, unless it is 25 dB under the kit."""
     power = magnitudes**2
     energy = power.sum(dim=(1, 3), keepdim=True)
     shares = power / (energy + 0.003 * energy.sum(dim=2, keepdim=True) + 1e-3)

@@ -60,7 +60,7 @@ def cut(rollouts: Sequence[Rollout], starts: Sequence[int], warm_up: int, steps:
     clips = list(zip(rollouts, starts, strict=True))
 
     def trunk_features(group: str) -> Tensor:
-        """The trunk runs before the search, and so has the last step's features of the neighbours."""
+        """The trunk runs before the search, so it has the last step's neighbours."""
         strides = torch.arange(0, warm_up + steps, TRUNK_STRIDE)
 
         def at(lag: int) -> Tensor:

@@ -39,7 +39,7 @@ def example(
 ) -> Examples:
     """One clip, without the leading axis.
 
-    drums, rest: (frames,), a whole number of pairs of steps. pieces: (4, frames), if they are known.
+    drums, rest: (frames,), a whole number of pairs of steps. pieces: (4, frames), if known.
     """
     scale = 0.1 / (np.std(drums + rest) + 1e-9)
     audio = np.stack([drums + rest, drums]) * scale

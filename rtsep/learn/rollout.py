@@ -39,7 +39,7 @@ class Branch(NamedTuple):
     gru_logits: Tensor
     """(steps, latencies, 48)."""
     pieces: Tensor
-    """(every second step, 2, 4, 48): the GRU's logits of the kit pieces, and where each truly is."""
+    """(every second step, 2, 4, 48): the GRU's logits of the kit pieces, and their true shares."""
 
 
 class Rollout(NamedTuple):

@@ -18,7 +18,7 @@ from rtsep.learn.synth.studio import RATE, rms
 from rtsep.pedal.separator import Separator
 from rtsep.store.dictionaries import Dictionary
 
-# Short runs at low rates, since there are only seconds of drums to learn from, and minutes to do it.
+# Short runs at low rates, as there are only seconds of drums to learn from, and minutes to do it.
 _STEPS, _RATE = 90, 0.0007
 _CLIPS, _CROP = 8, 512
 _MIXTURES, _FRAMES = 96, 1024 * STEP

@@ -160,10 +160,10 @@ def survey(part: Part) -> Survey:
     timeline = _timeline(part, found)
     while True:
         with uninterrupted():
-            stretches = [(form, frames) for form, frames, _ in islice(timeline, 256)]
-        if not stretches:
+            spans = [(form, frames) for form, frames, _ in islice(timeline, 256)]
+        if not spans:
             return found
-        for form, frames in stretches:
+        for form, frames in spans:
             same = found.runs and found.runs[-1][0] == form
             found.runs.append((form, frames + (found.runs.pop()[1] if same else 0)))
 
@@ -192,7 +192,7 @@ def _samples(frame: Any, channels: int) -> np.ndarray:
 
 
 def _timeline(part: Part, found: Survey) -> Iterator[tuple[Form, int, tuple[Any, int] | None]]:
-    """Stretches of sound, each with its decoded frame and where in that it starts.
+    """Spans of sound, each with its decoded frame and where in that it starts.
 
     Beside a picture, silence fills the time that has no sound, and comes with no frame.
     """

@@ -44,11 +44,11 @@ class _Recording:
     stated: int | None = None
     xing: tuple[range, ...] = ()
     found: int = 0
-    stretches: list[range] = field(default_factory=list)
+    spans: list[range] = field(default_factory=list)
 
     def add(self, at: int, size: int) -> None:
-        adjoins = self.stretches and self.stretches[-1].stop == at
-        self.stretches.append(range(self.stretches.pop().start if adjoins else at, at + size))
+        adjoins = self.spans and self.spans[-1].stop == at
+        self.spans.append(range(self.spans.pop().start if adjoins else at, at + size))
         self.found += 1
 
 
@@ -97,14 +97,14 @@ def parts(data: Contents, start: int, end: int, others: bytes) -> tuple[list[Par
 
 def _is_hole(data: Contents, recording: _Recording, junk: bytes) -> bool:
     """Zeros between frames are padding, unless they begin inside the frame before."""
-    return bool(junk.strip(b"\0")) or not any(data.read(recording.stretches[-1].stop - 2, 2))
+    return bool(junk.strip(b"\0")) or not any(data.read(recording.spans[-1].stop - 2, 2))
 
 
 def _part(data: Contents, recording: _Recording) -> Part:
     if recording.xing and recording.found == recording.stated:
-        return Part(data.path, (*recording.xing, *recording.stretches))
+        return Part(data.path, (*recording.xing, *recording.spans))
     lead = _LAME_DELAY if recording.xing else 0
-    return Part(data.path, tuple(recording.stretches), exact=False, lead=lead)
+    return Part(data.path, tuple(recording.spans), exact=False, lead=lead)
 
 
 def _frames(

@@ -1,4 +1,4 @@
-"""Shows a decoder chosen stretches of a file as if they were a file of their own."""
+"""Shows a decoder chosen spans of a file as if they were a file of their own."""
 
 import io
 import os
@@ -31,7 +31,7 @@ class Part:
 
     path: Path
     pieces: tuple[range | bytes, ...]
-    """Stretches of the file, and bytes that stand in for a wrong header."""
+    """Spans of the file, and bytes that stand in for a wrong header."""
     exact: bool = True
     """Whether libsndfile may be trusted to read all of it."""
     lead: int = 0
@@ -85,10 +85,10 @@ class Splice(io.RawIOBase):
             done, self._at = done + len(data), self._at + len(data)
         return done
 
-    def _fetch(self, stretch: range) -> bytes:
+    def _fetch(self, span: range) -> bytes:
         try:
-            self._file.seek(stretch.start)
-            return self._file.read(len(stretch))
+            self._file.seek(span.start)
+            return self._file.read(len(span))
         except OSError as error:
             self.failure = error
             return b""

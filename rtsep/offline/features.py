@@ -3,7 +3,7 @@
 import numpy as np
 
 LEAST_POWER = np.float32(1e-5)
-"""50 dB under the music's own. It is added to every power, so that noise has no say in a ratio."""
+"""50 dB under the music's own. It is added to every power, so noise has no say in a ratio."""
 _LIMIT = 6
 
 
@@ -24,7 +24,7 @@ def loudness(powers: np.ndarray, reach: int) -> np.ndarray:
 
 
 def stacked(features: dict[str, np.ndarray]) -> np.ndarray:
-    """(frames, bins, features), in their order, which is stored data: dictionaries are trained on it.
+    """(frames, bins, features), whose order is stored data, as dictionaries are trained on it.
 
     A feature of a whole frame is (frames, 1). In memory they lie one after another, which is far
     quicker to write.

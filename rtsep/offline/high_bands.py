@@ -53,7 +53,7 @@ def powers(mixture: np.ndarray, drums: np.ndarray, rate: float, step: int) -> np
 def describe(
     powers: np.ndarray, frames: np.ndarray, low: low_band.Analysis, first_low_frame: int
 ) -> np.ndarray:
-    """(frames, bands, 40): the features of the `frames` with these numbers, from all the `powers`."""
+    """(frames, bands, 40): the features of these numbered `frames`, from all the `powers`."""
     drums, rest, product = powers
     mixture = (drums + rest + 2 * product).clip(min=0)
     magnitudes = np.sqrt(np.stack([drums, rest, mixture]))
@@ -140,7 +140,7 @@ def gains(outputs: Any) -> Any:
 def correction(
     mixture: np.ndarray, drums: np.ndarray, gains: np.ndarray, frames: slice, rate: float, step: int
 ) -> np.ndarray:
-    """(channels, samples): what the `gains` of these `frames` add, from the first one's centre on."""
+    """(channels, samples): what the `gains` of these `frames` add, from the first one's centre."""
     size, hop = SIZE_STEPS * step, HOP_STEPS * step
     mixture_frames, drum_frames = (stft.framed(a, size, hop)[:, frames] for a in (mixture, drums))
     out = np.zeros((len(drums), (len(gains) + 2) * hop), np.float32)

@@ -60,7 +60,7 @@ def analyse(mixture: np.ndarray, drums: np.ndarray, frames: slice) -> Analysis:
 
 
 def correction(candidates: Any, outputs: Any) -> Any:
-    """(..., frames, bins): what to add to the drums' spectra. It takes NumPy's or PyTorch's arrays."""
+    """(..., frames, bins): what to add to the drums' spectra. NumPy's arrays or PyTorch's."""
     weights = outputs[..., : candidates.shape[-1]].clip(-_WEIGHT_LIMIT, _WEIGHT_LIMIT)
     return (candidates * weights).sum(-1)
 
@@ -143,7 +143,7 @@ def _cleanest_mixture(
     """The neighbours' mixture, each bin weighed by the inverse of the band's power in it.
 
     So a match counts most where its band happened to be quiet. Returns that mean, as (channels,
-    frames, bins), and the band's power that is left in it. powers: (2 stems, frames, matches, bins).
+    frames, bins), and the band's power that is left. powers: (2 stems, frames, matches, bins).
     """
     drums, rest = powers
     noise = rest + 0.03 * drums + LEAST_POWER  # No match is trusted to better than 15 dB.

@@ -27,7 +27,7 @@ def spectra(frames: np.ndarray) -> np.ndarray:
 
 
 def overlap_add(spectra: np.ndarray, size: int, hop: int) -> np.ndarray:
-    """From (..., frames, bins) to audio, which starts half a frame before the first one's centre."""
+    """From (..., frames, bins) to audio, starting half a frame before the first one's centre."""
     frames = np.fft.irfft(spectra, size, norm="ortho") * (window(size) * np.float32(2 * hop / size))
     *rows, count, _ = frames.shape
     audio = np.zeros((*rows, count + size // hop, hop), np.float32)

@@ -105,6 +105,7 @@ def test_a_full_disk_leaves_the_old_output_as_it_was(cli, song, extension):
 
 @posix
 @pytest.mark.parametrize(("name", "jobs"), [("SIGKILL", "1"), ("SIGTERM", "1"), ("SIGINT", "2")])
+@pytest.mark.slow
 def test_a_killed_run_leaves_no_output_and_resumes_clean(cli, song, name, jobs):
     soundfile.write("long.wav", np.tile(mixture(8000, 1, 10)[0], 200), 8000)
     command = [sys.executable, "-m", "rtsep", "split", "long.wav", "-o", "out", "-j", jobs]
@@ -122,6 +123,7 @@ def test_a_killed_run_leaves_no_output_and_resumes_clean(cli, song, name, jobs):
     assert files_in("out") == ["long/drums.wav", "long/harmonic.wav"]
 
 
+@pytest.mark.slow
 def test_blocks_stay_small_however_long_the_file(cli, monkeypatch):
     soundfile.write("long.wav", np.tile(mixture(48000, 1, 5)[0], 12), 48000)
     sizes, write = [], writing.Sink.write
@@ -136,6 +138,7 @@ def test_blocks_stay_small_however_long_the_file(cli, monkeypatch):
     "pool",
     [ThreadPoolExecutor, lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))],
 )
+@pytest.mark.slow
 def test_any_executor_gives_the_separators_audio(library, song, pool):
     with pool() as executor:
         outcomes = rtsep.render_files(
@@ -146,6 +149,7 @@ def test_any_executor_gives_the_separators_audio(library, song, pool):
     assert np.allclose(read(outcomes[1].outputs[0]), wanted, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_runs_the_same_job(cli, library, song):
     from distributed import LocalCluster
 

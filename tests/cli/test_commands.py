@@ -30,6 +30,7 @@ def in_new_process(*arguments, before="", **environment):
     return done.returncode, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_the_demo_runs_twice_but_spares_files_that_are_not_its_own(cli):
     for _ in range(2):
         status, output = cli("demo")
@@ -82,12 +83,14 @@ def test_the_shell_completes_presets():
 @pytest.mark.skipif(
     sys.platform != "linux", reason="elsewhere sounddevice brings its own PortAudio"
 )
+@pytest.mark.slow
 def test_without_portaudio_live_says_what_to_install_and_the_rest_works(song):
     one_error(in_new_process("live", before=NO_PORTAUDIO), "libportaudio2")
     assert in_new_process("devices", before=NO_PORTAUDIO)[0] == 0
     assert in_new_process("split", song, before=NO_PORTAUDIO)[0] == 0
 
 
+@pytest.mark.slow
 def test_a_first_run_says_that_it_compiles_and_a_later_one_does_not(song):
     """Only one small kernel is cold here, as the engine's take half a minute."""
     flags = ("split", song, "--overwrite", "--method", "kam")

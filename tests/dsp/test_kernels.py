@@ -36,6 +36,7 @@ def test_a_kernel_that_allocates_does_not_compile():
 
 
 @pytest.mark.parametrize("tail", [0.0, 1e-39])
+@pytest.mark.slow
 def test_no_decay_ends_in_denormals_which_are_slow(tail):
     engine = Engine(44100, dictionary="auto", kick_db=-3)
     engine.process(np.random.default_rng(0).standard_normal((2, 44100), np.float32))

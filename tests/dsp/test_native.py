@@ -47,6 +47,7 @@ def said(process):
     return process.communicate()[0].strip()
 
 
+@pytest.mark.slow
 def test_a_read_only_install_survives_two_first_runs_an_upgrade_and_another_processor(start):
     assert all(said(each).startswith("42") for each in [start(), start()])
     assert said(start(NUMBA_CPU_NAME="generic")) == "42 cold"
@@ -55,6 +56,7 @@ def test_a_read_only_install_survives_two_first_runs_an_upgrade_and_another_proc
     assert said(start()) == "141 cold"
 
 
+@pytest.mark.slow
 def test_a_kill_while_it_is_written_or_damage_later_costs_only_another_compile(start):
     kill = "import os, zipfile; zipfile.ZipFile.writestr = lambda *_: os._exit(9)"
     assert said(start(kill)) == "" and any(Path().rglob("*.part"))

@@ -36,6 +36,7 @@ def parts(tmp_path_factory):
     ("stage", "moved"),
     [("lstm", "subband_lstm.head_input_weights"), ("offline_cnns", "offline_cnn.input_weights")],
 )
+@pytest.mark.slow
 def test_a_run_goes_on_from_its_checkpoint_and_moves_its_own_stage(parts, stage, moved, capsys):
     start, checkpoint = dictionaries.load("auto"), Path("run.pickle")
     first, again, further = (

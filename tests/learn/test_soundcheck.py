@@ -19,6 +19,7 @@ def stems():
     return drums[:, 360000:], band[:, 360000:]
 
 
+@pytest.mark.slow
 def test_a_soundcheck_lifts_what_it_has_not_heard_and_keeps_the_presets_own_lines(cli, stems, home):
     home.mkdir()
     write_preset("# mine\n[knobs]\ndrums_db = 3\n", home / "tonight.toml")
@@ -35,6 +36,7 @@ def test_a_soundcheck_lifts_what_it_has_not_heard_and_keeps_the_presets_own_line
     assert rtsep.Separator("tonight").drums_db == 3
 
 
+@pytest.mark.slow
 def test_a_result_that_is_worse_is_not_saved(cli, stems, home, monkeypatch):
     for name, value in {"_STEPS": 3, "_LSTM_STEPS": 6, "_MIXTURES": 24, "_STAND_INS": 20}.items():
         monkeypatch.setattr(soundcheck, name, value)

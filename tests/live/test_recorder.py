@@ -33,6 +33,7 @@ def check_take(source, at_least):
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL"])
+@pytest.mark.slow
 def test_a_take_is_whole_however_the_program_ends(live, bay, long_tone, name):
     running = live(
         "--play",
@@ -55,6 +56,7 @@ def test_a_take_is_whole_however_the_program_ends(live, bay, long_tone, name):
     assert mido.MidiFile("out.mid").tracks[0][0].text == "rtsep preset=default"
 
 
+@pytest.mark.slow
 def test_a_full_disk_ends_the_take_and_not_the_sound(live, bay, long_tone):
     import resource
 

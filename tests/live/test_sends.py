@@ -25,6 +25,7 @@ QUIET = "".join(
     ],
     ids=["pedalboard's", "a VST3"],
 )
+@pytest.mark.slow
 def test_live_effects_are_the_separators_after_a_fixed_delay_that_is_shown(host, song, effects):
     require("plugin" not in effects or ZAM.exists(), "zam-plugins")
     preset, options = write_preset(effects), {"allow_plugins": [ZAM], "drums_db": 3}

@@ -38,6 +38,7 @@ def test_bypass_presets_and_failing_effects_never_make_it_louder(host, bay):
     assert np.abs(read("out.wav")).max() < 0.0127
 
 
+@pytest.mark.slow
 def test_it_waits_for_a_client_plays_through_ctrl_z_and_fades_in_when_that_restarts(live, server):
     running = live(*PATCH, "--wait", "--output-db", -20)
     running.expect("waiting")
@@ -53,6 +54,7 @@ def test_it_waits_for_a_client_plays_through_ctrl_z_and_fades_in_when_that_resta
     assert running.finish(signal.SIGTERM) == 0
 
 
+@pytest.mark.slow
 def test_it_waits_for_a_client_that_has_ports_but_is_not_yet_active(live, server):
     import jack
 
@@ -66,6 +68,7 @@ def test_it_waits_for_a_client_that_has_ports_but_is_not_yet_active(live, server
         assert running.finish(signal.SIGTERM) == 0
 
 
+@pytest.mark.slow
 def test_a_driver_that_hangs_as_it_opens_is_replaced(host, monkeypatch):
     def launch(audio):
         hangs = next(turns)
@@ -85,6 +88,7 @@ def test_a_driver_that_hangs_as_it_opens_is_replaced(host, monkeypatch):
         play_for(running, 0.1)
 
 
+@pytest.mark.slow
 def test_a_saved_rig_comes_back_under_the_flags_and_the_doctor_checks_it(live, bay, cli):
     running = live(*PATCH, "--output-channels", 2, "--ceiling-db", -20, "--midi", "x", "--save-rig")
     running.expect("rig is saved")

@@ -76,6 +76,7 @@ def test_any_name_works(cli, song, name):
     assert len([*Path("out").glob("*/*.wav")]) == 2
 
 
+@pytest.mark.slow
 def test_the_public_sample_files_split(cli, shared):
     paths = sorted((shared / "files/audio").iterdir())
     assert len(paths) > 10

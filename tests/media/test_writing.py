@@ -138,6 +138,7 @@ def test_a_rare_layout_is_kept_or_filled_out_to_one_that_holds_it(ffmpeg, name):
     assert bool(notes) == (made.channels > 3)
 
 
+@pytest.mark.slow
 def test_rtsep_stands_in_a_pipe(song):
     noise("a.flac", seconds=0.5)
     command = [sys.executable, "-m", "rtsep", "render", "-", "-o", "-", "--format", "flac"]

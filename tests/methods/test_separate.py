@@ -61,6 +61,7 @@ def test_the_drum_stem_favours_the_drums(method):
     assert scorer(separate(drums + rest, 22050, method).drums)[1] > scorer(drums + rest)[1] + 2
 
 
+@pytest.mark.slow
 def test_median_is_librosas():
     audio = mixture(seconds=1.5)
     assert sdr_db(librosa.effects.hpss(audio)[1], separate(audio, 44100, "median").drums) > 80

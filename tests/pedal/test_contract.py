@@ -62,6 +62,7 @@ def test_the_buffer_size_does_not_matter(made, buffer_size):
     assert sdr_db(processor(AUDIO, 44100), processor(AUDIO, 44100, buffer_size)) > 100
 
 
+@pytest.mark.slow
 @given(cuts=st.lists(st.integers(4, 22000), max_size=6, unique=True), frames_first=st.booleans())
 def test_chunks_are_the_whole_short_by_the_latency_until_zeros_flush_it(made, cuts, frames_first):
     latency, processor = made

@@ -17,10 +17,13 @@ from rtsep.plugin import bundle, targets
 from rtsep.store import dictionaries
 from tests.support import mixture, require, write_preset
 
-pytestmark = pytest.mark.skipif(
-    (sys.platform, platform.machine()) != ("linux", "x86_64"),
-    reason="emulates the others from Linux on x64",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        (sys.platform, platform.machine()) != ("linux", "x86_64"),
+        reason="emulates the others from Linux on x64",
+    ),
+]
 AUDIO = mixture(48000, 2, 0.6)
 CHECKS = re.findall(r"RUN\((\w+)\)[,;]", Path(strict_host.__file__).with_suffix(".c").read_text())
 SANITISED = [

@@ -76,6 +76,7 @@ def verified(code):
 @pytest.mark.parametrize(
     ("target", "processor"), [("macos-arm64", 0x100000C), ("macos-x64", 0x1000007)]
 )
+@pytest.mark.slow
 def test_a_macos_bundle_has_its_layout_exports_and_signature(cli, target, processor, monkeypatch):
     # A bundle that an earlier run left in the cache would not be linked again.
     afresh = SimpleNamespace(whole=storage.whole, cache_folder=Path("bundles").absolute)

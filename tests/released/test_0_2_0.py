@@ -53,6 +53,7 @@ def test_the_plugins_state(compiler):
     assert OLD.sounds_as_it_did("plugin", plugin(OLD.dry, RATE))
 
 
+@pytest.mark.slow
 def test_a_rig(live, bay):
     rigs.path().parent.mkdir(parents=True)
     shutil.copy(OLD.folder / "rig.toml", rigs.path())

@@ -18,6 +18,8 @@ from tests.media.making import heard
 from tests.support import mixture, music, read
 from tests.systems.songs import SONGS, TITLE, make
 
+pytestmark = pytest.mark.slow
+
 
 def command(*arguments):
     """What it printed. It must succeed, and warn of nothing."""

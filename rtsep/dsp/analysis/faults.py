@@ -18,7 +18,7 @@ _PEAK_FADE = float32(0.97)
 _STUCK_SPAN = 16 * lowband.PER_STEP
 """46 ms of the low band, which is a whole cycle of the lowest note."""
 _STUCK_LEVEL, _STUCK_MOVEMENT = float32(0.1), float32(0.02)
-"""Stuck is over -20 dBFS, with 19 samples that differ from the first by no more than this in all."""
+"""Stuck is over -20 dBFS, with 19 samples that in all stray no more than this from the first."""
 _SETTLING_STEPS = 20
 """By then the last of a stuck value has left the longest frame, of 16 steps."""
 

@@ -10,7 +10,7 @@ from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import MAX_CHANNELS, MAX_STEP
 
 STEPS = 24
-"""`studio`'s frame is 16 steps long and lags by 7. One more makes the ring a whole number of hops."""
+"""`studio`'s frame is 16 steps long and lags by 7. One more makes that a whole number of hops."""
 
 STATE = record(
     frames=np.int64,  # Heard since the reset.

@@ -113,7 +113,7 @@ def forget_neighbours(own: Record) -> None:
 
 @stage
 def _transform(own: Record, row: int, dft: int, channels: int, samples: Floats) -> None:
-    """Two channels at a time, each in three lanes of sums, so that the matrix is read half as often."""
+    """Two channels at a time, with three sums each, so the matrix is read half as often."""
     for channel in range(0, channels, 2):
         a = b = c = d = e = f = splat(ZERO)
         for tap in range(_LENGTHS[dft]):

@@ -1,1 +1,1 @@
-"""What kernels are written with (`jit`, `lanes`, `maths`, `layers`, `fft`), and how they compile."""
+"""What kernels are written with (`jit`, `lanes`, `maths`, `layers`, `fft`), and their compiler."""

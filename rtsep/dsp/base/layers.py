@@ -79,7 +79,7 @@ def lstm_cell(gates: Floats, hidden: Floats, cell: Floats) -> None:
 def min_gru_cell(gates: Floats, hidden: Floats) -> None:
     """One step of a minimal GRU (Feng et al. 2024). gates: (2 * size,), for update and candidate.
 
-    Its state is a running mean of the candidates, so it is as bounded after an hour as at the start.
+    Its state is a running mean of the candidates, so it stays bounded however long it runs.
     """
     size = hidden.size
     for unit in range(size):

@@ -18,7 +18,7 @@ def log(x: float32) -> float32:
     """The natural logarithm of a positive number, to 1e-6.
 
     The float's own bits give a power of two and a mantissa m between sqrt(1/2) and sqrt(2). Then
-    log m = 2 atanh z, with z = (m - 1) / (m + 1), whose last term is rounded up to stand for the rest.
+    log m = 2 atanh z, with z = (m - 1) / (m + 1). The series' last term also stands for the rest.
     """
     bits = np.int32(float32(x).view(np.int32) - 0x3F3504F3)  # The bits of sqrt(1/2).
     mantissa = np.int32((bits & 0x7FFFFF) + 0x3F3504F3).view(float32)

@@ -10,7 +10,8 @@ from rtsep.dsp.base.records import View
 
 
 def _array_at(address: int, dtype: np.dtype, count: int) -> np.ndarray:
-    return np.frombuffer((ctypes.c_char * (count * dtype.itemsize)).from_address(address), dtype)
+    raw = (ctypes.c_char * (count * dtype.itemsize)).from_address(address)
+    return np.frombuffer(memoryview(raw), dtype)
 
 
 def record_at(dtype: np.dtype) -> Callable[[int], Record]:

@@ -99,7 +99,7 @@ def step(
 
 @kernel
 def judged_slot(step: int, latency: int) -> int:
-    """Where the step that a latency judges is kept among the recent ones, `step` being the newest."""
+    """Where among the recent steps is the one that a latency judges, `step` being the newest."""
     return int(step - TAP_LAGS[FIRST_TAP[latency]]) % RECENT_STEPS
 
 

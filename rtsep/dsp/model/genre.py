@@ -1,4 +1,4 @@
-"""The mean spectra of the drums and of the rest, and the banks of drum templates that they suggest."""
+"""The mean spectra of the drums and of the rest, and the bank of templates that they suggest."""
 
 import numpy as np
 from numpy import float32

@@ -193,7 +193,7 @@ def head_input(
 
 @kernel
 def query_head(own: Record, weights: Record, head_input: Floats) -> None:
-    """A first estimate of the low bins, from half the units of the causal `head_input`, (36, 64)."""
+    """A first estimate of the low bins, from half of the causal `head_input`, (36, 64)."""
     for bin in range(BINS):
         copy(head_input[bin, : 2 * OUTPUTS], own.hidden[bin])
     layers.relu(own.hidden[:])
@@ -247,7 +247,7 @@ def band_residual(outputs: Floats, which: int, to_bands: Floats, residual: Float
 
 @stage
 def _add_dense(x: Floats, matrices: Floats, first_row: int, end_row: int, out: Floats) -> None:
-    """Each sub-band's row of `x` times some rows of its group's matrix, added to its row of `out`."""
+    """Add to each sub-band's row of `out` its row of `x`, times some rows of its group's matrix."""
     for group in range(GROUPS):
         first, end = FIRST_SUBBAND[group], FIRST_SUBBAND[group + 1]
         layers.add_dense_rows(x[first:end], matrices[group, first_row:end_row], out[first:end])

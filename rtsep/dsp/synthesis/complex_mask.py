@@ -23,7 +23,7 @@ WEIGHT_LIMIT = float32(4)
 """12 dB, so that no dictionary can make the output unbounded."""
 
 WEIGHTS = {"synthesis": (HEADS, WINDOWS * SPECTRUM, GRAIN)}
-"""For each head, the grain of each bin through each window: an inverse DFT that training refines."""
+"""For each head, the grain of each bin through each window: an inverse DFT, refined by training."""
 STATE = record(
     gate_bias=(PADDED_BINS,),  # An input, which only the `decay` knob sets.
     gates=(PADDED_BINS,),

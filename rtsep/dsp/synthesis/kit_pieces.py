@@ -5,7 +5,7 @@ Someone who closes a knob wants the piece gone, but a plain share leaves all tha
 deep cut over-subtracts: it multiplies its piece's odds against the other pieces, and the drums'
 odds against the band.
 
-The factors have no formula. They were raised until a closed knob took its piece down by 10 dB in a
+The factors have no formula. They are set so that a closed knob takes its piece down by 10 dB in a
 band, on kits that were not trained on (`python -m bench SONGS pieces`).
 """
 
@@ -27,7 +27,7 @@ _CYMBALS_OVER_PIECES = float32(30)
 _CYMBALS_OVER_BAND = np.array([10, 140, 140], float32)
 """For each latency. With more, the mask is so steep that `monitor` roughens a low tone."""
 _KICK_WITHOUT_BINS = float32(0.7)
-"""A closed kick drops this share of the low bins' correction, which hands doubts back to the bass."""
+"""A closed kick drops this share of the low bins' correction, which errs towards the bass."""
 
 STATE = record(
     shares=(PIECES, BANDS),  # In proportion, within each band.
@@ -65,7 +65,7 @@ def step(
         )
 
         # Sums over the pieces: of their shares, and of the change that their knobs make. Those
-        # named `cut` count each piece by the cube of its cut's depth, so moderate cuts hardly count.
+        # named `cut` count each piece by its cut's depth cubed, so moderate cuts hardly count.
         shares = cut_shares = change = cut_change = ZERO
         for piece in range(PIECES):
             share = own.shares[piece, band]

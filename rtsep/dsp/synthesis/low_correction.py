@@ -1,4 +1,4 @@
-"""Takes the complex mask's grains up to the full rate, and overlap-adds them to the masked audio."""
+"""Takes the complex mask's grains up to the full rate, and adds them to the masked audio."""
 
 import numpy as np
 from numpy import float32

@@ -1,4 +1,4 @@
-"""The layers of `rtsep.dsp.base.layers`, and the offline network's. Weights are (inputs, outputs)."""
+"""The layers of `rtsep.dsp.base.layers`, and the offline CNN's. Weights are (inputs, outputs)."""
 
 from collections.abc import Callable
 from functools import cache
@@ -38,7 +38,7 @@ def min_gru(gates: Tensor) -> Tensor:
 
 
 def lstm(x: Tensor, hidden: Tensor, cell: Tensor, weights: Tensor, bias: Tensor) -> Tensor:
-    """x: (steps, rows, size). hidden, cell: (rows, size), to start from. weights: (2 * size, 4 * size)."""
+    """x: (steps, rows, size). hidden, cell: (rows, size). weights: (2 * size, 4 * size)."""
     of_input, of_hidden = (part.T.contiguous() for part in weights.chunk(2))
     start = [state[None].to(x.dtype).contiguous() for state in (hidden, cell)]
     parameters = [of_input, of_hidden, bias, torch.zeros_like(bias)]
@@ -48,7 +48,7 @@ def lstm(x: Tensor, hidden: Tensor, cell: Tensor, weights: Tensor, bias: Tensor)
 
 
 def convolution(below: Tensor, x: Tensor, above: Tensor, weights: Tensor) -> Tensor:
-    """Three wide, along the rows of (steps, clips, rows, channels), with one more row at each end."""
+    """Three wide, along the rows of (steps, clips, rows, channels), with a row more at each end."""
     taps: Tensor = _RowTaps.apply(below, x, above)
     return taps @ weights
 

@@ -20,6 +20,7 @@ from tests.live.waiting import from_first_sound, notice, play_for, until
 from tests.support import mixture, one_error, read, splatter, tone, write_preset
 
 
+@pytest.mark.slow
 def test_a_second_clients_audio_comes_back_as_the_engine_renders_it_while_python_spins(live, bay):
     patch = ("--input-device", "source", "--output-device", "sink")
     running = live(
@@ -88,6 +89,7 @@ def test_a_driver_that_ends_is_replaced(host):
         play_for(running, 0.1)
 
 
+@pytest.mark.slow
 def test_play_stops_at_the_end_and_record_starts_at_the_first_block(live, song):
     assert (
         live("--play", song, "--record", "out.wav", "--drums-db", -9, "--latency", "live").finish()
@@ -97,6 +99,7 @@ def test_play_stops_at_the_end_and_record_starts_at_the_first_block(live, song):
     assert sdr_db(wanted, read("out.wav")) > 100
 
 
+@pytest.mark.slow
 def test_quitting_while_a_song_is_separated_ahead_ends_with_its_own_last_line(live):
     soundfile.write("a.wav", np.tile(mixture(44100, 1, 5)[0], 9), 44100)
     running = live("--play", "a.wav")
@@ -156,6 +159,7 @@ def test_presets_switch_without_a_click_and_a_broken_one_is_refused(host, bay):
 
 
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
+@pytest.mark.slow
 def test_it_waits_for_a_lost_server_and_keeps_its_knobs_and_its_take(live, ending):
     soundfile.write("a.wav", tone(220, seconds=120)[0], 48000, "FLOAT")
     server = Server("lost")

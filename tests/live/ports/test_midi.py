@@ -138,6 +138,7 @@ def test_clock_sysex_and_a_flood_disturb_nothing(host, bay):
     assert sdr_db(wanted, read("out.wav")[:, :end]) > 100
 
 
+@pytest.mark.slow
 def test_with_no_midi_at_all_the_audio_runs_and_one_line_says_why(live, song):
     running = live(
         "--play",

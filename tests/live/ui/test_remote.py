@@ -27,6 +27,7 @@ def served(host):
         yield server.url
 
 
+@pytest.mark.slow
 def test_two_phones_mix_by_touch_and_stay_in_step(host, bay):
     require(CHROMIUM, "Chromium")
     name = "<img src=x onerror=alert(1)>"

@@ -10,7 +10,7 @@ FEATURES, OF_MIXTURE = 48, 32
 """Each sub-band has so many. The first 32 are of the mixture, and the others of the neighbours."""
 
 LEAST_POWER = float32(1e-5)
-"""50 dB under the music's level. It is added to every power, so that noise has no say in a ratio."""
+"""50 dB under the music's level. It is added to every power, so noise has no say in a ratio."""
 ONSET_RATE, ONSET_SCALE = float32(0.25), float32(4)
 """An onset is how far a level stands over its mean of the last four steps."""
 TRACKING_RATE = float32(0.15)

@@ -1,7 +1,7 @@
 """Finds the twelve moments of the history that are most like the query: coarsely, then finely.
 
-The score is 2c / (energy now + energy then), for a correlation c. It is 1 only for the same shape at
-the same level. A lag counts samples of the low band back in the history.
+The score is 2c / (energy now + energy then), for a correlation c. It is 1 only for the same shape
+at the same level. A lag counts samples of the low band back in the history.
 """
 
 import numpy as np
