@@ -42,7 +42,7 @@ KNOBS = {
         Knob("sharpness", 0.25, 4.0, 1.0, "", "Higher leaks less, lower sounds smoother"),
         Knob("decay", 0.0, 1.0, 0.5, "", "How much of a hit's tail counts as drums"),
         Knob("adapt", 0.0, 1.0, 0.5, "", "How fast the harmonic templates follow the music"),
-        Knob("refine", 0.0, 1.0, 1.0, "", "Amount of the learned stages after KAM and NMF"),
+        Knob("refine", 0.0, 1.0, 1.0, "", "Amount of the networks' correction to NMF"),
         _gain("output_db", "the whole output"),
         Knob("bypass", 0.0, 1.0, 0.0, "switch", "Pass the input through, at the same delay"),
         Knob("recall", 0.0, 1.0, 1.0, "", "How much earlier hits steer the present one"),
