@@ -26,6 +26,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 def reason(error: OSError) -> str:
     """The system's own words for what went wrong, without its number."""
+    if isinstance(error, FileNotFoundError):  # Windows has several ways to put it.
+        return "no such file or directory"
     return (error.strerror or str(error)).lower()
 
 

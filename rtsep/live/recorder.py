@@ -20,6 +20,7 @@ from rtsep.store.storage import flush_to_drive
 
 BUFFER_S = 20
 _EVERY_S, _SYNC_S = 0.2, 2
+_SHARING_VIOLATION = 32
 
 
 def timecode(seconds: float) -> str:
@@ -32,7 +33,12 @@ def _claim(path: Path, *, overwrite: bool) -> io.FileIO:
     try:
         if sys.platform == "win32":
             if overwrite:
-                path.unlink(missing_ok=True)  # Which fails while it is open elsewhere.
+                try:
+                    path.unlink(missing_ok=True)
+                except PermissionError as error:
+                    if error.winerror == _SHARING_VIOLATION:
+                        raise taken from None
+                    raise
             return io.FileIO(path, "x")
         import fcntl
 

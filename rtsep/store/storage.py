@@ -140,7 +140,9 @@ def identity(path: Path) -> object:
     try:
         status = path.stat()
     except (OSError, ValueError):
-        return os.path.realpath(path)
+        with suppress(OSError):  # On Windows, for a name such as "con.wav".
+            return os.path.realpath(path)
+        return os.path.abspath(path)
     if not status.st_ino:  # As on WebDAV drives, where every file has the same number.
         return os.path.normcase(os.path.realpath(path))
     return status.st_dev, status.st_ino

@@ -36,7 +36,8 @@ def start(tmp_path):
 
     def start(before="", **more):
         environment = os.environ | {"PYTHONPATH": ".", "NUMBA_CACHE_DIR": ""}
-        environment |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path)} | more
+        environment |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "HOME": str(tmp_path)}
+        environment |= {"WIN_PD_OVERRIDE_LOCAL_APPDATA": str(tmp_path / "cache")} | more
         command = [sys.executable, "-c", before + PROGRAM]
         return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 

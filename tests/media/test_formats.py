@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import av
@@ -70,6 +71,7 @@ def test_silence_writes_both_stems_and_a_picture(cli):
     "name", ["-rf.wav", "[red] a b (1).WAV", "鼓 ड्रम 🥁.wav", "a.b.c", "%s{0}*?.wav", "...wav"]
 )
 def test_any_name_works(cli, song, name):
+    name = name.replace("*?", "") if os.name == "nt" else name  # There, no name can hold those.
     song.rename(name)
     status, output = cli("split", "-o", "out", "--", name)
     assert status == 0 and name in output

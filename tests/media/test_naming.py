@@ -85,6 +85,7 @@ def test_names_are_safe_on_windows_and_distinct(stems, as_folders):
         assert len(os.fsencode(name)) <= 255
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot hold these inputs")
 def test_stems_folders_end_in_neither_a_dot_nor_a_space(cli, song):
     for name in ("Wait....wav", "Hello .wav", "aux.wav"):
         shutil.copy(song, name)

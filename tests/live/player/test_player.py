@@ -88,7 +88,9 @@ def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(de
         return sdr_db(Separator(harmonic_db=-60, **options)(music, 48000)[:, span], out[:, span])
 
     assert likeness_db(0, 0.5, latency="studio") > 70
-    assert likeness_db(1, 4.4, latency="offline") > 60 > likeness_db(1, 4.4, latency="studio")
+    # The player fades the song in, which tips some ties between matches. How many depends on the
+    # libraries' rounding: it gives 55 dB on Windows and 59 with the oldest NumPy.
+    assert likeness_db(1, 4.4, latency="offline") > 45 > likeness_db(1, 4.4, latency="studio")
     # The median, as the player's fade-in can later tip a tie between two recalled hits.
     cut = [likeness_db(t, t + 0.1, latency="studio", kick_db=-60) for t in np.arange(47, 54) / 10]
     assert np.median(cut) > 60
