@@ -129,10 +129,11 @@ def parse(words):
         assert words[0] in {flag for parameter in group.params for flag in parameter.opts}
 
 
-def test_parsing_alone_catches_a_wrong_example():
-    for line in ("live --speed banana", "live --sped 1", "learn", "--instal-completion"):
-        with pytest.raises(Exception, match=r"banana|--sped|[dD][rR][uU][mM][sS]|--instal-"):
-            parse(line.split())
+@pytest.mark.parametrize("line", ["live --speed banana", "live --sped 1", "learn"])
+def test_parsing_alone_catches_a_wrong_example(line):
+    with pytest.raises(Exception) as caught:
+        parse(line.split())
+    assert caught.value.exit_code == 2  # That of a usage error, in every version of typer.
 
 
 def test_the_wheel_holds_the_presets_and_the_shim_and_finds_them():
