@@ -54,6 +54,18 @@ class Server:
         self.process = subprocess.Popen(command.split(), **quiet)
         wait_for(lambda: subprocess.run(["jack_lsp"], **quiet).returncode == 0)
 
+    def restart_if_hung(self) -> None:
+        """JACK 2 can deadlock when clients come and go at once, and then refuses every new one."""
+        with suppress(subprocess.TimeoutExpired):
+            environment = os.environ | self.environment
+            if not subprocess.run(
+                "jack_lsp", env=environment, capture_output=True, timeout=20
+            ).returncode:
+                return
+        self.process.kill()
+        self.process.wait()
+        self.start()
+
     def stop(self) -> None:
         self.process.terminate()
         self.process.wait()

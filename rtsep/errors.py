@@ -54,6 +54,10 @@ def parsing(refusal: Callable[[Exception], InputError]) -> Iterator[None]:
 
 def own_fault(error: BaseException) -> str:
     """For an error that no input should have caused, where the rest of the work must go on."""
+    if isinstance(error, MemoryError):
+        return "the machine ran out of memory."
+    if isinstance(error, OSError) and error.errno:
+        return f"the system refused something: {reason(error)}."
     module, line = _origin(error)
     return (
         f"rtsep failed unexpectedly, with {error!r} at {module}, line {line}. "

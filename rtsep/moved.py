@@ -29,7 +29,7 @@ HOMES = {
 
 
 def public(kind: C) -> C:
-    """Have a class pickle as `rtsep.Name`."""
+    """Have a class pickle as `rtsep.Name`. `inspect.getsource` then finds only its methods."""
     kind.__module__ = "rtsep"
     return kind
 

@@ -15,7 +15,7 @@ from tests.support import require
 
 
 @pytest.fixture(scope="session")
-def server():
+def _shared_server():
     require(shutil.which("jackd") and ctypes.util.find_library("portaudio"), "JACK and PortAudio")
     server = Server("tests")
     server.start()
@@ -23,6 +23,13 @@ def server():
     yield server
     devices.release()
     server.stop()
+
+
+@pytest.fixture
+def server(_shared_server):
+    """So one hang of the server does not fail every test after it."""
+    _shared_server.restart_if_hung()
+    return _shared_server
 
 
 @pytest.fixture

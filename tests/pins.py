@@ -44,7 +44,7 @@ _ROW_NAMES = {
 
 
 def stage_outputs(core):
-    """Each stage's newest output, in the order of the signal path. A row is judged by itself."""
+    """Each stage's newest output, in the order of the signal path. A row is compared by itself."""
     s = View(core.state).stages
     branches, similar = s.branches, s.similarity
     low = branches.features.low.values[..., :BINS].swapaxes(0, 1)

@@ -22,12 +22,23 @@ FORMATS = [
     (8000, 1), (11025, 3), (16000, 2), (22050, 4), (32000, 5), (44100, 2),
     (48000, 8), (50000, 1), (88200, 6), (96000, 7), (176400, 1), (192000, 8),
 ]  # fmt: skip
+
+
+def paired(formats, others):
+    """Every pair. The quick tests take each format and each of the others at least once, in turn,
+    and the rest are slow."""
+    return [
+        pytest.param(*form, other, marks=() if column == row % len(others) else pytest.mark.slow)
+        for row, form in enumerate(formats)
+        for column, other in enumerate(others)
+    ]
+
+
 every_format = pytest.mark.parametrize(("rate", "channels"), FORMATS)
 every_latency = pytest.mark.parametrize("latency", LIMITS_MS)
 
 
-@every_format
-@every_latency
+@pytest.mark.parametrize(("rate", "channels", "latency"), paired(FORMATS, list(LIMITS_MS)))
 def test_stems_sum_to_the_input_and_neutral_or_bypass_only_delay_it(rate, channels, latency):
     audio = mixture(rate, channels, 0.6)
     engine = Engine(rate, channels, latency=latency)
@@ -51,6 +62,7 @@ def test_live_is_the_default_and_within_256_samples(rate):
 
 
 @given(st.integers(8000, 192000), st.sampled_from([*LIMITS_MS]))
+@pytest.mark.slow
 def test_any_rate_keeps_its_delay_and_finds_drums(rate, latency):
     engine, (drums, rest) = Engine(rate, 1, latency=latency), music(rate, 1, 1.5)
     assert engine.latency_samples <= rate * LIMITS_MS[latency] / 1000
@@ -104,13 +116,7 @@ def hurt_by(poison, rate, channels, seconds):
     return drums, hurt
 
 
-@pytest.mark.parametrize(
-    ("rate", "channels", "poison"),
-    [
-        pytest.param(*case, marks=() if case in ROTATED_POISONS else pytest.mark.slow)
-        for case in [(*form, poison) for form in FORMATS for poison in POISONS]
-    ],
-)
+@pytest.mark.parametrize(("rate", "channels", "poison"), paired(FORMATS, POISONS))
 def test_bad_samples_stay_finite_and_a_second_later_only_the_history_is_short(
     rate, channels, poison
 ):

@@ -36,6 +36,7 @@ def change_in_two_steps_of_python():
     return pins.first_change(found, slice(2, 3))
 
 
+@pytest.mark.slow
 def test_the_kernels_do_as_plain_python_what_they_do_compiled():
     assert not change_in_two_steps_of_python()
 

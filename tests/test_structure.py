@@ -88,6 +88,7 @@ def test_importing_loads_no_device_terminal_or_kernel():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_the_docs_links_and_examples_work(page, request, cli, monkeypatch):
     """Python runs, TOML loads as a preset, and `rtsep` commands run.
 

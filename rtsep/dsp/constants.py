@@ -23,10 +23,18 @@ OFFLINE = "offline"
 """The one latency that the kernels do not have. `rtsep.offline` builds it on `studio`."""
 
 CAUSAL, LOOK_AHEAD = range(2)
-"""The model's two branches. One judges the newest step, for `monitor` and `live`. The other judges
-an earlier step, of which it has heard the future too, for `studio` and the similarity history."""
+"""The model's two branches. One makes the mask of the newest step, for `monitor` and `live`. The
+other makes that of an earlier step, of which it has heard the future too, for `studio` and for the
+similarity history."""
+LOOK_AHEAD_STRIDE = 2
+"""The look-ahead branch runs at every second step, which is `studio`'s hop."""
 LOOK_AHEAD_LAG = 12
-"""How many steps before the newest that earlier one is."""
+"""Its target step is so many before the newest. In steps back from the newest sample:
+
+    12   the end of the target step, whose band features it reads
+    15   the moment that it masks: the peak of `studio`'s window, and the centre of its low spectra
+    17   the start of its grain, which reaches two steps to each side. All before this is finished
+"""
 RECENT_STEPS = 16
 """Stages keep so many steps of what the look-ahead branch reads, each at `step % RECENT_STEPS`."""
 

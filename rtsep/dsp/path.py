@@ -2,6 +2,7 @@
 
     separate            cuts a chunk of input at the ends of steps and hops
       analyse           at every step, of 2.9 ms
+        refresh_templates   now and then: NMF's templates, by the genre and by what has been heard
         analyse_input       input -> six band spectra, and the low band
         mask_bands          band spectra -> NMF -> band GRU
         causal_branch       low band + GRU -> features -> sub-band LSTM, with the similarity search
@@ -36,6 +37,7 @@ from rtsep.dsp.constants import (
     LIVE,
     LOOK_AHEAD,
     LOOK_AHEAD_LAG,
+    LOOK_AHEAD_STRIDE,
     MIX,
     MONITOR,
     PIECES,
@@ -56,7 +58,10 @@ from rtsep.dsp.synthesis import (
     smoothing,
     tracks,
 )
+from rtsep.dsp.synthesis.complex_mask import CENTRE, CORRECTION, WHOLE
 
+_AS_TRAINED = ONE
+"""The sharpness of the query and the history, which no knob may change."""
 _CHANGE_TAIL_HOPS = 6
 """After the last kit-piece knob comes home, so many hops empty the overlaps and the output."""
 
@@ -75,13 +80,13 @@ def separate(state: Record, frames: int, with_pieces: bool) -> None:
         input_buffer.append(s.input, setup, state.tracks[MIX], done, count)
         if s.input.position % setup.step == 0:
             analyse(state)
-        # A hop's first sample goes out with the input sample that completes it.
-        if into_hop + count == setup.hop:
-            _write_tracks(state, with_pieces, done, into_hop + 1, count - 1, 1)
+        # A hop's first sample goes out with the input sample that completes it. So the last frame
+        # of a whole hop waits for the next hop, and the others come from the one that is ready.
+        waiting = int(into_hop + count == setup.hop)
+        _write_tracks(state, with_pieces, done, into_hop + 1, count - waiting, waiting)
+        if waiting:
             synthesise(state, with_pieces)
-            _write_tracks(state, with_pieces, done + count - 1, 0, 1, 0)
-        else:
-            _write_tracks(state, with_pieces, done, into_hop + 1, count, 0)
+            _write_tracks(state, with_pieces, done + count - waiting, 0, waiting, 0)
         done += count
 
 
@@ -94,7 +99,8 @@ def analyse(state: Record) -> None:
     mask_bands(state, step)
     _follow_recall_knob(s)
     causal_branch(state, step)
-    if step % 2 and (s.similarity.in_use or state.setup.latency == STUDIO):
+    is_needed = s.similarity.in_use or state.setup.latency == STUDIO
+    if is_needed and (step + 1) % LOOK_AHEAD_STRIDE == 0:
         look_ahead_branch(state, step)
     s.steps += 1
 
@@ -178,12 +184,12 @@ def causal_branch(state: Record, step: int) -> None:
         subband_lstm.query_head(s.query_head, w.subband_lstm, branch.heads.input)
         outputs = s.query_head.outputs[:, subband_lstm.columns_of(QUERY_HEAD)]
         gru_mask = branch.features.low.values[GRU_MASK]
-        complex_mask.set_weights(s.query_mask, outputs, gru_mask, ONE, True)
+        complex_mask.set_weights(s.query_mask, outputs, gru_mask, _AS_TRAINED, WHOLE)
         mixture = branch.spectra.centred[:NEIGHBOURS_LONG]
-        complex_mask.apply(s.query_mask, w.complex_mask.synthesis[QUERY_HEAD], 0, mixture)
+        complex_mask.apply(s.query_mask, w.complex_mask.synthesis[QUERY_HEAD], CENTRE, mixture)
 
         history.write_mixture(similar.history, step, s.spectra.bands[SHORT], scale)
-        search.extend_query(similar.search, s.query_mask.grains[0], scale)
+        search.extend_query(similar.search, s.query_mask.grains[CENTRE], scale)
         search.find(similar.search, similar.history, step, scale)
         matches, recall = similar.search.matches, s.smoothing.recall
         neighbours.read_drums(
@@ -224,7 +230,7 @@ def look_ahead_branch(state: Record, step: int) -> None:
 
         outputs = branch.heads.outputs[:, subband_lstm.columns_of(HISTORY_HEAD)]
         gru_mask = branch.features.low.values[GRU_MASK]
-        complex_mask.set_weights(s.history_mask, outputs, gru_mask, ONE, True)
+        complex_mask.set_weights(s.history_mask, outputs, gru_mask, _AS_TRAINED, WHOLE)
         synthesis = w.complex_mask.synthesis[HISTORY_HEAD]
         for channel in range(setup.channels):
             complex_mask.apply(
@@ -235,10 +241,10 @@ def look_ahead_branch(state: Record, step: int) -> None:
 
 
 @stage
-def _describe_mixture(state: Record, which: int, judged_step: int, gru_logits: Floats) -> None:
+def _describe_mixture(state: Record, which: int, target_step: int, gru_logits: Floats) -> None:
     """A branch's low spectra and features of the mixture."""
     s, channels = state.stages, state.setup.channels
-    branch, centre, slot = s.branches[which], s.stereo.centre.gains, judged_step % RECENT_STEPS
+    branch, centre, slot = s.branches[which], s.stereo.centre.gains, target_step % RECENT_STEPS
     low_spectra.of_mixture(branch.spectra, which, channels, s.lowband.samples)
     low_spectra.mix_down(branch.spectra, 0, NEIGHBOURS_LONG, channels, centre, s.spectra.scale)
     features.of_mixture(
@@ -253,14 +259,14 @@ def _describe_mixture(state: Record, which: int, judged_step: int, gru_logits: F
 
 
 @stage
-def _describe_neighbours(state: Record, which: int, judged_step: int) -> None:
+def _describe_neighbours(state: Record, which: int, target_step: int) -> None:
     """A branch's low spectra and features of the neighbours. Both branches use the same matches."""
     s, channels = state.stages, state.setup.channels
     branch, centre, scale = s.branches[which], s.stereo.centre.gains, s.spectra.scale
     means, matches = s.similarity.neighbours, s.similarity.search.matches
     low_spectra.of_neighbours(branch.spectra, which, channels, means.samples)
     low_spectra.mix_down(branch.spectra, NEIGHBOURS_LONG, SPECTRA, channels, centre, scale)
-    neighbours.read_magnitudes(means, s.similarity.history, matches, judged_step)
+    neighbours.read_magnitudes(means, s.similarity.history, matches, target_step)
     features.of_neighbours(
         branch.features,
         state.plans.bin_map,
@@ -276,16 +282,16 @@ def _describe_neighbours(state: Record, which: int, judged_step: int) -> None:
 def synthesise(state: Record, with_pieces: bool) -> None:
     """The next hop of `s.drums`, and of `s.change` while a kit-piece knob is in use."""
     setup, plans, s, w = state.setup, state.plans, state.stages, state.weights[state.slot]
-    latency, step, knobs = setup.latency, s.steps - 1, s.smoothing
+    latency, step, smoothed = setup.latency, s.steps - 1, s.smoothing
     branch = s.branches[subband_lstm.branch_of(latency)]
     outputs = branch.heads.outputs[:, subband_lstm.columns_of(latency)]
-    slot, to_bands = band_gru.judged_slot(step, latency), plans.bin_map.to_bands
+    slot, to_bands = band_gru.target_slot(step, latency), plans.bin_map.to_bands
 
-    with_pieces &= smoothing.step(knobs, state.knobs, setup.hop / setup.rate)
+    with_pieces &= smoothing.step(smoothed, state.knobs, setup.hop / setup.rate)
     if step >= 0:  # `monitor`'s first hop comes before any step.
         subband_lstm.band_residual(outputs, DRUM_MASK, to_bands, s.mask_residual[:])
         band_features, logits = s.band_gru.band_features[slot], s.band_gru.logits[latency]
-        band_mask.step(s.band_mask, setup, knobs, band_features, logits, s.mask_residual)
+        band_mask.step(s.band_mask, setup, smoothed, band_features, logits, s.mask_residual)
     if with_pieces:
         band_gru.piece_head(s.band_gru, w.band_gru, step, latency)
         for piece in range(PIECES):
@@ -294,7 +300,7 @@ def synthesise(state: Record, with_pieces: bool) -> None:
         kit_pieces.step(
             s.kit_pieces,
             latency,
-            knobs,
+            smoothed,
             s.band_mask.mask,
             s.wiener.pieces[slot],
             s.band_gru.piece_residuals,
@@ -306,7 +312,7 @@ def synthesise(state: Record, with_pieces: bool) -> None:
     low_mask = s.drums.complex_mask
     bin_map.at_bins(plans.bin_map, s.band_mask.tail_bias[:], low_mask.gate_bias[:])
     gru_mask = branch.features.low.values[GRU_MASK]
-    complex_mask.set_weights(low_mask, outputs, gru_mask, knobs.sharpness, False)
+    complex_mask.set_weights(low_mask, outputs, gru_mask, smoothed.sharpness, CORRECTION)
     _apply_masks(state, s.drums, s.kit_pieces.drum_mask, branch.spectra)
 
     s.change_hops = _CHANGE_TAIL_HOPS if with_pieces else max(s.change_hops - 1, 0)
@@ -342,6 +348,8 @@ def _apply_masks(state: Record, stem: Record, mask: Floats, low: Record) -> None
 def _write_tracks(
     state: Record, with_pieces: bool, at: int, first: int, count: int, later: int
 ) -> None:
+    """`count` frames from frame `first` of the ready hop, to frame `at` of the chunk. `later` more
+    frames of input have come since."""
     s = state.stages
     drums, change = s.drums.filtering.ready, s.change.filtering.ready
     tracks.write(

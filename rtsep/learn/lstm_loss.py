@@ -1,7 +1,7 @@
 """The sub-band LSTM's loss on a batch of crops.
 
-It is a sum of named terms. Errors are powers, divided by what the engine's error was on that whole
-song, so each term starts near 1 and every song counts alike.
+It is a sum of named terms. Errors are divided by what the engine's error was on that whole song, so
+every song counts alike.
 
     for each latency   the drums' error, in three ranges: this is what SDR measures
         leak           error that no drum hides, as in a break
@@ -46,6 +46,7 @@ RATE_MULTIPLIERS = {"complex_mask.synthesis": 0.2}
 _DROPOUT = 0.2
 _LATENCY_WEIGHTS = {MONITOR: 1, LIVE: 1, STUDIO: 1.2}
 _RANGE_WEIGHTS = torch.tensor([1, 0.2, 0.6])
+"""Of the whole error, of that from 400 Hz to 2 kHz, and of that above."""
 _PRE_ECHO_WEIGHTS = {MONITOR: 150, LIVE: 100, STUDIO: 10}
 """They are large because so few samples count. `studio`'s long window cannot help some."""
 _LEAK_WEIGHT, _PIECES_WEIGHT, _HISTORY_WEIGHT, _QUERY_WEIGHT = 0.04, 0.08, 0.25, 0.15
@@ -153,7 +154,7 @@ def _powers(audio: Tensor, frames: int) -> Tensor:
 
 
 def _leak(made: Output, usual_error: Tensor) -> Tensor:
-    """(clips,): in nepers, how far each 6 ms of error stands over the drums that would hide it.
+    """(clips,): the log of how far each 6 ms of error stands over the drums that hide it.
 
     Drums are taken to hide an error 6 dB over them, and 40 dB under the usual error is silence.
     """

@@ -18,8 +18,9 @@ class Graph:
             import jack
         except (ImportError, OSError):  # The second is for want of libjack.
             return
-        self._refusal = jack.JackError
-        with suppress(self._refusal):
+        # It also reads names as UTF-8, which another program's may not be.
+        self._refusals = (jack.JackError, UnicodeDecodeError)
+        with suppress(*self._refusals):
             self._client = jack.Client("rtsep-watch", no_start_server=True)
             if watch:
                 self._client.set_port_registration_callback(self._changed, only_available=False)
@@ -35,7 +36,7 @@ class Graph:
     def peers(self, port: str) -> list[str] | None:
         """The ports that `port` is connected to, or None if that is not known."""
         if self._client:
-            with suppress(self._refusal):
+            with suppress(*self._refusals):
                 return [peer.name for peer in self._client.get_all_connections(port)]
         return None
 
@@ -54,7 +55,7 @@ class Graph:
 
     def alias(self, port: str, name: str) -> None:
         if self._client:
-            with suppress(self._refusal):
+            with suppress(*self._refusals):
                 self._client.get_port_by_name(port).set_alias(name)
 
     def close(self) -> None:
@@ -64,7 +65,7 @@ class Graph:
 
     def _port_names(self, **kind: Any) -> list[str]:
         if self._client:
-            with suppress(self._refusal):  # A port may go while it is being listed.
+            with suppress(*self._refusals):  # A port may go while it is being listed.
                 return [port.name for port in self._client.get_ports(**kind)]
         return []
 

@@ -81,6 +81,7 @@ def test_a_folder_of_samples_is_sorted_and_played():
     )
 
 
+@pytest.mark.slow
 def test_the_methods_dictionary_is_learned_from_the_users_drums(cli, stems):
     assert cli("learn", "drums.wav", "--for-methods", "-o", "kit", "--rank", "12")[0] == 0
     drums, band = stems

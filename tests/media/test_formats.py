@@ -39,7 +39,14 @@ def check_split(cli, path, wanted=None, rate=None):
     return read(stems[0])
 
 
-@pytest.mark.parametrize(("container", "subtype", "endian"), KINDS)
+@pytest.mark.parametrize(
+    ("container", "subtype", "endian"),
+    # The quick tests take each container once, and leave WAV's other subtypes to the slow ones.
+    [
+        pytest.param(*kind, marks=[pytest.mark.slow] * (kind in KINDS[1 : len(WAVS)]))
+        for kind in KINDS
+    ],
+)
 def test_every_kind_splits_under_a_wrong_name_and_is_refused_when_cut_short(
     cli, container, subtype, endian
 ):

@@ -204,6 +204,7 @@ def test_a_header_cannot_claim_what_is_not_there(ffmpeg, encoded):
     st.sampled_from(sorted(ENCODINGS)),
     st.lists(st.tuples(st.integers(0, 700), st.integers(0, 255)), min_size=1, max_size=4),
 )
+@pytest.mark.slow
 def test_a_mangled_header_gives_audio_or_a_clear_error(ffmpeg, encoded, name, changes):
     data = bytearray(encoded(name).read_bytes())
     for at, byte in changes:

@@ -105,6 +105,7 @@ def test_sixteen_bits_keep_a_tone_below_their_last_step_and_leave_silence_alone(
 @pytest.mark.parametrize(
     "name", "b.ogg b.opus b.flac b.m4a b.wav b.aiff b.caf b.mkv b.webm".split()
 )
+@pytest.mark.slow
 def test_surround_channels_keep_their_meaning_there_and_back(ffmpeg, name):
     for hz, layout in ((SIX, "5.1"), ([*SIX, 900, 1000], "7.1")):
         convert(

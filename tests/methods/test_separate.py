@@ -55,6 +55,7 @@ def test_runs_are_seeded_and_report_their_progress(method):
 
 
 @every_method
+@pytest.mark.slow
 def test_the_drum_stem_favours_the_drums(method):
     drums, rest = music(22050, 1, 4)
     scorer = Scorer(drums, rest)
@@ -201,6 +202,7 @@ def test_the_command_passes_typed_options(cli, song):
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.slow
 def test_the_benchs_bss_eval_is_mir_evals():
     from mir_eval.separation import bss_eval_sources
 

@@ -86,6 +86,7 @@ def test_stretches_meet_without_a_seam_however_the_input_is_cut(short_stretches)
     assert splatter(played(wobbling, rate=48000)[:, 9600:-9600]) < 2e-4
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_song(short_stretches, monkeypatch):
     monkeypatch.setattr(studio_pass, "WARM_UP", 512)
     core, kept = new_core(8000, 1, "offline", dictionaries.load("universal"), {}), []

@@ -17,6 +17,7 @@ AUDIO = mixture(seconds=1)
 
 
 @pytest.mark.parametrize("latency", ["monitor", "live", "studio"])
+@pytest.mark.slow
 def test_the_plugin_is_the_separator_at_every_rate_in_mono_and_stereo(latency):
     separator = Separator(
         latency=latency, dictionary="auto", drums_db=-12.34, kick_db=3, sharpness=1.7, balance=0.1
@@ -74,6 +75,7 @@ def test_a_stream_goes_on_when_pedalboard_asks_for_a_larger_block():
 
 
 @linux
+@pytest.mark.slow
 def test_the_command_installs_a_plugin_that_needs_no_python_and_no_compiler(cli, monkeypatch):
     monkeypatch.setenv("HOME", str(Path.cwd()))
     with monkeypatch.context() as bare:

@@ -95,6 +95,7 @@ def test_damaged_bytes_give_a_clear_error_or_the_same_dictionary(at, junk, cut):
 
 
 @given(st.integers(0, 2**32))
+@pytest.mark.slow
 def test_any_weights_that_are_allowed_give_finite_sound(seed):
     rng, arrays = np.random.default_rng(seed), {}
     for name, shape in VERSION_1.items():

@@ -28,7 +28,7 @@ WINDOWS, NEIGHBOUR_WINDOWS = 3, 2
 
 # These count samples of the low band back from the newest, for each branch.
 _PHASE_ORIGINS = (6.5, 118.5)
-"""The moment at which a spectrum gives the phase. The second is 14 steps before the first."""
+"""The moment at which a spectrum gives the phase. That is about 1 and 15 steps back."""
 _SHAPES = (
     # Each window's length, fall and end. Causal ones fall at once, to show the newest samples.
     ((128, 4, 0), (48, 4, 0), (20, 2, 0)),

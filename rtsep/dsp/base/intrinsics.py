@@ -102,6 +102,16 @@ def root(_context: Any, _value: Any) -> Any:
     return _lanes(_lanes), emit
 
 
+def positive_part(_context: Any, _value: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_BITS, [_BITS, _BITS])
+        larger = get_or_insert_function(builder.module, kind, "llvm.smax.v16i32")
+        bits = builder.call(larger, [builder.bitcast(args[0], _BITS), _BITS(None)])
+        return builder.bitcast(bits, _VECTOR)
+
+    return _lanes(_lanes), emit
+
+
 def octaves(_context: Any, _value: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         bits = builder.sub(builder.bitcast(args[0], _BITS), _BITS([127 << 23] * LANES))

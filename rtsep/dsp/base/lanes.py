@@ -65,6 +65,13 @@ def minimum(a: Lanes, b: Lanes) -> Lanes:
 
 
 @primitive
+def positive_part(lanes: Lanes) -> Lanes:
+    """The maximum with zero, of the floats' bits as integers. LLVM makes a slow masked store of the
+    same in floats."""
+    return np.maximum(lanes.view(np.int32), 0).view(float32)
+
+
+@primitive
 def root(lanes: Lanes) -> Lanes:
     return np.sqrt(lanes)
 

@@ -7,7 +7,7 @@ Weights are (inputs, outputs). Every array here is a whole number of lanes.
 from numpy import float32
 
 from rtsep.dsp.base.jit import Floats, kernel, stage
-from rtsep.dsp.base.lanes import LANES, element, load, maximum, splat, store
+from rtsep.dsp.base.lanes import LANES, element, load, positive_part, splat, store
 from rtsep.dsp.base.maths import TINY, ZERO, sigmoid, tanh
 
 _CELL_LIMIT = float32(50)
@@ -31,7 +31,7 @@ def add(source: Floats, out: Floats) -> None:
 @stage
 def relu(x: Floats) -> None:
     for at in range(0, x.size, LANES):
-        store(x, at, maximum(load(x, at), splat(ZERO)))
+        store(x, at, positive_part(load(x, at)))
 
 
 @kernel
@@ -126,25 +126,24 @@ def _add_products(
     """`out[row] += vector @ weights`, where `vector[i]` is `x.flat[row * row_stride + i *
     input_stride]`.
 
-    It works on tiles of 3 rows by 32 outputs, so each weight that is loaded is used three times.
+    It works on tiles of 6 rows by 16 outputs, so each weight that is loaded is used six times. With
+    AVX2 the sums take 12 of the 16 registers, and the weights and one input the others.
     """
     inputs, outputs = weights.shape
-    for row in range(0, len(out), 3):
-        for column in range(0, outputs, 2 * LANES):
-            top = row * outputs + column
-            middle = top + outputs
-            bottom = middle + outputs
-            a, b, c = load(out, top), load(out, middle), load(out, bottom)
-            d, e, f = load(out, top + LANES), load(out, middle + LANES), load(out, bottom + LANES)
+    for row in range(0, len(out), 6):
+        for column in range(0, outputs, LANES):
+            to = row * outputs + column
+            a, b, c = load(out, to), load(out, to + outputs), load(out, to + 2 * outputs)
+            d = load(out, to + 3 * outputs)
+            e, f = load(out, to + 4 * outputs), load(out, to + 5 * outputs)
             for index in range(inputs):
-                left = load(weights, index * outputs + column)
-                right = load(weights, index * outputs + column + LANES)
+                weight = load(weights, index * outputs + column)
                 at = row * row_stride + index * input_stride
-                u = splat(element(x, at))
-                v = splat(element(x, at + row_stride))
-                w = splat(element(x, at + 2 * row_stride))
-                a, b, c = a + u * left, b + v * left, c + w * left
-                d, e, f = d + u * right, e + v * right, f + w * right
-            for at, left, right in ((top, a, d), (middle, b, e), (bottom, c, f)):
-                store(out, at, left)
-                store(out, at + LANES, right)
+                a = a + splat(element(x, at)) * weight
+                b = b + splat(element(x, at + row_stride)) * weight
+                c = c + splat(element(x, at + 2 * row_stride)) * weight
+                d = d + splat(element(x, at + 3 * row_stride)) * weight
+                e = e + splat(element(x, at + 4 * row_stride)) * weight
+                f = f + splat(element(x, at + 5 * row_stride)) * weight
+            for member, sums in ((0, a), (1, b), (2, c), (3, d), (4, e), (5, f)):
+                store(out, to + member * outputs, sums)

@@ -35,7 +35,7 @@ ACTIVATION_FLOOR = float32(0.05)
 TAP_LAGS = np.array([0, 0, LOOK_AHEAD_LAG, 0, 4, 8, 10, 14])
 FIRST_TAP = np.array([0, 1, 2, 8])
 """A latency reads taps FIRST_TAP[latency] to FIRST_TAP[latency + 1], each so many steps old. The
-first is the step that it judges. So `studio` hears from 2 steps before that to 12 after."""
+first is the step that it masks. So `studio` hears from 2 steps before that to 12 after."""
 
 WEIGHTS = {
     "input_weights": (INPUTS, WIDTH),
@@ -98,8 +98,8 @@ def step(
 
 
 @kernel
-def judged_slot(step: int, latency: int) -> int:
-    """Where among the recent steps is the one that a latency judges, `step` being the newest."""
+def target_slot(step: int, latency: int) -> int:
+    """Where among the recent steps is the one that a latency masks, `step` being the newest."""
     return int(step - TAP_LAGS[FIRST_TAP[latency]]) % RECENT_STEPS
 
 
@@ -107,7 +107,7 @@ def judged_slot(step: int, latency: int) -> int:
 def mask_head(own: Record, weights: Record, step: int, latency: int) -> None:
     """Fill `own.logits[latency]`."""
     logits = own.logits[latency]
-    from_nmf = own.band_features[judged_slot(step, latency), NMF_MASK]
+    from_nmf = own.band_features[target_slot(step, latency), NMF_MASK]
     for band in range(BANDS):
         logits[band] = from_nmf[band] / LOGIT_SCALE + weights.tap_bias[latency, band]
     for tap in range(FIRST_TAP[latency], FIRST_TAP[latency + 1]):
@@ -122,7 +122,7 @@ def mask_head(own: Record, weights: Record, step: int, latency: int) -> None:
 @kernel
 def piece_head(own: Record, weights: Record, step: int, latency: int) -> None:
     """Fill `own.piece_residuals`."""
-    context = own.contexts[judged_slot(step, latency)]
+    context = own.contexts[target_slot(step, latency)]
     layers.dense(context, weights.piece_weights, weights.piece_bias, own.piece_residuals)
 
 

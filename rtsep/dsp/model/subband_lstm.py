@@ -48,7 +48,8 @@ many strides old. The look-ahead branch's own step is 3 strides old."""
 HEAD_WIDTH = 64
 OUTPUTS = 16
 HISTORY_HEAD, QUERY_HEAD, HEADS = 3, 4, 5
-"""Heads 0 to 2 are the latencies'. The causal branch has the first two, and the other the next."""
+"""Heads 0 to 2 are the latencies'. The causal branch has `monitor`'s and `live`'s, and the
+look-ahead branch `studio`'s and the history's. The query has a last layer of its own."""
 # A low sub-band puts out a complex weight for each low spectrum, a gate for those, and five
 # residuals. A high one puts out five residuals for each of its bands.
 GATE = 2 * SPECTRA
@@ -219,6 +220,7 @@ def head_output(
 
 @kernel
 def branch_of(head: int) -> int:
+    """Of any head but the query."""
     return head // 2
 
 

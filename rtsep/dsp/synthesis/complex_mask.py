@@ -22,6 +22,11 @@ GRU_IN_GATE = HALF / LOGIT_SCALE
 WEIGHT_LIMIT = float32(4)
 """12 dB, so that no dictionary can make the output unbounded."""
 
+WHOLE, CORRECTION = True, False
+"""What a mask is to make: all of the drums, or only what the band mask leaves wrong."""
+CENTRE = 0
+"""The grain of a mask that is applied to the mixed-down spectra."""
+
 WEIGHTS = {"synthesis": (HEADS, WINDOWS * SPECTRUM, GRAIN)}
 """For each head, the grain of each bin through each window: an inverse DFT, refined by training."""
 STATE = record(
@@ -37,10 +42,7 @@ STATE = record(
 def set_weights(
     own: Record, outputs: Floats, gru_mask: Floats, sharpness: float32, whole: bool
 ) -> None:
-    """outputs: (24 or more, 16), of a head. gru_mask: (32,), that feature of each bin.
-
-    The weights make the `whole` of the drums, or else only what the band mask leaves wrong.
-    """
+    """outputs: (24 or more, 16), of a head. gru_mask: (32,), that feature of each bin."""
     for bin in range(BINS):
         own.gates[bin] = own.gate_bias[bin] + GRU_IN_GATE * gru_mask[bin] + outputs[bin, GATE]
     for bin in range(PADDED_BINS):

@@ -3,10 +3,10 @@
 Each band's drums are shared among the pieces, by NMF's magnitudes and both networks' residuals.
 Someone who closes a knob wants the piece gone, but a plain share leaves all that is in doubt. So a
 deep cut over-subtracts: it multiplies its piece's odds against the other pieces, and the drums'
-odds against the band.
+odds against the harmonic stem.
 
 The factors have no formula. They are set so that a closed knob takes its piece down by 10 dB in a
-band, on kits that were not trained on (`python -m bench SONGS pieces`).
+mixture, on kits that were not trained on (`python -m bench SONGS pieces`).
 """
 
 import numpy as np
@@ -20,17 +20,17 @@ from rtsep.dsp.constants import CYMBALS, KICK, PIECES, SNARE
 from rtsep.dsp.model.features.high import LOW_BANDS
 
 # What any piece's odds gain as its knob closes.
-_OVER_PIECES, _OVER_BAND = float32(3), float32(24)
-# A snare and cymbals hide in the band better than a kick does, so under -20 dB theirs gain more.
-_SNARE_OVER_PIECES, _SNARE_OVER_BAND = float32(2), float32(150)
+_OVER_PIECES, _OVER_HARMONIC = float32(3), float32(24)
+# A snare and cymbals hide in a mixture better than a kick does, so under -20 dB theirs gain more.
+_SNARE_OVER_PIECES, _SNARE_OVER_HARMONIC = float32(2), float32(150)
 _CYMBALS_OVER_PIECES = float32(30)
-_CYMBALS_OVER_BAND = np.array([10, 140, 140], float32)
+_CYMBALS_OVER_HARMONIC = np.array([10, 140, 140], float32)
 """For each latency. With more, the mask is so steep that `monitor` roughens a low tone."""
 _KICK_WITHOUT_BINS = float32(0.7)
 """A closed kick drops this share of the low bins' correction, which errs towards the bass."""
 
 STATE = record(
-    shares=(PIECES, BANDS),  # In proportion, within each band.
+    shares=(PIECES, BANDS),  # Their powers, of which only the ratios in a band count.
     # The outputs.
     drum_mask=(BANDS,),  # With the over-subtraction.
     change_mask=(BANDS,),  # Of the input, for what the knobs add to those drums.
@@ -60,8 +60,8 @@ def step(
         snare = _closedness(gains[SNARE])
         cymbals = _closedness(gains[CYMBALS]) if band >= LOW_BANDS else ZERO
         over_pieces = _OVER_PIECES + max(_SNARE_OVER_PIECES * snare, _CYMBALS_OVER_PIECES * cymbals)
-        over_band = _OVER_BAND + max(
-            _SNARE_OVER_BAND * snare, _CYMBALS_OVER_BAND[latency] * cymbals
+        over_harmonic = _OVER_HARMONIC + max(
+            _SNARE_OVER_HARMONIC * snare, _CYMBALS_OVER_HARMONIC[latency] * cymbals
         )
 
         # Sums over the pieces: of their shares, and of the change that their knobs make. Those
@@ -76,7 +76,7 @@ def step(
             change += (gains[piece] - ONE) * share
             cut_change += (gains[piece] - ONE) * cut_share
 
-        raised = mask[band] * (ONE + over_band * cut_shares / shares)
+        raised = mask[band] * (ONE + over_harmonic * cut_shares / shares)
         drum_mask = own.drum_mask[band] = raised / (raised + ONE - mask[band])
         gain = (change + over_pieces * cut_change) / (shares + over_pieces * cut_shares)
         own.change_mask[band] = drum_mask * gain

@@ -44,7 +44,7 @@ def step(weights: Weights, spectra: Tensor, factors: nmf.Factors) -> Steps:
 
 
 def nmf_logits(steps: Steps, latency: int) -> Tensor:
-    """(clips, steps, 48): NMF's own, of the step that a latency judges. `studio` has half."""
+    """(clips, steps, 48): NMF's own, of the step that a latency masks. `studio` has half."""
     return _at_tap(steps.band_features[..., -BANDS:], latency, FIRST_TAP[latency]) / _LOGIT_SCALE
 
 

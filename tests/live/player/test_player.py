@@ -73,6 +73,7 @@ def correct(host):
         host.player.corrections.work(0)
 
 
+@pytest.mark.slow
 def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(deck, monkeypatch):
     monkeypatch.setattr("rtsep.offline.studio_pass.SEGMENT", 1024)
     music = mixture(48000, 2, 6)

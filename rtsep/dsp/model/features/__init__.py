@@ -11,7 +11,7 @@ from rtsep.dsp.base.jit import Floats, Record, kernel, stage
 from rtsep.dsp.base.lanes import LANES, load, splat, store
 from rtsep.dsp.base.maths import ONE
 from rtsep.dsp.base.records import record
-from rtsep.dsp.constants import STEP_S
+from rtsep.dsp.constants import CAUSAL, LOOK_AHEAD_STRIDE, STEP_S
 from rtsep.dsp.model.features import high, low
 from rtsep.dsp.model.features.rows import OF_MIXTURE
 
@@ -37,7 +37,7 @@ def of_mixture(
     GRU read them. logits: (48,), the GRU's. widths: (48,).
     """
     own.count += 1
-    stride = 1 + branch
+    stride = 1 if branch == CAUSAL else LOOK_AHEAD_STRIDE
     usual_rate = max(ONE / float32(own.count), _USUAL_RATE * float32(stride))
     high.of_mixture(own.high, band_features, logits, widths, usual_rate)
     low.of_mixture(own.low, table, branch, spectra, own.high, usual_rate)

@@ -25,6 +25,7 @@ from rtsep.dsp.base.jit import Floats, Record, kernel, stage
 from rtsep.dsp.base.lanes import LANES, Lanes, load, minimum, root, splat
 from rtsep.dsp.base.maths import HALF, ONE, ZERO, copy, fill
 from rtsep.dsp.base.records import record
+from rtsep.dsp.constants import LOOK_AHEAD_STRIDE
 from rtsep.dsp.model.features import high
 from rtsep.dsp.model.features.rows import (
     FEATURES,
@@ -47,7 +48,7 @@ _LEVEL = ROWS.add("level", WINDOWS, is_level=True)
 _ONSET = ROWS.add("onset", WINDOWS)
 _ADVANCE = ROWS.add("phase advance, long", 2)  # Less that of the bin's own frequency.
 _DEVIATION = ROWS.add("deviation, long", 2)  # What that advance of late did not predict.
-_NEXT_WINDOW = ROWS.add("phase advance, middle", 2) - _ADVANCE
+_ADVANCE_STRIDE = ROWS.add("phase advance, middle", 2) - _ADVANCE  # From long to middle.
 ROWS.add("deviation, middle", 2)
 # Through a shorter window a hit has another phase, and a steady note the same.
 _MIDDLE_PHASE = ROWS.add("phase, middle against long", 2)
@@ -71,7 +72,7 @@ _BAND_MIXTURE_LEVEL = ROWS.add("neighbours' mixture level, from the bands", is_l
 _NEIGHBOURS_LEVEL = ROWS.add("neighbours' level, long", is_level=True)
 _RESIDUAL_LEVEL = ROWS.add("level without the neighbours, long", is_level=True)
 _COHERENCE = ROWS.add("neighbours' coherence, long", 2)
-ROWS.add("neighbours' level, middle", is_level=True)
+_NEIGHBOURS_STRIDE = ROWS.add("neighbours' level, middle", is_level=True) - _NEIGHBOURS_LEVEL
 ROWS.add("level without the neighbours, middle", is_level=True)
 _MIDDLE_COHERENCE = ROWS.add("neighbours' coherence, middle", 2)
 _NEIGHBOURS_PHASE = ROWS.add("neighbours' phase, middle against long", 2)
@@ -85,8 +86,8 @@ _MIDS, _HIGHS = 16, 30
 _PHASE_WINDOWS = 2
 """The long and the middle one. The brief one is too wide for its phase to mean much."""
 # (branch, cosine and sine, bins): how far each bin's own frequency advances from one step of the
-# branch to its next. The first bin takes 16 steps for a cycle, and the look-ahead branch strides 2.
-_ANGLES = 2 * np.pi * np.outer([1, 2], np.arange(1, PADDED_BINS + 1)) / 16
+# branch to its next. The first bin takes 16 steps for a cycle.
+_ANGLES = 2 * np.pi * np.outer([1, LOOK_AHEAD_STRIDE], np.arange(1, PADDED_BINS + 1)) / 16
 _OWN_ADVANCES = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=1).astype(np.float32)
 _RE, _IM, _POWER = range(3)
 
@@ -163,7 +164,7 @@ def _of_advance(own: Record, branch: int, now: Complex, window: int, bin: int) -
     last = _complex(own.previous, window, bin)
     advance = _times_conjugate(now, last)
     own_advance = load(_OWN_ADVANCES[branch, _RE], bin), load(_OWN_ADVANCES[branch, _IM], bin)
-    offset = window * _NEXT_WINDOW
+    offset = window * _ADVANCE_STRIDE
     size = root(_power(now) * _power(last))
     _put_ratio(own.values, _ADVANCE + offset, bin, _times_conjugate(advance, own_advance), size)
 
@@ -195,7 +196,7 @@ def of_neighbours(
     bin_map.at_bins(table, bands.of_neighbours[high.MIXTURE_LEVEL], values[_BAND_MIXTURE_LEVEL])
     for bin in range(0, BINS, LANES):
         for window in range(NEIGHBOUR_WINDOWS):
-            offset = window * (_MIDDLE_COHERENCE - _COHERENCE)
+            offset = window * _NEIGHBOURS_STRIDE
             mixture = _complex(spectra, LONG + window, bin)
             neighbours = _complex(spectra, NEIGHBOURS_LONG + window, bin)
             residual = _minus(mixture, neighbours)

@@ -14,7 +14,7 @@ from rtsep.dsp.base.jit import Floats, Record, kernel, stage
 from rtsep.dsp.base.lanes import LANES, load, splat, store
 from rtsep.dsp.base.maths import TINY, ZERO, sigmoid
 from rtsep.dsp.base.records import record
-from rtsep.dsp.constants import LOOK_AHEAD_LAG, MAX_CHANNELS, STEP_S
+from rtsep.dsp.constants import LOOK_AHEAD_LAG, LOOK_AHEAD_STRIDE, MAX_CHANNELS, STEP_S
 
 SPAN = 1 << 15
 """In samples of the low band."""
@@ -56,8 +56,8 @@ def write_mixture(own: Record, step: int, magnitudes: Floats, scale: float32) ->
 
 @kernel
 def write_mask(own: Record, step: int, logits: Floats, residual: Floats) -> None:
-    """Give the two steps that the look-ahead branch has judged their drums. Both are (48,)."""
-    for lag in range(LOOK_AHEAD_LAG, LOOK_AHEAD_LAG + 2):
+    """Give the two steps that the look-ahead branch has masked their drums. Both are (48,)."""
+    for lag in range(LOOK_AHEAD_LAG, LOOK_AHEAD_LAG + LOOK_AHEAD_STRIDE):
         then = own.magnitudes[(step - lag) % STEPS]
         for band in range(BANDS):
             then[DRUMS, band] = sigmoid(logits[band] + residual[band]) * then[MIXTURE, band]
