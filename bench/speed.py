@@ -19,7 +19,7 @@ from bench.report import cpu_seconds, table
 from bench.songs import Song
 from rtsep.dsp.constants import LATENCIES
 
-_BLOCK, _ROUNDS = 128, 5
+_BLOCK, _ROUNDS, _SECONDS = 128, 5, 20
 _RELEASE, _PACED = "live, in the other release", "live, asleep between blocks"
 _SETTINGS: dict[str, dict[str, Any]] = {name: {"latency": name} for name in LATENCIES}
 _SETTINGS["live, a kit knob in use"] = {"kick_db": 3}
@@ -37,12 +37,12 @@ def stereo(songs: list[Song], seconds: int) -> np.ndarray:
 
 
 def run(songs: list[Song], options: Namespace) -> None:
-    rate, audio = songs[0].rate, stereo(songs, 20)
+    rate, audio = songs[0].rate, stereo(songs, _SECONDS)
     blocks = [block.copy() for block in np.split(audio, range(_BLOCK, audio.shape[1], _BLOCK), 1)]
     librosa.effects.hpss(audio[:, :rate])
     peer, costs = [], {name: list[np.ndarray]() for name in _SETTINGS}
     offline = []
-    for _ in range(_ROUNDS):  # Taking turns spreads the machine's moods over both sides.
+    for _ in range(_ROUNDS):  # Taking turns spreads the machine's noise over both sides.
         peer.append(cpu_seconds(librosa.effects.hpss, audio)[0])
         for name, settings in _SETTINGS.items():
             costs[name].append(_block_costs(rtsep.Engine(rate, 2, drums_db=6, **settings), blocks))
@@ -54,16 +54,20 @@ def run(songs: list[Song], options: Namespace) -> None:
     rows = [
         [
             name,
+            f"{_SECONDS / np.median(np.sum(rounds, axis=1)):.0f}",
             f"{np.median(np.divide(peer, np.sum(rounds, axis=1))):.1f}",
             f"{np.mean(rounds) * 1e6:.1f}",
             *(f"{share:.1%}" for share in np.percentile(rounds, [50, 99.9]) * rate / _BLOCK),
         ]
         for name, rounds in costs.items()
     ]
-    times = f"{np.median(np.divide(peer, offline)):.1f}"
-    rows.append(["offline", times, f"{np.mean(offline) / len(blocks) * 1e6:.0f}", "", ""])
-    rows.append(["librosa hpss", "1", f"{np.mean(peer) / len(blocks) * 1e6:.0f}", "", ""])
-    header = ["engine", "times librosa's speed", "µs a block", "median block", "99.9th percentile"]
+    for name, seconds in ("offline", offline), ("librosa hpss", peer):
+        real_time = f"{_SECONDS / np.median(seconds):.0f}"
+        times_librosa = f"{np.median(np.divide(peer, seconds)):.1f}"
+        block_us = f"{np.mean(seconds) / len(blocks) * 1e6:.0f}"
+        rows.append([name, real_time, times_librosa, block_us, "", ""])
+    header = ["engine", "times real time", "times librosa's speed", "µs a block"]
+    header += ["median block", "99.9th percentile"]
     table("CPU time on one core, and as a share of the block's duration", header, rows)
     if options.release:
         ratios = np.sum(costs["live"], axis=1) / np.sum(costs[_RELEASE], axis=1)

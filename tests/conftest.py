@@ -82,7 +82,6 @@ def song(tmp_path):
 def cli(capfd, monkeypatch):
     """Runs `rtsep` in this process. Returns its exit status and all that it printed."""
     monkeypatch.setattr(commands.terminal, "set_up", lambda: None)
-    monkeypatch.setattr(commands.terminal, "notice_numba", lambda: None)
     monkeypatch.setattr(commands.signal, "signal", lambda *_: None)
 
     def run(*arguments):

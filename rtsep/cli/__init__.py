@@ -67,7 +67,6 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     arguments = windows.expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     app = application(*arguments[:1])
-    terminal.notice_numba()
     try:
         app(arguments, prog_name="rtsep")
     except InputError as error:

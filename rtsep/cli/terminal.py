@@ -35,14 +35,6 @@ def set_up() -> None:
     compiling.propagate = False
 
 
-def notice_numba() -> None:
-    """For the commands whose work Numba compiles by itself, which is not worth importing it for."""
-    if event := sys.modules.get("numba.core.event"):
-        on_start = lambda *_: logging.getLogger("rtsep.compiling").info("")  # noqa: E731
-        methods = {"on_start": on_start, "on_end": lambda *_: None}
-        event.register("numba:compile", type("Notice", (event.Listener,), methods)())
-
-
 def _printable(text: str) -> str:
     """A file name may hold the terminal's own control characters."""
     return "".join(repr(c)[1:-1] if c < " " and c not in "\n\t" else c for c in text)

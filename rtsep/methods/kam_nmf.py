@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
 from rtsep.methods import kam, options
@@ -28,6 +27,8 @@ class KamNmf:
     def drums(
         self, audio: np.ndarray, rate: float, rng: np.random.Generator, report: Report
     ) -> np.ndarray:
+        from rtsep.methods.loops import nema  # It imports Numba.
+
         stft = Stft(audio, rate, size_at(rate, self.window), overlap=4)
         stacked = kam.estimates(
             stft.magnitudes(), self.kam_iterations, self.kernel, part_of(report, 0, 0.2)
@@ -52,16 +53,6 @@ class KamNmf:
 def percussive_weight(w: np.ndarray) -> np.ndarray:
     """Equation 4: the share of each template that lies in KAM's percussive estimate."""
     return np.asarray(w[: len(w) // 2].sum(axis=0) / w.sum(axis=0))
-
-
-@numba.njit(cache=True, nogil=True)
-def nema(h: np.ndarray, decay: float) -> np.ndarray:
-    """Equation 3."""
-    held = h.copy()
-    for r in range(h.shape[0]):
-        for m in range(1, h.shape[1]):
-            held[r, m] = max(h[r, m], decay * held[r, m - 1] + (1 - decay) * h[r, m])
-    return held
 
 
 def kl_updates(v: np.ndarray, w: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

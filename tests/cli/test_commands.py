@@ -98,3 +98,11 @@ def test_a_first_run_says_that_it_compiles_and_a_later_one_does_not(song):
         in_new_process(*flags, NUMBA_CACHE_DIR=str(Path("cache").absolute()))[1] for _ in range(2)
     )
     assert "compiling" in cold and "compiling" not in warm
+
+
+@pytest.mark.slow
+def test_a_warm_split_does_not_import_numba(song):
+    rtsep_split = ("split", song, "--overwrite")
+    assert in_new_process(*rtsep_split)[0] == 0
+    status, said = in_new_process(*rtsep_split, before="import sys; sys.modules['numba'] = None")
+    assert status == 0, said

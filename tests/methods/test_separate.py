@@ -8,7 +8,7 @@ import soundfile
 from bench.bss import Scorer
 from bench.kick import hip_hop, passed_db
 from rtsep import InputError, separate
-from rtsep.methods import kam, kam_nmf, lead, transients
+from rtsep.methods import kam, kam_nmf, lead, loops, transients
 from rtsep.methods.separation import METHODS
 from rtsep.methods.transform import Stft
 from rtsep.metrics import sdr_db
@@ -86,7 +86,7 @@ def test_kam_and_its_nmf_are_their_equations():
     assert np.allclose(found_w, new_w / new_w.sum(axis=0)) and np.allclose(
         found_h, b * (w.T @ q) / (w.T @ ones)
     )
-    assert kam_nmf.nema(np.array([[0.0, 4, 0, 0, 8]]), 0.75).tolist() == [[0, 4, 3, 2.25, 8]]
+    assert loops.nema(np.array([[0.0, 4, 0, 0, 8]]), 0.75).tolist() == [[0, 4, 3, 2.25, 8]]
     assert kam_nmf.percussive_weight(np.array([[1.0], [0], [2], [1]])) == 0.25
 
 

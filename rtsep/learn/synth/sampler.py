@@ -2,10 +2,10 @@
 
 import re
 
-import numba
 import numpy as np
 from numpy.random import Generator
 
+from rtsep.jit import njit
 from rtsep.learn.synth.score import Hit, Note
 from rtsep.learn.synth.studio import RATE
 
@@ -81,7 +81,7 @@ def play_notes(
     return track
 
 
-@numba.njit(cache=True, fastmath=True)
+@njit(cache=True, fastmath=True)
 def _add(
     track: np.ndarray,
     wave: np.ndarray,

@@ -1,8 +1,9 @@
 """Random studio treatment of mono tracks: tone, rooms, amplifiers and dynamics."""
 
-import numba
 import numpy as np
 from numpy.random import Generator
+
+from rtsep.jit import njit
 
 RATE = 44100
 
@@ -91,7 +92,7 @@ def looped(audio: np.ndarray, start: float, speed: float, frames: int) -> np.nda
     return np.asarray(_looped(np.array(audio, np.float32), float(start), float(speed), frames))
 
 
-@numba.njit(cache=True)
+@njit(cache=True)
 def _looped(audio: np.ndarray, position: float, speed: float, frames: int) -> np.ndarray:
     out = np.empty(frames, np.float32)
     for n in range(frames):
