@@ -3,6 +3,8 @@
 Python, the audio callback and the VST3 all reach it through its address.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from rtsep.dsp.analysis import (
@@ -42,7 +44,7 @@ from rtsep.dsp.synthesis import (
     smoothing,
 )
 
-WEIGHT_SHAPES = {
+WEIGHT_SHAPES: dict[str, Mapping[str, tuple[int, ...]]] = {
     "nmf": nmf.WEIGHTS,
     "constraints": constraints.WEIGHTS,
     "wiener": wiener.WEIGHTS,

@@ -63,12 +63,8 @@ WEIGHTS = {
     "input_bias": (SUBBANDS, WIDTH),
     "conv_weights": (LAYERS, GROUPS, 3 * WIDTH, WIDTH),
     "conv_bias": (LAYERS, SUBBANDS, WIDTH),
-    "subband_weights": (
-        LAYERS,
-        GROUPS,
-        2 * WIDTH,
-        4 * WIDTH,
-    ),  # The input's rows, then the state's.
+    # The input's rows, then the state's.
+    "subband_weights": (LAYERS, GROUPS, 2 * WIDTH, 4 * WIDTH),
     "subband_bias": (LAYERS, GROUPS, 4 * WIDTH),
     "gather_weights": (SUBBANDS * SHARED, FULLBAND_WIDTH),
     "fullband_weights": (2 * FULLBAND_WIDTH, 4 * FULLBAND_WIDTH),
