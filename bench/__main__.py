@@ -24,6 +24,7 @@ _TOPICS = {
     "hosts": "Separator and the VST3 beside the bare engine",
     "daw": "the VST3 in a headless Ardour project, beside Separator",
     "files": "memory and time for a minute and an hour, and two jobs beside one",
+    "cores": "one song on all the cores, beside another checkout (--release)",
     "library": "2,000 short files in mixed formats, and a Dask worker that is killed",
     "start": "a cold split and a cold live, beside another checkout's (RTSEP_BESIDE)",
     "live": "under JACK: first sound, the time from a CC to the sound, and a soak",
@@ -40,7 +41,7 @@ def main() -> None:
     parser.add_argument("topics", nargs="*", help="normally quality and speed")
     parser.add_argument("--corpus", type=Path, help="the training corpus's folder train")
     parser.add_argument("--work", type=Path, help="the recipe's folder of rendered mixtures")
-    parser.add_argument("--release", type=Path, help="another checkout, for the topic speed")
+    parser.add_argument("--release", type=Path, help="another checkout, for speed and cores")
     parser.add_argument("--libnmfd", type=Path, help="the Python of a venv that has libnmfd")
     parser.add_argument("--soak", type=float, default=10, help="minutes, for the topic live")
     options = parser.parse_args()

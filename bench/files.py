@@ -39,10 +39,11 @@ def write(path: Path, songs: list[Song], minutes: int) -> Path:
     return path
 
 
-def split(source: Path, *flags: str) -> Cost:
+def split(source: Path, *flags: str, checkout: Path = Path(__file__).parents[1]) -> Cost:
     out, started = source.with_name("out"), time.perf_counter()
     used = subprocess.check_output(
-        [sys.executable, "-c", _MEASURE, "split", str(source), "-o", str(out), *flags]
+        [sys.executable, "-c", _MEASURE, "split", str(source), "-o", str(out), *flags],
+        cwd=checkout,
     )
     cost = Cost(time.perf_counter() - started, *map(float, used.split()))
     shutil.rmtree(out)

@@ -173,7 +173,7 @@ class Batch:
                     continue
                 progress = partial(report, path) if report and local else None
                 if executor is None or any(map(pipes.is_pipe, (path, *outputs))):
-                    yield jobs.run(self._recipe, path, outputs, progress)
+                    yield jobs.run(self._recipe, path, outputs, progress, alone=executor is None)
                 else:
                     # Another process may have another working folder.
                     there = [name if local else name.absolute() for name in (path, *outputs)]

@@ -2,15 +2,18 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from concurrent.futures import Executor
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from rtsep.batch import streaming
+from rtsep.batch.helper import spare_thread
 from rtsep.control.desk import Settings
 from rtsep.control.midi_files import Event
+from rtsep.dsp.constants import OFFLINE
 from rtsep.errors import InputError, own_fault
 from rtsep.media import pipes, tags, writing
 from rtsep.media.formats import Encoding
@@ -54,14 +57,24 @@ class Recipe:
 
 
 def run(
-    recipe: Recipe, source: Path, outputs: tuple[Path, ...], report: Report | None = None
+    recipe: Recipe,
+    source: Path,
+    outputs: tuple[Path, ...],
+    report: Report | None = None,
+    *,
+    alone: bool = False,
 ) -> Outcome:
-    """Bad input fails its own job, and no other."""
+    """Bad input fails its own job, and no other. A job that is `alone` may use two cores."""
     started = time.perf_counter()
     try:
-        with pipes.received(source) as file:
+        can_share = alone and not recipe.method and recipe.settings.latency == OFFLINE
+        with (
+            pipes.received(source) as file,
+            spare_thread() if can_share else nullcontext() as helper,
+        ):
             audio = open_audio(file, called=source)
-            status, messages = "done", _convert(recipe, audio, outputs, report or (lambda _: None))
+            messages = _convert(recipe, audio, outputs, report or (lambda _: None), helper)
+        status = "done"
     except InputError as error:
         named = str(source) in str(error)
         status, messages = "failed", [str(error) if named else f"{source}: {error}"]
@@ -71,19 +84,21 @@ def run(
 
 
 def _convert(
-    recipe: Recipe, source: Source, outputs: tuple[Path, ...], report: Report
+    recipe: Recipe,
+    source: Source,
+    outputs: tuple[Path, ...],
+    report: Report,
+    helper: Executor | None,
 ) -> list[str]:
-    unusable, share = 0, 0.0
+    unusable = 0
 
     def blocks() -> Iterator[np.ndarray]:
-        nonlocal unusable, share
-        done = 0
+        nonlocal unusable
         for block in source.blocks():
             unusable += block.size - int(np.isfinite(block).sum())
-            done += block.shape[1]
             yield block
-            share = min(done / source.frames, 1)
-            report(0 if recipe.method else share)
+            if recipe.method:
+                report(0)
 
     audio, form = outputs[: 2 if recipe.split else 1], (source.rate, source.channels)
     with ExitStack() as stack:
@@ -108,13 +123,17 @@ def _convert(
                 recipe.method, np.concatenate([*blocks()], axis=1), source.rate, report
             )
         elif recipe.split:
-            results = streaming.stems(blocks(), *form, recipe.settings)
+            results = streaming.stems(blocks(), recipe.settings.file_core(*form, helper))
         else:
-            results = streaming.remix(blocks(), *form, recipe.settings, recipe.automation)
+            core = recipe.settings.file_core(*form, helper)
+            results = streaming.remix(blocks(), core, recipe.settings, recipe.automation)
+        written = 0
         for tracks in results:
             for sink, track in zip(sinks, tracks, strict=True):
                 sink.write(track)
-            report(share)  # Also after the input's end, so that the caller can still stop the job.
+            written += tracks.shape[-1]
+            # The output, not the input: at `offline` that is over a minute ahead of the work.
+            report(1 if recipe.method else min(written / max(source.frames, 1), 1))
     if recipe.plot:
         from rtsep.batch import pictures
 

@@ -10,6 +10,7 @@ import numpy as np
 from rtsep.control.desk import Desk, Scene, Settings
 from rtsep.control.midi_files import Event
 from rtsep.dsp.constants import MIX
+from rtsep.dsp.core import Core
 from rtsep.errors import InputError
 from rtsep.pedal.contract import BUFFER_SIZE, Stream, flush
 from rtsep.pedal.members import skipping
@@ -19,25 +20,18 @@ _CROSSFADE_S = 0.04
 """The new effects ease in during its first half, and take over during its second."""
 
 
-def stems(
-    blocks: Iterable[np.ndarray], rate: int, channels: int, settings: Settings
-) -> Iterator[np.ndarray]:
+def stems(blocks: Iterable[np.ndarray], core: Core) -> Iterator[np.ndarray]:
     """Blocks of (drums and harmonic, channels, frames)."""
-    core = settings.core(rate, channels)
     stream = skipping(core.latency_samples, core.stems)
-    return _to_the_end(stream, blocks, channels)
+    return _to_the_end(stream, blocks, core.channels)
 
 
 def remix(
-    blocks: Iterable[np.ndarray],
-    rate: int,
-    channels: int,
-    settings: Settings,
-    events: Sequence[Event],
+    blocks: Iterable[np.ndarray], core: Core, settings: Settings, events: Sequence[Event]
 ) -> Iterator[np.ndarray]:
     """Blocks of (1, channels, frames)."""
-    player = _Player(rate, channels, settings, events)
-    return _to_the_end(lambda block: player.play(block)[None], blocks, channels)
+    player = _Player(core, settings, events)
+    return _to_the_end(lambda block: player.play(block)[None], blocks, core.channels)
 
 
 def _to_the_end(
@@ -54,11 +48,9 @@ def _to_the_end(
 class _Player:
     """Moves the desk at each event's own sample, counted on the input's timeline."""
 
-    def __init__(
-        self, rate: int, channels: int, settings: Settings, events: Sequence[Event]
-    ) -> None:
+    def __init__(self, core: Core, settings: Settings, events: Sequence[Event]) -> None:
         self._settings, self._events = settings, deque(events)
-        self._core = settings.core(rate, channels)
+        self._core = core
         self._desk = Desk(self._core, settings.scene())
         self._tracks = skipping(self._core.latency_samples, self._core.separate)
         self._frame, self._held = -self._core.latency_samples, 0

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,8 +11,9 @@ from typing import Any, NamedTuple
 import pedalboard
 
 from rtsep.control import midi_files
+from rtsep.dsp.constants import OFFLINE
 from rtsep.dsp.core import Core
-from rtsep.engine import checked_latency, new_core
+from rtsep.engine import check_format, checked_latency, new_core
 from rtsep.errors import InputError
 from rtsep.pedal.effects import Effects
 from rtsep.store import checks, dictionaries, presets, storage
@@ -98,5 +100,17 @@ class Settings:
         return Scene(preset, dictionary, Effects(preset, self.allow_plugins))
 
     def core(self, rate: float, channels: int) -> Core:
+        return new_core(rate, channels, self.latency, *self._dictionary_and_knobs())
+
+    def file_core(self, rate: float, channels: int, helper: Executor | None) -> Core:
+        """Where the delay does not matter. helper: a thread that may share the work."""
+        if self.latency != OFFLINE:
+            return self.core(rate, channels)
+        from rtsep.offline.pipelined import PipelinedCore
+
+        check_format(rate, channels)
+        return PipelinedCore(rate, channels, *self._dictionary_and_knobs(), helper)
+
+    def _dictionary_and_knobs(self) -> tuple[dictionaries.Dictionary, dict[str, float]]:
         dictionary = self.dictionary or dictionaries.load(self.preset.dictionary)
-        return new_core(rate, channels, self.latency, dictionary, self.preset.knobs | self.knobs)
+        return dictionary, self.preset.knobs | self.knobs

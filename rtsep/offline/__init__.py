@@ -6,5 +6,6 @@ It is plain NumPy. Start reading at `correction.py`, which works out one segment
     high_bands   above, each band is moved between the stems
 
 For each, `similarity` finds the moments, `features` describes them, and a `cnn` decides.
-`studio_pass` cuts a song into segments, and `core` offers all this to the hosts.
+`studio_pass` cuts a song into segments, and `core` offers all this to the hosts. For files,
+`pipelined` spreads it over two threads.
 """

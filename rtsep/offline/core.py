@@ -144,12 +144,15 @@ class OfflineCore(Core):
         self._amount = float(amounts[-1])
         return amounts.astype(np.float32)
 
+    def _correct(self, number: int) -> np.ndarray:
+        return self._plain.correction(self._dictionary.weights, number)
+
     def _correction_of(self, start: int, end: int) -> np.ndarray:
         length, fade = studio_pass.SEGMENT * self.step, studio_pass.CROSSFADE * self.step
         number = start // length
         if number != self._segment:
             overhang = self._correction[:, length:]
-            self._correction = self._plain.correction(self._dictionary.weights, number)
+            self._correction = self._correct(number)
             if number == self._segment + 1 and overhang.size:
                 beginning = self._correction[:, :fade]
                 beginning += (overhang - beginning) * np.linspace(1, 0, fade)

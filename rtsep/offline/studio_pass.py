@@ -1,6 +1,7 @@
 """A `studio` engine's pass through a song, and the correction of one segment of it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -43,7 +44,36 @@ class StudioPass:
         self._position = 0
 
     def read(self, start: int, end: int) -> np.ndarray:
-        """(3 tracks, channels, frames), in time with the song. What is far ahead is skipped to."""
+        """(3 tracks, channels, frames), in time with the song."""
+        self._run(start, end)
+        return self.tracks.read(start, end)
+
+    def run_through(self, number: int) -> None:
+        """Separate a segment and its context, which is all that its correction needs."""
+        self._run(*self._with_context(number))
+
+    def correction(self, weights: Mapping[str, np.ndarray], number: int) -> np.ndarray:
+        """(channels, frames): what to add to a segment's drums, and on for a crossfade."""
+        return self.work_on(weights, number)()
+
+    def work_on(self, weights: Mapping[str, np.ndarray], number: int) -> Callable[[], np.ndarray]:
+        """A function that gives the `correction`. It has its own audio, for any thread."""
+        rate, step = self.core.sample_rate, self.core.step
+        first, end = self._with_context(number)
+        start = number * SEGMENT * step - first
+        return partial(_correction, weights, self.read(first, end), start, rate, step)
+
+    def _with_context(self, number: int) -> tuple[int, int]:
+        """The first frame and the end of a segment with its context, up to the last sound."""
+        step = self.core.step
+        start = number * SEGMENT * step
+        first = max(start - CONTEXT * step, 0)
+        tail = _TAIL_GRIDS * correction.GRID_STEPS * step
+        silent_from = max(self._song.sounds_until + tail, first)
+        return first, min(start + (SEGMENT + CONTEXT) * step, silent_from)
+
+    def _run(self, start: int, end: int) -> None:
+        """Separate these frames, if that is not yet done. What is far ahead is skipped to."""
         step, delay = self.core.step, self.core.latency_samples
         grid = REFRESH_STEPS * step
         warm_up_from = (start - WARM_UP * step) // grid * grid
@@ -55,27 +85,23 @@ class StudioPass:
             block = self._song.read(self._position, min(until, self._position + _BLOCK))
             self.tracks.write(self._position - delay, self.core.separate(block))
             self._position += block.shape[1]
-        return self.tracks.read(start, end)
 
-    def correction(self, weights: Mapping[str, np.ndarray], number: int) -> np.ndarray:
-        """(channels, frames): what to add to a segment's drums, and on for a crossfade."""
-        step = self.core.step
-        grid = correction.GRID_STEPS * step
-        start = number * SEGMENT * step
-        first = max(start - CONTEXT * step, 0)
-        silent_from = max(self._song.sounds_until + _TAIL_GRIDS * grid, first)
-        tracks = self.read(first, min(start + (SEGMENT + CONTEXT) * step, silent_from))
 
-        out = np.zeros((self.core.channels, (SEGMENT + CROSSFADE) * step), np.float32)
-        sounding = np.flatnonzero(tracks[MIX].any(axis=0))
-        end = (int(sounding[-1]) // grid + _TAIL_GRIDS) * grid if sounding.size else 0
-        if end > start - first:
-            mixture, drums = tracks[MIX, :, :end], tracks[DRUMS, :, :end]
-            segment = slice(start - first, min(start - first + out.shape[1], mixture.shape[1]))
-            out[:, : segment.stop - segment.start] = correction.correction(
-                weights, mixture, drums, self.core.sample_rate, step, segment
-            )
-        return out
+def _correction(
+    weights: Mapping[str, np.ndarray], tracks: np.ndarray, start: int, rate: float, step: int
+) -> np.ndarray:
+    """That of the segment which begins at frame `start` of `tracks`."""
+    grid = correction.GRID_STEPS * step
+    out = np.zeros((tracks.shape[1], (SEGMENT + CROSSFADE) * step), np.float32)
+    sounding = np.flatnonzero(tracks[MIX].any(axis=0))
+    end = (int(sounding[-1]) // grid + _TAIL_GRIDS) * grid if sounding.size else 0
+    if end > start:
+        mixture, drums = tracks[MIX, :, :end], tracks[DRUMS, :, :end]
+        segment = slice(start, min(start + out.shape[1], mixture.shape[1]))
+        out[:, : segment.stop - segment.start] = correction.correction(
+            weights, mixture, drums, rate, step, segment
+        )
+    return out
 
 
 def amount(knobs: Mapping[str, float]) -> float:

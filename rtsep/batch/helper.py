@@ -1,0 +1,32 @@
+"""A second thread for a job that has the machine to itself."""
+
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+
+from threadpoolctl import threadpool_limits
+
+_in_use = threading.Lock()
+"""BLAS's limit is the whole process's, so only one job at a time may set it and put it back."""
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@contextmanager
+def spare_thread() -> Iterator[Executor | None]:
+    """None where there is no second core, or another job of this process has the thread."""
+    if cores() < 2 or not _in_use.acquire(blocking=False):
+        yield None
+        return
+    try:
+        # The matrices are small, so BLAS's own threads would only spin on the other core.
+        with threadpool_limits(1, "blas"), ThreadPoolExecutor(1, "rtsep helper") as thread:
+            yield thread
+    finally:
+        _in_use.release()
