@@ -75,6 +75,7 @@ def test_any_rate_keeps_its_delay_and_finds_drums(rate, latency):
     st.lists(st.integers(0, 1000), max_size=40),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_output_does_not_depend_on_how_the_input_is_cut(form, latency, cuts, single_frames):
     audio = mixture(*form, 0.45)
     edges = [int((cut / 1000) ** 3 * audio.shape[1]) for cut in cuts] * 2 + [

@@ -40,6 +40,7 @@ def test_live_effects_are_the_separators_after_a_fixed_delay_that_is_shown(host,
     assert sdr_db(wanted[:, 4800:-999], read("out.wav")[:, delay + 255 :][:, 4800:-999]) > 40
 
 
+@pytest.mark.slow
 def test_late_or_broken_effects_leave_the_dry_stems_playing_and_say_so(host, bay):
     def level():
         play_for(running, 0.7)

@@ -19,6 +19,7 @@ from tests.support import one_error, read, tone, write_preset
 PATCH = ("--input-device", "source", "--output-device", "sink")
 
 
+@pytest.mark.slow
 def test_bypass_presets_and_failing_effects_never_make_it_louder(host, bay):
     bay.play(tone(220, seconds=100, channels=2))
     cut = write_preset("[[effects.output]]\neffect = 'Gain'\ngain_db = -20")
@@ -116,6 +117,7 @@ def test_a_saved_rig_comes_back_under_the_flags_and_the_doctor_checks_it(live, b
     one_error(cli("live"), "rig.toml", "ceiling_db", "--no-rig")
 
 
+@pytest.mark.slow
 def test_thru_joins_a_song_at_unity_with_no_delay_under_the_ceiling(host, bay, song):
     bay.play(tone(220, seconds=100, channels=2))
     options = {"patch": {"thru_channels": "1"}, "options": {"output_db": -60}, "ceiling_db": -6}

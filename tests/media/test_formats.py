@@ -67,6 +67,7 @@ def test_rate_channels_and_length_are_kept_and_nothing_is_rescaled(cli, rate, ch
     assert np.array_equal(check_split(cli, "a.wav"), streamed(audio, rate, latency="offline"))
 
 
+@pytest.mark.slow
 def test_silence_writes_both_stems_and_a_picture(cli):
     soundfile.write("$a^_{.wav", np.zeros(100), 8000)
     assert cli("split", "$a^_{.wav", "--plot")[0] == 0
@@ -161,6 +162,7 @@ def test_a_render_has_its_length_gain_and_tags_in_every_format(cli, song, extens
     assert (labels["title"], labels.get("artist") or labels["author"]) == ("Ünï 鼓", "Band")
 
 
+@pytest.mark.slow
 def test_cover_art_is_skipped_as_audio_and_carried_as_a_tag(cli, song, ffmpeg):
     cli("split", song, "--plot")
     convert("-i", song, "a.m4a")

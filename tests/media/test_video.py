@@ -46,6 +46,7 @@ def delay_s(path, sound):
         ("a.ts", "b.mp4", 0.2),
     ],
 )
+@pytest.mark.slow
 def test_the_picture_is_copied_and_the_sound_keeps_time(cli, given, made, offset_s):
     sound = read(noise("sound.wav", 48000, 1.5, 1))[0]
     convert(
@@ -103,6 +104,7 @@ def test_the_default_track_is_used_and_the_others_ride_along(cli):
     assert "no place for track 4" in cli("render", "a.mkv", "-o", "b.mp4")[1]
 
 
+@pytest.mark.slow
 def test_a_phones_rotation_timecode_and_keys_pass(cli):
     convert(
         *PICTURE,

@@ -74,6 +74,7 @@ def test_an_output_is_in_time_with_its_input_in_another_decoder(ffmpeg, name, ra
 
 
 @pytest.mark.parametrize("extension", ["mp3", "m4a", "ogg", "opus"])
+@pytest.mark.slow
 def test_the_usual_bitrate_is_fit_for_music_and_another_can_be_asked_for(cli, song, extension):
     def kbps(*flags):
         assert cli("render", song, "-o", f"a.{extension}", "--overwrite", *flags)[0] == 0

@@ -99,6 +99,7 @@ def test_memory_does_not_grow_with_the_song(short_stretches, monkeypatch):
 @pytest.mark.parametrize(
     "knobs", [{"drums_db": 0}, {"sharpness": 3}, {"decay": 1}, {"refine": 0}, {"recall": 0}]
 )
+@pytest.mark.slow
 def test_a_knob_acts_from_its_own_moment_as_if_it_had_always_been_there(knobs):
     audio, at = mixture(seconds=3), 70000
     still, always, moved = (played(audio, moves) for moves in ({}, {0: knobs}, {at: knobs}))

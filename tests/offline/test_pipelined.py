@@ -88,4 +88,4 @@ def test_a_fault_on_the_second_thread_fails_the_job_and_leaves_no_file(song, mon
     (outcome,) = rtsep.split_files(song, song.with_name("stems"))
     assert outcome.status == "failed"
     assert "ZeroDivisionError" in outcome.messages[0]
-    assert not list(song.parent.glob("stems/*"))
+    assert not any(path.is_file() for path in song.with_name("stems").rglob("*"))

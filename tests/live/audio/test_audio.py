@@ -82,6 +82,7 @@ def test_without_the_private_api_a_python_callback_stands_in(bay, monkeypatch):
     assert not compiled and np.abs(bay.heard()).max() == pytest.approx(0.025, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_driver_that_ends_is_replaced(host):
     with host() as running:
         running.audio._driver.send("stop")
@@ -127,6 +128,7 @@ def test_stems_go_to_their_own_outputs(host, bay):
     assert sdr_db(wanted, from_first_sound(bay.heard())[:, : wanted.shape[1]]) > 100
 
 
+@pytest.mark.slow
 def test_the_ceiling_holds_adds_no_delay_and_leaves_what_is_under_it(host):
     quiet = tone(220, seconds=0.7, channels=2)
     soundfile.write(

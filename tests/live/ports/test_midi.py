@@ -113,6 +113,7 @@ def test_an_ambiguous_name_lists_the_candidates(host):
         pass
 
 
+@pytest.mark.slow
 def test_clock_sysex_and_a_flood_disturb_nothing(host, bay):
     bay.play(mixture(48000, 2, 5))
     takes = {"record": Path("out.wav"), "record_input": Path("in.wav")}
@@ -165,6 +166,7 @@ def test_learn_binds_the_next_control_and_saves_it(host):
     assert "CC 20 ch 4" in [binding.label for binding in presets.load("default").midi.bindings]
 
 
+@pytest.mark.slow
 def test_a_performance_renders_again_as_it_was_played(host, bay, cli, server):
     def change_preset():
         """The clock stands meanwhile, or a busy machine would spread its knobs over many blocks."""
@@ -272,6 +274,7 @@ def test_windows_numbers_its_ports_anew_and_fails_to_close_an_unplugged_one(monk
     assert ports.scan() and ports.connected == ["nanoKONTROL2 1"] and closed
 
 
+@pytest.mark.slow
 def test_one_thread_alone_touches_the_ports_as_coremidi_needs(host, monkeypatch):
     threads, client = set(), backends.client
     monkeypatch.setattr(

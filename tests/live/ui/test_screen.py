@@ -1,6 +1,7 @@
 import asyncio
 from pathlib import Path
 
+import pytest
 import soundfile
 
 from rtsep.live.ui.screen import Screen
@@ -62,6 +63,7 @@ def test_all_of_it_fits_and_the_keys_move_the_knobs(host, bay):
         drive(running, script)
 
 
+@pytest.mark.slow
 def test_presets_switch_from_the_menu_and_names_stay_text(host):
     async def script(press, sees):
         await sees("[red]x[_]")
@@ -80,6 +82,7 @@ def test_presets_switch_from_the_menu_and_names_stay_text(host):
         drive(running, script)
 
 
+@pytest.mark.slow
 def test_fifty_columns_show_the_values_the_song_and_every_key(host):
     async def script(press, sees):
         await sees("drums_db", "+0.0 dB", "CC 20", "xruns", "q quit", "speed", "/ 1:00", "more")
