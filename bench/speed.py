@@ -54,7 +54,7 @@ def run(songs: list[Song], options: Namespace) -> None:
     rows = [
         [
             name,
-            f"{_SECONDS / np.median(np.sum(rounds, axis=1)):.0f}",
+            f"{_SECONDS / np.mean(np.sum(rounds, axis=1)):.0f}",
             f"{np.median(np.divide(peer, np.sum(rounds, axis=1))):.1f}",
             f"{np.mean(rounds) * 1e6:.1f}",
             *(f"{share:.1%}" for share in np.percentile(rounds, [50, 99.9]) * rate / _BLOCK),
@@ -62,7 +62,7 @@ def run(songs: list[Song], options: Namespace) -> None:
         for name, rounds in costs.items()
     ]
     for name, seconds in ("offline", offline), ("librosa hpss", peer):
-        real_time = f"{_SECONDS / np.median(seconds):.0f}"
+        real_time = f"{_SECONDS / np.mean(seconds):.0f}"
         times_librosa = f"{np.median(np.divide(peer, seconds)):.1f}"
         block_us = f"{np.mean(seconds) / len(blocks) * 1e6:.0f}"
         rows.append([name, real_time, times_librosa, block_us, "", ""])
