@@ -7,10 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
-from threadpoolctl import threadpool_limits
-
 _in_use = threading.Lock()
-"""BLAS's limit is the whole process's, so only one job at a time may set it and put it back."""
 
 
 def cores() -> int:
@@ -25,8 +22,7 @@ def spare_thread() -> Iterator[Executor | None]:
         yield None
         return
     try:
-        # The matrices are small, so BLAS's own threads would only spin on the other core.
-        with threadpool_limits(1, "blas"), ThreadPoolExecutor(1, "rtsep helper") as thread:
+        with ThreadPoolExecutor(1, "rtsep helper") as thread:
             yield thread
     finally:
         _in_use.release()

@@ -10,7 +10,7 @@ from rtsep.dsp.constants import DRUMS, MIX
 from rtsep.dsp.core import Core
 from rtsep.dsp.knobs import SILENCE_DB
 from rtsep.dsp.model.nmf import REFRESH_STEPS
-from rtsep.offline import correction
+from rtsep.offline import blas, correction
 from rtsep.offline.paged_audio import PagedAudio
 
 # These are in steps. They are multiples of `REFRESH_STEPS`, so that a pass which starts in the
@@ -98,9 +98,9 @@ def _correction(
     if end > start:
         mixture, drums = tracks[MIX, :, :end], tracks[DRUMS, :, :end]
         segment = slice(start, min(start + out.shape[1], mixture.shape[1]))
-        out[:, : segment.stop - segment.start] = correction.correction(
-            weights, mixture, drums, rate, step, segment
-        )
+        with blas.one_thread():
+            added = correction.correction(weights, mixture, drums, rate, step, segment)
+        out[:, : added.shape[1]] = added
     return out
 
 

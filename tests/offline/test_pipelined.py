@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import soundfile
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import rtsep
 from rtsep.batch import helper
@@ -89,3 +90,14 @@ def test_a_fault_on_the_second_thread_fails_the_job_and_leaves_no_file(song, mon
     assert outcome.status == "failed"
     assert "ZeroDivisionError" in outcome.messages[0]
     assert not any(path.is_file() for path in song.with_name("stems").rglob("*"))
+
+
+def test_the_samples_do_not_depend_on_blas_threads_which_are_left_as_they_were():
+    def drums(threads):
+        with threadpool_limits(threads, "blas"):
+            before = threadpool_info()
+            stems = rtsep.Separator(latency="offline").split(mixture(RATE, 1, 2), RATE)
+            assert threadpool_info() == before
+        return stems.drums
+
+    assert np.array_equal(drums(1), drums(2))
