@@ -69,6 +69,7 @@ def test_a_kill_while_it_is_written_or_damage_later_costs_only_another_compile(s
     assert [said(start()), said(start())] == ["42 cold", "42 warm"]
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_keep_it_it_still_runs(start):
     Path("cache").touch()
     assert said(start()) == "42 cold"

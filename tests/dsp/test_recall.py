@@ -30,6 +30,7 @@ def test_it_finds_the_earlier_kicks_to_the_sample(rate):
 
 
 @every_latency
+@pytest.mark.slow
 def test_earlier_hits_make_a_better_stem(latency):
     drums, rest = music(seconds=10)
     none, some, full = (

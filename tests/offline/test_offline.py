@@ -74,6 +74,7 @@ def test_silence_stays_silent_and_bad_samples_stay_where_they_are(poison):
     assert poison > 1 or np.abs(found[:, 57330:74970]).max() < 1e-5
 
 
+@pytest.mark.slow
 def test_stretches_meet_without_a_seam_however_the_input_is_cut(short_stretches):
     drums, rest = music(seconds=6)
     cuts = np.random.default_rng(0).integers(400000, size=60).tolist()

@@ -35,6 +35,7 @@ def test_a_take(cli, tmp_path, monkeypatch):
     assert OLD.sounds_as_it_did("take", read(tmp_path / "a.wav"))
 
 
+@pytest.mark.slow
 def test_pickles():
     """Each is also pickled again by this release, and must come through that too."""
     for old in (OLD.unpickled(), pickle.loads(pickle.dumps(OLD.unpickled()))):

@@ -144,6 +144,7 @@ def test_the_ceiling_holds_adds_no_delay_and_leaves_what_is_under_it(host):
     assert splatter(out[:, 35000:42000]) < 1e-3  # It turns the tone down, and does not clip it.
 
 
+@pytest.mark.slow
 def test_presets_switch_without_a_click_and_a_broken_one_is_refused(host, bay):
     bay.play(tone(220, seconds=60, channels=2))
     quiet = write_preset("dictionary = 'jazz'\n[knobs]\noutput_db = -20")

@@ -97,6 +97,7 @@ def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(de
     assert np.median(cut) > 60
 
 
+@pytest.mark.slow
 def test_a_slowed_song_is_corrected_too_and_a_named_latency_is_not(deck):
     song = write("a.wav", mixture(48000, 2, 3))
     corrected, plain = (deck(song, speed=0.7, harmonic_db=-60) for _ in range(2))

@@ -66,6 +66,7 @@ def test_names_match_as_people_mean_them():
         names.match("X Port", ports, "port")
 
 
+@pytest.mark.slow
 def test_the_virtual_port_moves_knobs_and_switches_presets_in_order(live, bay):
     running = live()
     running.expect('virtual port "rtsep"')
