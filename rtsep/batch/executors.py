@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 
-from threadpoolctl import threadpool_limits
-
 from rtsep.errors import InputError
+from rtsep.offline import blas
 
 
 @contextmanager
@@ -21,7 +20,7 @@ def executor(jobs: int, scheduler: str | None, *, plugins: bool) -> Iterator[Exe
     else:
         spawn = multiprocessing.get_context("spawn")
         with (
-            threadpool_limits(1, "blas"),  # The jobs fill the cores already.
+            blas.one_thread(),  # The jobs fill the cores already.
             ProcessPoolExecutor(jobs, spawn) if plugins else ThreadPoolExecutor(jobs) as pool,
         ):
             yield pool

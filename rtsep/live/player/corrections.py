@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rtsep.control.desk import Desk
 from rtsep.dsp.core import Core
@@ -93,9 +92,8 @@ class Corrections:
         return wanted
 
     def run(self, stop: threading.Event) -> None:
-        with threadpool_limits(1, "blas"):  # Its threads would spin on every core.
-            while not stop.is_set():
-                self.work(0.05)
+        while not stop.is_set():
+            self.work(0.05)
 
     def work(self, wait_s: float) -> None:
         with suppress(queue.Empty):
