@@ -9,6 +9,7 @@ from pathlib import Path
 _TOPICS = {
     "quality": "drums SDR beside librosa, a constant gain and the true-stem mask",
     "speed": "CPU time of stereo 128-frame blocks beside librosa",
+    "callbacks": "how even the blocks' costs are, beside another checkout (--release)",
     "stages": "the cost of each stage, and how much of its assembly is vector code",
     "robustness": "the band, drums and voices alone, other levels and rates, and an hour's stream",
     "artefacts": "BSS Eval, the error of a 6 dB remix, pre-echo and modulation",
@@ -41,7 +42,9 @@ def main() -> None:
     parser.add_argument("topics", nargs="*", help="normally quality and speed")
     parser.add_argument("--corpus", type=Path, help="the training corpus's folder train")
     parser.add_argument("--work", type=Path, help="the recipe's folder of rendered mixtures")
-    parser.add_argument("--release", type=Path, help="another checkout, for speed and cores")
+    parser.add_argument(
+        "--release", type=Path, help="another checkout, for callbacks, cores and start"
+    )
     parser.add_argument("--libnmfd", type=Path, help="the Python of a venv that has libnmfd")
     parser.add_argument("--soak", type=float, default=10, help="minutes, for the topic live")
     options = parser.parse_args()

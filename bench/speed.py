@@ -1,26 +1,20 @@
 """CPU time of `Engine.process` on stereo 128-frame blocks, with the call from Python included."""
 
 import gc
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import librosa
 import numpy as np
 
 import rtsep
-from bench import speed_peer
 from bench.report import cpu_seconds, table
 from bench.songs import Song
 from rtsep.dsp.constants import LATENCIES
 
 _BLOCK, _ROUNDS, _SECONDS = 128, 5, 20
-_RELEASE, _PACED = "live, in the other release", "live, asleep between blocks"
+_PACED = "live, asleep between blocks"
 _SETTINGS: dict[str, dict[str, Any]] = {name: {"latency": name} for name in LATENCIES}
 _SETTINGS["live, a kit knob in use"] = {"kick_db": 3}
 _SETTINGS["live, recall=0"] = {"recall": 0}
@@ -36,7 +30,7 @@ def stereo(songs: list[Song], seconds: int) -> np.ndarray:
     return mixture.take(np.arange(seconds * song.rate), axis=1, mode="wrap")
 
 
-def run(songs: list[Song], options: Namespace) -> None:
+def run(songs: list[Song], _options: Namespace) -> None:
     rate, audio = songs[0].rate, stereo(songs, _SECONDS)
     blocks = [block.copy() for block in np.split(audio, range(_BLOCK, audio.shape[1], _BLOCK), 1)]
     librosa.effects.hpss(audio[:, :rate])
@@ -48,8 +42,6 @@ def run(songs: list[Song], options: Namespace) -> None:
             costs[name].append(_block_costs(rtsep.Engine(rate, 2, drums_db=6, **settings), blocks))
         paced = _paced_costs(rtsep.Engine(rate, 2, drums_db=6), blocks, _BLOCK / rate)
         costs.setdefault(_PACED, []).append(paced)
-        if options.release:
-            costs.setdefault(_RELEASE, []).append(_release_costs(options.release, audio, rate))
         offline.append(cpu_seconds(rtsep.Separator(latency="offline", drums_db=6), audio, rate)[0])
     rows = [
         [
@@ -69,17 +61,6 @@ def run(songs: list[Song], options: Namespace) -> None:
     header = ["engine", "times real time", "times librosa's speed", "µs a block"]
     header += ["median block", "99.9th percentile"]
     table("CPU time on one core, and as a share of the block's duration", header, rows)
-    if options.release:
-        ratios = np.sum(costs["live"], axis=1) / np.sum(costs[_RELEASE], axis=1)
-        print(f"\nlive costs {np.median(ratios):.2f} times the CPU of the other release's.")
-
-
-def _release_costs(checkout: Path, audio: np.ndarray, rate: int) -> np.ndarray:
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(file := Path(folder, "audio.npy"), audio)
-        program = [sys.executable, "-P", speed_peer.__file__, str(file), str(rate), str(_BLOCK)]
-        environment = os.environ | {"PYTHONPATH": str(checkout)}
-        return np.array(subprocess.check_output(program, env=environment).split(), float)
 
 
 def _block_costs(engine: rtsep.Engine, blocks: list[np.ndarray]) -> np.ndarray:

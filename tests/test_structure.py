@@ -22,7 +22,7 @@ from tests.support import ROOT, mixture
 # A part may import only those before it.
 ORDER = (
     "moved dsp errors hush jit metrics offline store engine media plugin pedal control methods "
-    "learn batch live cli __main__"
+    "learn batch live cli release __main__"
 ).split()
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

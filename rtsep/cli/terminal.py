@@ -7,18 +7,34 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 
 class _CompileNotice(logging.Handler):
-    said = False
+    """Says once why the start is slow, and shows a bar for records that have a share `done`."""
 
-    def emit(self, _record: logging.LogRecord) -> None:
-        if not self.said:
-            self.said = True
-            warn(
-                "rtsep is compiling for this processor. That happens once, and takes some seconds."
-            )
+    def __init__(self) -> None:
+        super().__init__()
+        self._has_spoken = False
+        self._bar = ExitStack()
+        self._show: Callable[[float], None] | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if not self._has_spoken:
+            self._has_spoken = True
+            warn("rtsep is compiling for this processor. That happens once.")
+        done = getattr(record, "done", 1)
+        if done < 1:
+            self._show = self._show or self._bar.enter_context(progress("compiling"))
+            self._show(done)
+        else:
+            self._bar.close()
+            self._show = None
+
+
+_shown: list[Any] = []
+"""Rich's display, while there is one. A terminal can have only one, so later bars join it."""
 
 
 def set_up() -> None:
@@ -61,6 +77,15 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
     if not sys.stderr.isatty():  # Some versions of Rich print a line even for a bar that is off.
         yield lambda _done: None
         return
+    with ExitStack() as stack:
+        bars = _shown[0] if _shown else stack.enter_context(_display())
+        task = bars.add_task(_printable(label), total=1)
+        stack.callback(bars.remove_task, task)
+        yield lambda done: bars.update(task, completed=done)
+
+
+@contextmanager
+def _display() -> Iterator[Any]:
     from rich import progress as bars
     from rich.console import Console
 
@@ -74,6 +99,9 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
         transient=True,
         redirect_stdout=sys.stdout.isatty(),
         disable=not console.is_terminal,
-    ) as bar:
-        task = bar.add_task(_printable(label), total=1)
-        yield lambda done: bar.update(task, completed=done)
+    ) as display:
+        _shown.append(display)
+        try:
+            yield display
+        finally:
+            _shown.clear()

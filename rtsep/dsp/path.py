@@ -2,13 +2,16 @@
 
     separate            cuts a chunk of input at the ends of steps and hops
       analyse           at every step, of 2.9 ms
-        refresh_templates   now and then: NMF's templates, by the genre and by what has been heard
         analyse_input       input -> six band spectra, and the low band
         mask_bands          band spectra -> NMF -> band GRU
         causal_branch       low band + GRU -> features -> sub-band LSTM, with the similarity search
-        look_ahead_branch   the same for 12 steps ago, which also writes the similarity history
       synthesise        at every hop: logits + knobs -> masks -> one hop of drums
+      finish_step       half a step later, what no output has needed yet. In turn:
+        advance_trunk       in steps 0 and 2 of every four: the LSTM's recurrent layers
+        look_ahead_branch   in steps 1 and 3: the causal one for 12 steps ago, and the history
+        refresh_templates   now and then: NMF's templates, by the genre and by what has been heard
 
+So every step costs about the same, and with blocks of half a step or less no block has all of it.
 Throughout, `s` is the stages' state and `w` their weights. A call names a stage's own state first.
 A new stage gets a field in `state.py` and a line here.
 """
@@ -29,7 +32,7 @@ from rtsep.dsp.analysis import (
 )
 from rtsep.dsp.analysis.low_spectra import NEIGHBOURS_LONG, SPECTRA
 from rtsep.dsp.analysis.spectra import ATTACK, DEVIATION, HARMONIC, PERCUSSIVE, RISE, SHORT
-from rtsep.dsp.base.jit import Floats, Record, exact, kernel, stage
+from rtsep.dsp.base.jit import Floats, Record, apart, exact, kernel, stage
 from rtsep.dsp.base.maths import ONE, ZERO, fill
 from rtsep.dsp.base.memory import clear
 from rtsep.dsp.constants import (
@@ -47,7 +50,14 @@ from rtsep.dsp.constants import (
 from rtsep.dsp.model import band_gru, constraints, features, genre, nmf, subband_lstm, wiener
 from rtsep.dsp.model.features.low import GRU_MASK
 from rtsep.dsp.model.similarity import history, neighbours, search
-from rtsep.dsp.model.subband_lstm import DRUM_MASK, FIRST_PIECE, HISTORY_HEAD, QUERY_HEAD
+from rtsep.dsp.model.subband_lstm import (
+    DRUM_MASK,
+    FIRST_PIECE,
+    HISTORY_HEAD,
+    QUERY_HEAD,
+    TRUNK_STRIDE,
+)
+from rtsep.dsp.state import STATE
 from rtsep.dsp.synthesis import (
     band_mask,
     complex_mask,
@@ -77,6 +87,8 @@ def separate(state: Record, frames: int, with_pieces: bool) -> None:
     while done < frames:
         into_hop = s.input.position % setup.hop
         count = min(frames - done, setup.hop - into_hop, setup.step - s.input.position % setup.step)
+        if s.is_unfinished and s.input.position % setup.step + count >= setup.step // 2:
+            finish_step(state)
         input_buffer.append(s.input, setup, state.tracks[MIX], done, count)
         if s.input.position % setup.step == 0:
             analyse(state)
@@ -94,30 +106,54 @@ def separate(state: Record, frames: int, with_pieces: bool) -> None:
 def analyse(state: Record) -> None:
     s = state.stages
     step = s.steps
-    refresh_templates(state, step)
+    has_new_dictionary = state.slot != state.wanted_slot
+    if has_new_dictionary:
+        state.slot = 1 - state.slot
+        genre.take_first_bank(s.genre)
+        band_mask.start_handover(s.band_mask)
+    if has_new_dictionary or step == 0:
+        refresh_templates(state)
     analyse_input(state, step)
     mask_bands(state, step)
     _follow_recall_knob(s)
     causal_branch(state, step)
-    is_needed = s.similarity.in_use or state.setup.latency == STUDIO
-    if is_needed and (step + 1) % LOOK_AHEAD_STRIDE == 0:
+    if state.setup.latency == STUDIO and _looks_ahead(step):  # Its output needs that now.
         look_ahead_branch(state, step)
     s.steps += 1
+    s.is_unfinished = True
+
+
+@stage
+def finish_step(state: Record) -> None:
+    s = state.stages
+    step = s.steps - 1
+    advance_trunk(state, step)
+    if state.setup.latency != STUDIO and _looks_ahead(step) and s.similarity.in_use:
+        look_ahead_branch(state, step)
+    if s.steps % nmf.REFRESH_STEPS == 0:
+        refresh_templates(state)
+    s.is_unfinished = False
+
+
+@apart(STATE)
+def advance_trunk(state: Record, step: int) -> None:
+    own, weights = state.stages.subband_lstm, state.weights[state.slot].subband_lstm
+    if step % TRUNK_STRIDE == 0:
+        subband_lstm.finish_trunk(own, weights, step // TRUNK_STRIDE)
+    elif step % TRUNK_STRIDE == 2:
+        subband_lstm.prepare_trunk(own, weights, step // TRUNK_STRIDE + 1)
 
 
 @kernel
-def refresh_templates(state: Record, step: int) -> None:
-    """Every so often, and at once when another thread has brought a new dictionary."""
-    s = state.stages
-    is_new = state.slot != state.wanted_slot
-    if is_new:
-        state.slot = 1 - state.slot
-        genre.take_first_bank(s.genre)
-        band_mask.start_handover(s.band_mask)
-    if is_new or step % nmf.REFRESH_STEPS == 0:
-        w = state.weights[state.slot]
-        genre.refresh(s.genre, w.genre, w.banks)
-        nmf.refresh(s.nmf, w.nmf, w.banks, s.genre.blend, state.knobs.adapt)
+def _looks_ahead(step: int) -> bool:
+    return (step + 1) % LOOK_AHEAD_STRIDE == 0
+
+
+@stage
+def refresh_templates(state: Record) -> None:
+    s, w = state.stages, state.weights[state.slot]
+    genre.refresh(s.genre, w.genre, w.banks)
+    nmf.refresh(s.nmf, w.nmf, w.banks, s.genre.blend, state.knobs.adapt)
 
 
 @stage
@@ -164,19 +200,18 @@ def mask_bands(state: Record, step: int) -> None:
     band_gru.step(
         gru, w.band_gru, step, s.spectra.bands, s.wiener.logits, s.nmf.activations, s.genre.levels
     )
-    band_gru.mask_head(gru, w.band_gru, step, MONITOR)
-    band_gru.mask_head(gru, w.band_gru, step, LIVE)
+    band_gru.mask_head(gru, w.band_gru, step, LIVE)  # The features read it at every latency.
+    if state.setup.latency == MONITOR:
+        band_gru.mask_head(gru, w.band_gru, step, MONITOR)
 
 
-@stage
+@apart(STATE)
 def causal_branch(state: Record, step: int) -> None:
-    """To the heads of `monitor` and `live`. On the way it runs the trunk, and finds the matches."""
+    """To the heads of `monitor` and `live`. On the way it finds the matches."""
     setup, s, w = state.setup, state.stages, state.weights[state.slot]
     branch, similar, scale = s.branches[CAUSAL], s.similarity, s.spectra.scale
 
     _describe_mixture(state, CAUSAL, step, s.band_gru.logits[LIVE])
-    if step % subband_lstm.TRUNK_STRIDE == 0:  # It has the last step's features of the neighbours.
-        subband_lstm.trunk(s.subband_lstm, w.subband_lstm, step, branch.features)
     context = s.subband_lstm.contexts[CAUSAL]
     subband_lstm.head_input(branch.heads, w.subband_lstm, CAUSAL, step, context, branch.features)
 
@@ -197,13 +232,16 @@ def causal_branch(state: Record, step: int) -> None:
         )
         _describe_neighbours(state, CAUSAL, step)
 
-    if setup.latency != STUDIO:
+    head = setup.latency
+    if head != STUDIO:
         subband_lstm.head_output(
-            branch.heads, w.subband_lstm, CAUSAL, branch.features, similar.in_use
+            branch.heads, w.subband_lstm, head, head, branch.features, similar.in_use
         )
+    if step % TRUNK_STRIDE == 0:
+        subband_lstm.start_trunk(s.subband_lstm, w.subband_lstm, branch.features)
 
 
-@stage
+@apart(STATE)
 def look_ahead_branch(state: Record, step: int) -> None:
     """To the head of `studio`, and to the history, which gets the better estimate of the drums."""
     setup, s, w = state.setup, state.stages, state.weights[state.slot]
@@ -219,7 +257,7 @@ def look_ahead_branch(state: Record, step: int) -> None:
     if similar.in_use:
         _describe_neighbours(state, LOOK_AHEAD, step - LOOK_AHEAD_LAG)
     subband_lstm.head_output(
-        branch.heads, w.subband_lstm, LOOK_AHEAD, branch.features, similar.in_use
+        branch.heads, w.subband_lstm, STUDIO, HISTORY_HEAD, branch.features, similar.in_use
     )
 
     if similar.in_use:

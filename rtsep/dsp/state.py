@@ -20,6 +20,7 @@ from rtsep.dsp.analysis import (
     stft,
 )
 from rtsep.dsp.analysis.bands import BANDS
+from rtsep.dsp.base import quantised
 from rtsep.dsp.base.records import array_of, record
 from rtsep.dsp.constants import CHUNK, MAX_CHANNELS, PIECES
 from rtsep.dsp.knobs import KNOBS
@@ -53,9 +54,17 @@ WEIGHT_SHAPES: dict[str, Mapping[str, tuple[int, ...]]] = {
     "subband_lstm": subband_lstm.WEIGHTS,
     "complex_mask": complex_mask.WEIGHTS,
 }
-WEIGHTS = record(
-    banks=np.int64, **{stage: record(**shapes) for stage, shapes in WEIGHT_SHAPES.items()}
-)
+_QUANTISED = {"band_gru": band_gru.QUANTISED, "subband_lstm": subband_lstm.QUANTISED}
+
+
+def _weights_of(stage: str) -> np.dtype:
+    packed = {
+        name: quantised.field(WEIGHT_SHAPES[stage][name]) for name in _QUANTISED.get(stage, ())
+    }
+    return record(**{**WEIGHT_SHAPES[stage], **packed})
+
+
+WEIGHTS = record(banks=np.int64, **{stage: _weights_of(stage) for stage in WEIGHT_SHAPES})
 
 _PLANS = record(
     attack=stft.PLAN,
@@ -75,6 +84,7 @@ _STEM = record(
 
 STAGES = record(
     steps=np.int64,  # That have been analysed.
+    is_unfinished=np.int64,  # Whether the last of them has work left that no output needs yet.
     fft_work=stft.WORK,
     # Analysis.
     input=input_buffer.STATE,

@@ -72,7 +72,7 @@ def _priority() -> Finding:
 def _cache() -> Finding:
     for module in (ENGINE, CALLBACK):
         native.build(module)
-    if all(map(native.cached, (ENGINE, CALLBACK))):
+    if all(map(native.on_disk, (ENGINE, CALLBACK))):
         return Finding("cache", True, "warm, so nothing will be compiled at the start")
     how = "Set NUMBA_CACHE_DIR to a folder that you can write."
     return Finding("cache", False, f"it cannot be kept, so every start compiles. {how}")

@@ -7,7 +7,7 @@ from pathlib import Path
 import llvmlite
 import llvmlite.binding as llvm
 
-from rtsep.dsp.base import native
+from rtsep.dsp.base import builds, native, processors
 from rtsep.dsp.core import ENGINE
 from rtsep.plugin.targets import Instructions, Target
 from rtsep.store import storage
@@ -18,7 +18,7 @@ _EXPORTS = ("rtsep_configure", "rtsep_run")
 def digest(target: Target, instructions: Instructions) -> str:
     """Changes whenever the object file would."""
     made_of = (
-        native.source_digest(Path(__file__)),
+        builds.source_digest(Path(__file__)),
         llvmlite.__version__,
         target.triple,
         instructions,
@@ -46,7 +46,7 @@ def _compiled(target: Target, instructions: Instructions) -> bytes:
         reloc="pic",
         codemodel="default",
     )
-    module = native.optimised(native.build(ENGINE).bitcode, machine)
+    module = processors.optimised(native.bitcode(ENGINE), machine)
     for symbol in (*module.functions, *module.global_variables):
         if symbol.name in _EXPORTS:
             symbol.name, symbol.visibility = f"{symbol.name}_{instructions.name}", "hidden"

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rtsep.dsp.base import quantised
 from rtsep.dsp.model.nmf import MAX_BANKS
 from rtsep.errors import InputError, unknown
 from rtsep.store import archives, storage
@@ -47,7 +48,8 @@ class Dictionary:
         record["banks"] = len(self.banks)
         for name, array in self.of(*record.dtype.names or ()).items():
             stage, field = name.split(".")
-            record[stage][field][: len(array)] = array
+            target = record[stage][field]
+            target[: len(array)] = quantised.packed(array) if target.dtype == np.int8 else array
 
     def __getstate__(self) -> dict[str, Any]:
         """Under the stored names, as every release has pickled it."""

@@ -27,7 +27,6 @@ _STREAM_OF_0_2_0: dict[str, Any] = {
     "spectra.powers": "levels",
     "spectra.count": "levels_heard",
     "nmf.templates": "templates",
-    "nmf.transposed": "transposed",
     "nmf.evidence": "evidence",
     "nmf.adapted": "learned",
     "constraints.activations": "held",
@@ -122,4 +121,4 @@ def _stream(memory: np.ndarray) -> dict[str, np.ndarray]:
         for name in old_path.split("."):
             array = array[name]
         stream[path] = array[part]
-    return stream
+    return stream | {"nmf.sums": stream["nmf.templates"].sum(axis=0)}

@@ -1,30 +1,28 @@
 """A complex radix-4 Stockham FFT on split real and imaginary parts, from 64 points up.
 
 The engine sends two channels through it at once, one as the real part and one as the imaginary.
+It works on half lanes, since a butterfly of whole ones overflows the registers of AVX2 and NEON.
 """
 
 import numpy as np
 
 from rtsep.dsp.base.jit import Floats, kernel, stage
-from rtsep.dsp.base.lanes import LANES, Lanes, load, shuffle, store
+from rtsep.dsp.base.lanes import HALF_LANES, Lanes, element, load_half, shuffle, splat_half, store
 
-SMALLEST = 4 * LANES
+SMALLEST = 64
+Complex = tuple[Lanes, Lanes]
+Four = tuple[Complex, Complex, Complex, Complex]
 
-
-def _zip(run: int, half: int) -> Lanes:
-    """Alternate runs of lanes from the lower or the upper halves of two values."""
-    starts = range(8 * half, 8 * half + 8, run)
-    return shuffle([start + side + n for start in starts for side in (0, 16) for n in range(run)])
-
-
-_LOW_1, _HIGH_1, _LOW_4, _HIGH_4 = _zip(1, 0), _zip(1, 1), _zip(4, 0), _zip(4, 1)
-_EVERY_FOURTH = shuffle([n - n % 4 for n in range(LANES)])
-_FIRST = shuffle([0] * LANES)
+# Each takes two values to one. The first four stay within runs of four lanes, which is cheapest.
+_LOW_ONES, _HIGH_ONES = shuffle([0, 8, 1, 9, 4, 12, 5, 13]), shuffle([2, 10, 3, 11, 6, 14, 7, 15])
+_LOW_TWOS, _HIGH_TWOS = shuffle([0, 1, 8, 9, 4, 5, 12, 13]), shuffle([2, 3, 10, 11, 6, 7, 14, 15])
+_LOW_FOURS, _HIGH_FOURS = shuffle([0, 1, 2, 3, 8, 9, 10, 11]), shuffle([4, 5, 6, 7, 12, 13, 14, 15])
+_EVERY_FOURTH = shuffle([0, 0, 0, 0, 4, 4, 4, 4])
 
 
 @kernel
 def plan(size: int, twiddles: Floats) -> None:
-    """twiddles: (6, size / 4 + 16), for the cosines and sines of w, w² and w³."""
+    """twiddles: (6, size / 4 or more), for the cosines and sines of w, w² and w³."""
     for power in range(3):
         for n in range(size // 4):
             angle = -2 * np.pi * (power + 1) * n / size
@@ -35,66 +33,133 @@ def plan(size: int, twiddles: Floats) -> None:
 def transform(work: Floats, side: int, size: int, twiddles: Floats) -> int:
     """Transform `work[side]`, and return the side that has the result.
 
-    work: (2 sides, real and imaginary, points). Each pass goes from one side to the other.
+    work: (2 sides, real and imaginary, points). Each pass goes from one side to the other. A pass's
+    stride is the number of butterflies in a row that share their twiddles.
     """
-    stride = 1
-    while 4 * stride <= size:
-        _radix_4(work[side], work[1 - side], size // 4, stride, twiddles)
+    quarter = size // 4
+    _stride_of_1(work[side], work[1 - side], quarter, twiddles)
+    _stride_of_4(work[1 - side], work[side], quarter, twiddles)
+    stride = 16
+    while stride < quarter:
+        _wide_stride(work[side], work[1 - side], quarter, stride, twiddles)
         side, stride = 1 - side, 4 * stride
-    if stride < size:
-        for part in range(2):
-            x = work[side, part]
-            for n in range(0, stride, LANES):
-                a, b = load(x, n), load(x, n + stride)
-                store(x, n, a + b)
-                store(x, n + stride, a - b)
+    x = work[side]
+    if stride == quarter:  # The last pass has no twiddles, and can work in place.
+        for n in range(0, quarter, HALF_LANES):
+            _put_four(x, n, quarter, _butterfly(x, n, quarter))
+    else:  # An odd power of two ends in a pass of radix 2.
+        for n in range(0, stride, HALF_LANES):
+            a, b = _get(x, n), _get(x, n + stride)
+            _put(x, n, _sum(a, b))
+            _put(x, n + stride, _difference(a, b))
     return side
 
 
 @kernel
-def _radix_4(x: Floats, y: Floats, quarter: int, stride: int, twiddles: Floats) -> None:
-    """One pass of butterflies, from `x` to `y`. Both are (real and imaginary, points)."""
-    im = x.shape[1]  # From a real part to its imaginary one.
-    row = twiddles.shape[1]
-    for n in range(0, quarter, LANES):
-        a_re, a_im = load(x, n), load(x, im + n)
-        b_re, b_im = load(x, n + quarter), load(x, im + n + quarter)
-        c_re, c_im = load(x, n + 2 * quarter), load(x, im + n + 2 * quarter)
-        d_re, d_im = load(x, n + 3 * quarter), load(x, im + n + 3 * quarter)
-        p_re, p_im = a_re + c_re, a_im + c_im  # a + c
-        q_re, q_im = a_re - c_re, a_im - c_im  # a - c
-        r_re, r_im = b_re + d_re, b_im + d_im  # b + d
-        s_re, s_im = b_im - d_im, d_re - b_re  # -i (b - d)
-        group = n & -stride
-        b_re, b_im = _rotate(q_re + s_re, q_im + s_im, twiddles, group, stride)
-        c_re, c_im = _rotate(p_re - r_re, p_im - r_im, twiddles, group + 2 * row, stride)
-        d_re, d_im = _rotate(q_re - s_re, q_im - s_im, twiddles, group + 4 * row, stride)
-        _interleave(y, n + 3 * group, stride, p_re + r_re, b_re, c_re, d_re)
-        _interleave(y, im + n + 3 * group, stride, p_im + r_im, b_im, c_im, d_im)
+def _stride_of_1(x: Floats, y: Floats, quarter: int, twiddles: Floats) -> None:
+    """One pass, from `x` to `y`. Both are (real and imaginary, points)."""
+    for n in range(0, quarter, HALF_LANES):
+        a, b, c, d = _butterfly(x, n, quarter)
+        b = _product(b, _get(twiddles, n))
+        c = _product(c, _get(twiddles[2:], n))
+        d = _product(d, _get(twiddles[4:], n))
+        _interleave_ones(y[0], 4 * n, a[0], b[0], c[0], d[0])
+        _interleave_ones(y[1], 4 * n, a[1], b[1], c[1], d[1])
 
 
 @kernel
-def _rotate(re: Lanes, im: Lanes, twiddles: Floats, at: int, stride: int) -> tuple[Lanes, Lanes]:
-    """Multiply by the twiddles at `at`, each of which serves `stride` lanes."""
-    cos, sin = load(twiddles, at), load(twiddles, at + twiddles.shape[1])
-    if stride == 4:
-        cos, sin = _EVERY_FOURTH(cos, cos), _EVERY_FOURTH(sin, sin)
-    elif stride > 4:
-        cos, sin = _FIRST(cos, cos), _FIRST(sin, sin)
-    return re * cos - im * sin, re * sin + im * cos
+def _stride_of_4(x: Floats, y: Floats, quarter: int, twiddles: Floats) -> None:
+    for n in range(0, quarter, HALF_LANES):
+        a, b, c, d = _butterfly(x, n, quarter)
+        b = _product(b, _every_fourth(_get(twiddles, n)))
+        c = _product(c, _every_fourth(_get(twiddles[2:], n)))
+        d = _product(d, _every_fourth(_get(twiddles[4:], n)))
+        _interleave_fours(y[0], 4 * n, a[0], b[0], c[0], d[0])
+        _interleave_fours(y[1], 4 * n, a[1], b[1], c[1], d[1])
 
 
 @kernel
-def _interleave(y: Floats, at: int, stride: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
-    """Store runs of `stride` floats from each of the four in turn."""
-    if stride == 1:
-        a, b, c, d = _LOW_1(a, c), _LOW_1(b, d), _HIGH_1(a, c), _HIGH_1(b, d)
-        a, b, c, d = _LOW_1(a, b), _HIGH_1(a, b), _LOW_1(c, d), _HIGH_1(c, d)
-    elif stride == 4:
-        a, b, c, d = _LOW_4(a, c), _LOW_4(b, d), _HIGH_4(a, c), _HIGH_4(b, d)
-        a, b, c, d = _LOW_4(a, b), _HIGH_4(a, b), _LOW_4(c, d), _HIGH_4(c, d)
-    apart = max(stride, LANES)
-    store(y, at, a)
-    store(y, at + apart, b)
-    store(y, at + 2 * apart, c)
-    store(y, at + 3 * apart, d)
+def _wide_stride(x: Floats, y: Floats, quarter: int, stride: int, twiddles: Floats) -> None:
+    for group in range(0, quarter, stride):
+        for n in range(group, group + stride, HALF_LANES):
+            a, b, c, d = _butterfly(x, n, quarter)
+            b = _product(b, _repeated(twiddles, group))
+            c = _product(c, _repeated(twiddles[2:], group))
+            d = _product(d, _repeated(twiddles[4:], group))
+            _put_four(y, n + 3 * group, stride, (a, b, c, d))
+
+
+@kernel
+def _butterfly(x: Floats, n: int, quarter: int) -> Four:
+    """The 4-point DFT of the points that lie a `quarter` apart, from `n` on."""
+    a, c = _get(x, n), _get(x, n + 2 * quarter)
+    b, d = _get(x, n + quarter), _get(x, n + 3 * quarter)
+    even, odd = _sum(a, c), _sum(b, d)
+    across = _difference(a, c)
+    turned = b[1] - d[1], d[0] - b[0]  # -i (b - d)
+    return (
+        _sum(even, odd),
+        _sum(across, turned),
+        _difference(even, odd),
+        _difference(across, turned),
+    )
+
+
+@kernel
+def _interleave_ones(y: Floats, at: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    """Store one float from each of the four in turn."""
+    a, b, c, d = _LOW_ONES(a, b), _HIGH_ONES(a, b), _LOW_ONES(c, d), _HIGH_ONES(c, d)
+    _interleave_fours(y, at, _LOW_TWOS(a, c), _HIGH_TWOS(a, c), _LOW_TWOS(b, d), _HIGH_TWOS(b, d))
+
+
+@kernel
+def _interleave_fours(y: Floats, at: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    store(y, at, _LOW_FOURS(a, b))
+    store(y, at + HALF_LANES, _LOW_FOURS(c, d))
+    store(y, at + 2 * HALF_LANES, _HIGH_FOURS(a, b))
+    store(y, at + 3 * HALF_LANES, _HIGH_FOURS(c, d))
+
+
+@kernel
+def _get(x: Floats, at: int) -> Complex:
+    """From the first two rows of `x`."""
+    return load_half(x, at), load_half(x, at + x.shape[1])
+
+
+@kernel
+def _repeated(x: Floats, at: int) -> Complex:
+    return splat_half(element(x, at)), splat_half(element(x, at + x.shape[1]))
+
+
+@kernel
+def _every_fourth(z: Complex) -> Complex:
+    return _EVERY_FOURTH(z[0], z[0]), _EVERY_FOURTH(z[1], z[1])
+
+
+@kernel
+def _put(x: Floats, at: int, z: Complex) -> None:
+    store(x, at, z[0])
+    store(x, at + x.shape[1], z[1])
+
+
+@kernel
+def _put_four(x: Floats, at: int, apart: int, four: Four) -> None:
+    _put(x, at, four[0])
+    _put(x, at + apart, four[1])
+    _put(x, at + 2 * apart, four[2])
+    _put(x, at + 3 * apart, four[3])
+
+
+@kernel
+def _sum(a: Complex, b: Complex) -> Complex:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@kernel
+def _difference(a: Complex, b: Complex) -> Complex:
+    return a[0] - b[0], a[1] - b[1]
+
+
+@kernel
+def _product(a: Complex, b: Complex) -> Complex:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]

@@ -16,55 +16,109 @@ from numba.core import cgutils
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from rtsep.dsp.base.lanes import LANES, TAGS
+from rtsep.dsp.base.lanes import HALF_LANES, LANES, TAGS
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _BITS = ir.VectorType(ir.IntType(32), LANES)
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+    def __init__(self, vector: ir.VectorType) -> None:
+        self.vector = vector
+        super().__init__(f"Lanes{vector.count}{vector.element}")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
-_lanes = _LanesType()
+_lanes = _LanesType(_VECTOR)
+_half_lanes = _LanesType(ir.VectorType(ir.FloatType(), HALF_LANES))
+_integers = _LanesType(_BITS)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+def _pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any, to: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
 
 
 def _pick(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), LANES), order))
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(order))(order))
 
 
-def load(_context: Any, array: Any, _index: Any) -> Any:
+def _everywhere(builder: Any, value: Any, count: int) -> Any:
+    empty = ir.VectorType(value.type, count)(None)
+    first = builder.insert_element(empty, value, ir.IntType(32)(0))
+    return _pick(builder, first, first, [0] * count)
+
+
+def _loader(lanes: _LanesType) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, args), align=4, typ=_VECTOR)
+        pointer = _pointer(context, builder, signature.args[0], *args, to=lanes.vector)
+        return builder.load(pointer, align=4, typ=lanes.vector)
 
-    return _lanes(array, types.intp), emit
+    return lambda _context, array, _index: (lanes(array, types.intp), emit)
 
 
-def store(_context: Any, array: Any, _index: Any, _value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
+def _splatter(lanes: _LanesType) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _everywhere(builder, args[0], lanes.vector.count)
+
+    return lambda _context, _value: (lanes(types.float32), emit)
+
+
+load, load_half = _loader(_lanes), _loader(_half_lanes)
+splat, splat_half = _splatter(_lanes), _splatter(_half_lanes)
+
+
+def store(_context: Any, array: Any, _index: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        pointer = _pointer(context, builder, array, args[0], args[1], lanes.vector)
+        builder.store(args[2], pointer, align=4)
+
+    return types.void(array, types.intp, lanes), emit
+
+
+def store_rounded(_context: Any, array: Any, _index: Any, _value: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        # Adding 1.5 * 2²³ rounds a float to an integer, and leaves that in its lowest bits.
+        shifted = builder.fadd(args[2], _VECTOR([1.5 * 2**23] * LANES))
+        shorts = builder.trunc(builder.bitcast(shifted, _BITS), _vector_of(16, LANES))
+        builder.store(shorts, _pointer(context, builder, array, *args[:2], to=shorts.type), align=2)
 
     return types.void(array, types.intp, _lanes), emit
 
 
-def splat(_context: Any, _value: Any) -> Any:
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        first = builder.insert_element(ir.Constant(_VECTOR, None), args[0], ir.IntType(32)(0))
-        return _pick(builder, first, first, [0] * LANES)
+def integer_zeros(_context: Any) -> Any:
+    return _integers(), lambda *_: _BITS(None)
 
-    return _lanes(types.float32), emit
+
+def add_pair_products(
+    _context: Any, _sums: Any, weights: Any, _at: Any, inputs: Any, _first: Any
+) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        narrow, wide, word = _vector_of(8, 2 * LANES), _vector_of(32, 2 * LANES), ir.IntType(32)
+        codes = _pointer(context, builder, weights, args[1], args[2], narrow)
+        pair = _pointer(context, builder, inputs, args[3], args[4], word)
+        pairs = _everywhere(builder, builder.load(pair, align=2, typ=word), LANES)
+        products = builder.mul(
+            builder.sext(builder.load(codes, align=1, typ=narrow), wide),
+            builder.sext(builder.bitcast(pairs, _vector_of(16, 2 * LANES)), wide),
+        )
+        even, odd = (_pick(builder, products, products, [*range(n, 2 * LANES, 2)]) for n in (0, 1))
+        return builder.add(args[0], builder.add(even, odd))
+
+    return _integers(_integers, weights, types.intp, inputs, types.intp), emit
+
+
+def as_floats(_context: Any, _sums: Any) -> Any:
+    return _lanes(_integers), lambda _c, builder, _s, args: builder.sitofp(args[0], _VECTOR)
+
+
+def _vector_of(bits: int, count: int) -> ir.VectorType:
+    return ir.VectorType(ir.IntType(bits), count)
 
 
 def element(_context: Any, array: Any, _index: Any) -> Any:
@@ -122,9 +176,8 @@ def octaves(_context: Any, _value: Any) -> Any:
 
 def tagged(_context: Any, _value: Any, _first: Any) -> Any:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        zero = ir.IntType(32)(0)
-        first = builder.insert_element(_BITS(None), builder.trunc(args[1], zero.type), zero)
-        tags = builder.add(_pick(builder, first, first, [0] * LANES), _BITS([*range(LANES)]))
+        first = _everywhere(builder, builder.trunc(args[1], _BITS.element), LANES)
+        tags = builder.add(first, _BITS([*range(LANES)]))
         kept = builder.and_(builder.bitcast(args[0], _BITS), _BITS([-TAGS] * LANES))
         return builder.bitcast(builder.or_(kept, tags), _VECTOR)
 
@@ -132,8 +185,8 @@ def tagged(_context: Any, _value: Any, _first: Any) -> Any:
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    def typer(_context: Any, _a: Any, _b: Any) -> Any:
-        return _lanes(_lanes, _lanes), lambda _c, builder, _s, args: emit(builder, *args)
+    def typer(_context: Any, lanes: Any, _other: Any) -> Any:
+        return lanes(lanes, lanes), lambda _c, builder, _s, args: emit(builder, *args)
 
     return typer
 
@@ -150,7 +203,8 @@ minimum = _binary(_smaller)
 
 def _define(operation: Any, instruction: str) -> None:
     """Lowered in place, where `lowering` can see a product go into a sum."""
-    type_callable(operation)(lambda _context: lambda a, b: _lanes if a == b == _lanes else None)
+    floats = (_lanes, _half_lanes)
+    type_callable(operation)(lambda _context: lambda a, b: a if a == b and a in floats else None)
     lower_builtin(operation, _LanesType, _LanesType)(
         lambda _c, builder, _s, args: getattr(builder, instruction)(*args, flags=["contract"])
     )

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float32]
+Bytes: TypeAlias = NDArray[np.int8]
 Record: TypeAlias = Any
 """One element of a dtype that `records.record` made. Its fields are attributes."""
 
@@ -37,6 +38,15 @@ class Kernel(Marked):
         self.fuse = fuse
 
 
+class Apart(Marked):
+    """A stage that is compiled by itself, and called as a C function."""
+
+    def __init__(self, function: Callable[..., Any], state: np.dtype) -> None:
+        super().__init__(function)
+        self.state = state
+        self.symbol = f"{function.__module__}.{function.__name__}".replace(".", "_")
+
+
 class Primitive(Marked):
     """A function that compiled code replaces with the LLVM of its namesake in `intrinsics.py`."""
 
@@ -57,6 +67,11 @@ def kernel(function: F) -> F:
 def stage(function: F) -> F:
     """A kernel too large to copy into each caller."""
     return cast(F, Kernel(function, inline=False, fuse=True))
+
+
+def apart(state: np.dtype) -> Callable[[F], F]:
+    """A stage of a `state` record and an int, which a second process compiles meanwhile."""
+    return lambda function: cast(F, Apart(function, state))
 
 
 def exact(function: F) -> F:

@@ -10,14 +10,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy import float32
+from numpy.typing import NDArray
 
-from rtsep.dsp.base.jit import Floats, primitive
+from rtsep.dsp.base.jit import Bytes, Floats, primitive
 from rtsep.dsp.base.memory import floats_at
 
 LANES = 16
+HALF_LANES = 8
+"""For a loop with too many values to hold as whole lanes. These have +, -, *, store and shuffle."""
 TAGS = 1 << 13
 """`tagged` has room for so many different tags."""
 Lanes: TypeAlias = Any
+Integers: TypeAlias = Any
+"""Sixteen of 32 bits. Only the functions that name them take them."""
 
 
 @primitive
@@ -29,7 +34,12 @@ def load(array: Floats, index: int) -> Lanes:
 @primitive
 def store(array: Floats, index: int, lanes: Lanes) -> None:
     """Write where `load` reads."""
-    floats_at(array.ctypes.data + 4 * index, (LANES,))[:] = lanes
+    floats_at(array.ctypes.data + 4 * index, (len(lanes),))[:] = lanes
+
+
+@primitive
+def load_half(array: Floats, index: int) -> Lanes:
+    return floats_at(array.ctypes.data + 4 * index, (HALF_LANES,)).copy()
 
 
 @primitive
@@ -42,6 +52,11 @@ def element(array: Floats, index: int) -> float32:
 def splat(value: float32) -> Lanes:
     """`value` in every lane."""
     return np.full(LANES, value, float32)
+
+
+@primitive
+def splat_half(value: float32) -> Lanes:
+    return np.full(HALF_LANES, value, float32)
 
 
 @primitive
@@ -92,8 +107,33 @@ def tagged(lanes: Lanes, first: int) -> Lanes:
     return (lanes.view(np.int32) & -TAGS | tags).view(float32)
 
 
+@primitive
+def store_rounded(array: NDArray[np.int16], index: int, lanes: Lanes) -> None:
+    """Write the nearest integers, which must fit."""
+    array[index : index + LANES] = np.rint(lanes)
+
+
+@primitive
+def integer_zeros() -> Integers:
+    return np.zeros(LANES, np.int32)
+
+
+@primitive
+def add_pair_products(
+    sums: Integers, weights: Bytes, at: int, inputs: NDArray[np.int16], first: int
+) -> Integers:
+    """To each sum, add two weights times two inputs. On x86 that is one instruction, `pmaddwd`."""
+    pairs = weights[at : at + 2 * LANES].reshape(LANES, 2).astype(np.int32)
+    return sums + pairs @ inputs[first : first + 2]
+
+
+@primitive
+def as_floats(sums: Integers) -> Lanes:
+    return sums.astype(float32)
+
+
 def shuffle(order: list[int]) -> Callable[[Lanes, Lanes], Lanes]:
-    """Make the function that picks these lanes of `a` and `b`, the second's counted from 16."""
+    """Make the function that picks these lanes of `a` and `b`, counted on from one to the other."""
 
     def shuffled(a: Lanes, b: Lanes) -> Lanes:
         return np.concatenate([a, b])[order]

@@ -35,23 +35,21 @@ def relu(x: Floats) -> None:
 
 
 @kernel
-def dense(x: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
-    """`out = x @ weights + bias`, for one vector."""
-    for at in range(0, weights.shape[1], LANES):
-        store(out, at, load(bias, at))
-    add_dense(x, weights, out)
+def add_dense_rows(x: Floats, weights: Floats, out: Floats) -> None:
+    """`out += x @ weights`. x: (rows, inputs or more). out: (rows, outputs)."""
+    _add_products(x, x.shape[1], 1, weights, 0, out.shape[1], out)
 
 
 @kernel
-def add_dense_rows(x: Floats, weights: Floats, out: Floats) -> None:
-    """`out += x @ weights`. x: (rows, inputs or more). out: (rows, outputs)."""
-    _add_products(x, x.shape[1], 1, weights, out)
+def add_some_outputs(x: Floats, weights: Floats, first: int, end: int, out: Floats) -> None:
+    """The same for `out[:, first:end]` alone."""
+    _add_products(x, x.shape[1], 1, weights, first, end, out)
 
 
 @kernel
 def add_dense_columns(x: Floats, weights: Floats, out: Floats) -> None:
     """`out += x.T @ weights`. x: (inputs, rows or more). out: (rows, outputs)."""
-    _add_products(x, 1, x.shape[1], weights, out)
+    _add_products(x, 1, x.shape[1], weights, 0, out.shape[1], out)
 
 
 @kernel
@@ -61,7 +59,7 @@ def add_convolution(padded: Floats, weights: Floats, out: Floats) -> None:
     padded: (rows + 2, channels). weights: (3 * channels, outputs). out: (rows, outputs).
     A row and its neighbours lie one after another, so together they are one input of a dense layer.
     """
-    _add_products(padded, padded.shape[1], 1, weights, out)
+    _add_products(padded, padded.shape[1], 1, weights, 0, out.shape[1], out)
 
 
 @kernel
@@ -121,17 +119,23 @@ def add_dense(x: Floats, weights: Floats, out: Floats) -> None:
 
 @stage
 def _add_products(
-    x: Floats, row_stride: int, input_stride: int, weights: Floats, out: Floats
+    x: Floats,
+    row_stride: int,
+    input_stride: int,
+    weights: Floats,
+    first: int,
+    end: int,
+    out: Floats,
 ) -> None:
     """`out[row] += vector @ weights`, where `vector[i]` is `x.flat[row * row_stride + i *
-    input_stride]`.
+    input_stride]`, for the outputs from `first` to `end`.
 
     It works on tiles of 6 rows by 16 outputs, so each weight that is loaded is used six times. With
     AVX2 the sums take 12 of the 16 registers, and the weights and one input the others.
     """
     inputs, outputs = weights.shape
     for row in range(0, len(out), 6):
-        for column in range(0, outputs, LANES):
+        for column in range(first, end, LANES):
             to = row * outputs + column
             a, b, c = load(out, to), load(out, to + outputs), load(out, to + 2 * outputs)
             d = load(out, to + 3 * outputs)

@@ -4,15 +4,14 @@ Left alone, Numba optimises a function and makes machine code for it, and then d
 inside every caller, all the way up. It also starts afresh for each constant that is passed.
 """
 
-import logging
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator
 from functools import cache
-from types import ModuleType
 from typing import Any
 
 import llvmlite.binding as llvm
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 from numba.core import cgutils, codegen, compiler, registry
 from numba.extending import intrinsic, lower_cast, typeof_impl
 
@@ -29,6 +28,8 @@ _IDLE_PASSES = (
     "NopythonRewrites",
 )
 """They serve closures, array expressions and the like, which no kernel has, and are not cheap."""
+
+_report: Callable[[Callable[..., Any]], None] | None = None
 
 
 def _fuse(block: ir.Block, instruction: Any) -> None:
@@ -124,7 +125,8 @@ class _Pipeline(compiler.Compiler):
         return [usual]
 
     def compile_extra(self, function: Any) -> Any:
-        logging.getLogger("rtsep.compiling").info(function.__qualname__)
+        if _report:
+            _report(function)
         # This also catches what Numba compiles on a kernel's behalf, such as `min` and `**`.
         generator = self.state.targetctx.codegen()
         usual, generator._library_class = generator._library_class, _Unoptimised
@@ -173,6 +175,11 @@ def _type_of_kernel(kernel: jit.Kernel, _context: Any) -> Any:
     return types.Dispatcher(_dispatcher(kernel))
 
 
+@typeof_impl.register(jit.Apart)
+def _type_of_stage_apart(stage: jit.Apart, _context: Any) -> Any:
+    return types.ExternalFunction(stage.symbol, _signature(stage))
+
+
 @typeof_impl.register(jit.Primitive)
 def _type_of_primitive(primitive: jit.Primitive, _context: Any) -> Any:
     return registry.cpu_target.typing_context.resolve_value_type(_intrinsic(primitive))
@@ -191,20 +198,35 @@ def _as_array(_context: Any, _builder: Any, _from: Any, _to: Any, value: Any) ->
     return value
 
 
-def exports(module: ModuleType) -> tuple[dict[str, list[str]], bytes]:
-    """The signatures of a module's exports, and LLVM bitcode in which nothing else is visible."""
-    marked = {name: item for name, item in vars(module).items() if hasattr(item, "c_signature")}
-    parts = []
-    for name, function in marked.items():
-        *arguments, result = (_NUMBA_TYPES[kind] for kind in function.c_signature)
-        parts.append(_c_function(_dispatcher(jit.stage(function)), result(*arguments), name))
-    whole, *others = parts
+def bitcode(
+    functions: dict[str, Any], report: Callable[[Callable[..., Any]], None] | None
+) -> bytes:
+    """Of exports or of stages apart, which alone are visible in it, by these names.
+
+    `report` is given each function as it is taken up.
+    """
+    global _report
+    _report = report
+    try:
+        whole, *others = (
+            _c_function(_dispatcher(jit.stage(inspect.unwrap(each))), _signature(each), name)
+            for name, each in functions.items()
+        )
+    finally:
+        _report = None
     for other in others:
         whole.link_in(other)
     for symbol in (*whole.functions, *whole.global_variables):
-        if not symbol.is_declaration and symbol.name not in marked:
+        if not symbol.is_declaration and symbol.name not in functions:
             symbol.linkage = "internal"
-    return {name: function.c_signature for name, function in marked.items()}, whole.as_bitcode()
+    return bytes(whole.as_bitcode())
+
+
+def _signature(function: Any) -> Any:
+    if isinstance(function, jit.Apart):
+        return types.void(from_dtype(function.state), types.intp)
+    *arguments, result = (_NUMBA_TYPES[kind] for kind in function.c_signature)
+    return result(*arguments)
 
 
 def _c_function(kernel: Any, signature: Any, name: str) -> Any:

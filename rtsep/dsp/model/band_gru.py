@@ -13,8 +13,8 @@ from numpy import float32
 
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.analysis.spectra import SPECTRA
-from rtsep.dsp.base import layers
-from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base import layers, quantised
+from rtsep.dsp.base.jit import Bytes, Floats, Record, kernel, stage
 from rtsep.dsp.base.maths import ZERO, copy, fill, log
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import LATENCIES, LOOK_AHEAD_LAG, PIECES, RECENT_STEPS
@@ -50,7 +50,9 @@ WEIGHTS = {
     "piece_weights": (WIDTH, PIECES * BANDS),
     "piece_bias": (PIECES * BANDS,),
 }
+QUANTISED = ("input_weights", "gate_weights", "mix_weights", "tap_weights", "piece_weights")
 STATE = record(
+    rounded=quantised.SCRATCH,
     inputs=(INPUTS,),
     gates=(2 * WIDTH,),
     hidden=(LAYERS, WIDTH),
@@ -87,12 +89,12 @@ def step(
     copy(genre_levels, own.inputs[_GENRE_AT:])
 
     x, mixed = own.contexts[step % RECENT_STEPS], own.mixed[:]
-    layers.dense(own.inputs, weights.input_weights, weights.input_bias, x)
+    _dense(own, own.inputs, weights.input_weights, weights.input_bias, x)
     layers.relu(x)
     for layer in range(LAYERS):
-        layers.dense(x, weights.gate_weights[layer], weights.gate_bias[layer], own.gates)
+        _dense(own, x, weights.gate_weights[layer], weights.gate_bias[layer], own.gates)
         layers.min_gru_cell(own.gates, own.hidden[layer])
-        layers.dense(own.hidden[layer], weights.mix_weights[layer], weights.mix_bias[layer], mixed)
+        _dense(own, own.hidden[layer], weights.mix_weights[layer], weights.mix_bias[layer], mixed)
         layers.relu(mixed)
         layers.add(mixed, x)
 
@@ -112,7 +114,7 @@ def mask_head(own: Record, weights: Record, step: int, latency: int) -> None:
         logits[band] = from_nmf[band] / LOGIT_SCALE + weights.tap_bias[latency, band]
     for tap in range(FIRST_TAP[latency], FIRST_TAP[latency + 1]):
         slot = (step - TAP_LAGS[tap]) % RECENT_STEPS
-        layers.add_dense(own.contexts[slot], weights.tap_weights[tap], logits)
+        quantised.add_dense(own.contexts[slot], weights.tap_weights[tap], own.rounded, logits)
         for row in range(BAND_FEATURES):
             gains, features = weights.tap_gains[tap, row], own.band_features[slot, row]
             for band in range(BANDS):
@@ -123,10 +125,16 @@ def mask_head(own: Record, weights: Record, step: int, latency: int) -> None:
 def piece_head(own: Record, weights: Record, step: int, latency: int) -> None:
     """Fill `own.piece_residuals`."""
     context = own.contexts[target_slot(step, latency)]
-    layers.dense(context, weights.piece_weights, weights.piece_bias, own.piece_residuals)
+    _dense(own, context, weights.piece_weights, weights.piece_bias, own.piece_residuals)
 
 
 @kernel
 def forget(own: Record) -> None:
     for layer in range(LAYERS):
         fill(own.hidden[layer], ZERO)
+
+
+@kernel
+def _dense(own: Record, x: Floats, matrix: Bytes, bias: Floats, out: Floats) -> None:
+    layers.assign(bias, out)
+    quantised.add_dense(x, matrix, own.rounded, out)

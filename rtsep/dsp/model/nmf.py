@@ -9,7 +9,7 @@ from numpy import float32
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.base import layers
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
-from rtsep.dsp.base.lanes import LANES, load, store
+from rtsep.dsp.base.lanes import LANES, load, splat, store, total
 from rtsep.dsp.base.maths import ONE, TINY, ZERO, fill, summed
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import STEP_S
@@ -29,6 +29,7 @@ REFRESH_STEPS = 64
 FORGET_SLOWEST = 0.125 * REFRESH_STEPS * STEP_S
 FORGET_RANGE = 0.75 * REFRESH_STEPS * STEP_S
 """What was adapted to fades in 8 s at the bottom of the `adapt` knob, and in 1.1 s at the top."""
+_AT_ONCE = 4
 
 WEIGHTS = {
     "row_weights": (ROWS,),
@@ -39,11 +40,10 @@ WEIGHTS = {
 }
 STATE = record(
     templates=(TEMPLATES, ROWS),
-    transposed=(ROWS, TEMPLATES),
+    sums=(ROWS,),  # Of the templates, which is WH for a flat H of ones.
     target=(ROWS,),  # V
     estimate=(ROWS,),  # WH
     ratio=(ROWS,),  # V / WH
-    update=(TEMPLATES,),  # W'(V / WH)
     evidence=(HARMONIC_TEMPLATES, ROWS),  # The sum of H (V / WH)' since the last refresh.
     adapted=(HARMONIC_TEMPLATES, ROWS),  # What the music has added to the templates.
     activations=(TEMPLATES,),  # The output, H.
@@ -55,16 +55,44 @@ def step(own: Record, weights: Record, spectra: Floats) -> None:
     """H <- H * W'(V / WH) * sparsity, from a flat start. spectra: (6, 48)."""
     for row in range(0, ROWS, LANES):
         store(own.target, row, load(spectra, row) * load(weights.row_weights, row))
-    fill(own.activations, summed(own.target) / float32(TEMPLATES))
-    for _ in range(ITERATIONS):
-        fill(own.estimate, TINY)
-        layers.add_dense(own.activations, own.templates, own.estimate)
+    flat = summed(own.target) / float32(TEMPLATES)
+    fill(own.activations, flat)
+    for row in range(ROWS):
+        own.estimate[row] = flat * own.sums[row] + TINY
+    for iteration in range(ITERATIONS):
         for row in range(ROWS):
             own.ratio[row] = own.target[row] / own.estimate[row]
-        fill(own.update, ZERO)
-        layers.add_dense(own.ratio, own.transposed, own.update)
-        for template in range(TEMPLATES):
-            own.activations[template] *= own.update[template] * weights.sparsity[template]
+        fill(own.estimate, TINY)
+        # A few templates are updated and at once added to the next WH, while they are in the cache.
+        for first in range(0, TEMPLATES, _AT_ONCE):
+            _update(own, weights.sparsity, first)
+            if iteration < ITERATIONS - 1:
+                _add_to_estimate(own, first)
+
+
+@kernel
+def _update(own: Record, sparsity: Floats, first: int) -> None:
+    """Of four activations, from the `first` on."""
+    templates = own.templates[first:]
+    a = b = c = d = splat(ZERO)
+    for row in range(0, ROWS, LANES):
+        ratio = load(own.ratio, row)
+        a = a + ratio * load(templates[0], row)
+        b = b + ratio * load(templates[1], row)
+        c = c + ratio * load(templates[2], row)
+        d = d + ratio * load(templates[3], row)
+    for member, products in ((0, a), (1, b), (2, c), (3, d)):
+        own.activations[first + member] *= total(products) * sparsity[first + member]
+
+
+@kernel
+def _add_to_estimate(own: Record, first: int) -> None:
+    activations, templates = own.activations[first:], own.templates[first:]
+    a, b = splat(activations[0]), splat(activations[1])
+    c, d = splat(activations[2]), splat(activations[3])
+    for row in range(0, ROWS, LANES):
+        sums = load(own.estimate, row) + a * load(templates[0], row) + b * load(templates[1], row)
+        store(own.estimate, row, sums + c * load(templates[2], row) + d * load(templates[3], row))
 
 
 @kernel
@@ -101,9 +129,9 @@ def refresh(own: Record, weights: Record, banks: int, blend: Floats, adapt: floa
             for row in range(ROWS):
                 template[row] += blend[bank] * weights.drum_templates[bank, index, row]
         _normalise(template)
-    for row in range(ROWS):
-        for index in range(TEMPLATES):
-            own.transposed[row, index] = own.templates[index, row]
+    fill(own.sums, TINY)
+    for index in range(TEMPLATES):
+        layers.add(own.templates[index], own.sums[:])
 
 
 @kernel

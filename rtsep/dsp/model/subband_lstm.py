@@ -11,6 +11,10 @@ low and the high sub-bands are two groups, each with weights of its own.
       context + features of the mixture -> ReLU -> dense -> the query
         + features of the neighbours -> ReLU -> dense, ReLU -> dense -> the branch's two heads
 
+The trunk costs as much as two steps of all else, so its work is spread out. `start_trunk` reads the
+features of a stride's first step, and `finish_trunk` gives the contexts that the next four steps
+use. Between strides, `prepare_trunk` does all that needs no new features.
+
 `rtsep.learn.model.subband_lstm` is the same in PyTorch.
 """
 
@@ -18,12 +22,12 @@ import numpy as np
 
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.analysis.low_spectra import BINS, SPECTRA
-from rtsep.dsp.base import layers
+from rtsep.dsp.base import layers, quantised
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
 from rtsep.dsp.base.lanes import LANES, load, splat, store
 from rtsep.dsp.base.maths import ZERO, copy, fill
 from rtsep.dsp.base.records import record
-from rtsep.dsp.constants import PIECES
+from rtsep.dsp.constants import CAUSAL, LOOK_AHEAD, PIECES
 from rtsep.dsp.model.features import high
 from rtsep.dsp.model.features.high import BANDS_EACH, LOW_BANDS
 from rtsep.dsp.model.features.rows import FEATURES, OF_MIXTURE
@@ -74,7 +78,7 @@ WEIGHTS = {
     # From here on, a first axis of 2 is the branch.
     "head_input_weights": (2, GROUPS, FEATURES, HEAD_WIDTH),
     "context_bias": (2, SUBBANDS, HEAD_WIDTH),
-    "staleness_bias": (2, TRUNK_STRIDE, GROUPS, HEAD_WIDTH),  # By the steps since the trunk ran.
+    "staleness_bias": (2, TRUNK_STRIDE, GROUPS, HEAD_WIDTH),  # By the step's place in a stride.
     "head_hidden_weights": (2, GROUPS, HEAD_WIDTH, 2 * OUTPUTS),
     "head_hidden_bias": (2, SUBBANDS, 2 * OUTPUTS),
     "head_output_weights": (2, GROUPS, 2 * OUTPUTS, 2 * OUTPUTS),
@@ -82,6 +86,7 @@ WEIGHTS = {
     "query_weights": (2 * OUTPUTS, 2 * OUTPUTS),  # Half of its outputs are padding.
     "query_bias": (BINS, 2 * OUTPUTS),
 }
+QUANTISED = ("gather_weights", "fullband_weights", "scatter_weights")
 
 RECURRENT = record(
     subband_hidden=(LAYERS, SUBBANDS, WIDTH),
@@ -95,7 +100,10 @@ STATE = record(
     recurrent=RECURRENT,
     padded=(SUBBANDS + 2, WIDTH),  # The layers' input and output, between two rows of zeros.
     convolved=(SUBBANDS, WIDTH),
-    subband_gates=(SUBBANDS, 4 * WIDTH),
+    is_prepared=np.int64,
+    subband_gates=(LAYERS, SUBBANDS, 4 * WIDTH),
+    older_taps=(SUBBANDS, HEAD_WIDTH),  # The look-ahead branch's next context, but for tap 0.
+    rounded=quantised.SCRATCH,
     gathered=(SUBBANDS * SHARED,),
     fullband_input=(2 * FULLBAND_WIDTH,),
     fullband_gates=(4 * FULLBAND_WIDTH,),
@@ -111,46 +119,70 @@ QUERY_STATE = record(hidden=(BINS, 2 * OUTPUTS), outputs=(BINS, 2 * OUTPUTS))
 
 
 @stage
-def trunk(own: Record, weights: Record, step: int, features: Record) -> None:
-    """From the causal branch's `features` to `own.contexts`."""
-    x, recurrent = own.padded[1:-1], own.recurrent
+def prepare_trunk(own: Record, weights: Record, stride: int) -> None:
+    """For this coming stride, work out the products of what the trunk remembers."""
+    recurrent = own.recurrent
+    for layer in range(LAYERS):
+        gates, hidden = own.subband_gates[layer], recurrent.subband_hidden[layer]
+        for subband in range(SUBBANDS):
+            layers.assign(weights.subband_bias[layer, int(subband >= BINS)], gates[subband])
+        _add_dense(hidden, weights.subband_weights[layer], WIDTH, 2 * WIDTH, gates)
+    layers.assign(weights.context_bias[LOOK_AHEAD], own.older_taps[:])
+    for tap in range(FIRST_TAP[LOOK_AHEAD] + 1, FIRST_TAP[LOOK_AHEAD + 1]):
+        earlier = recurrent.outputs[(stride - CONTEXT_LAGS[tap]) % TRUNK_HISTORY]
+        _add_dense(earlier, weights.context_weights[tap], 0, WIDTH, own.older_taps[:])
+    own.is_prepared = True
+
+
+@stage
+def start_trunk(own: Record, weights: Record, features: Record) -> None:
+    """Take in the causal branch's `features`, as far as the first convolution."""
+    x = own.padded[1:-1]
     layers.assign(weights.input_bias[:], x)
     _add_features(features, 0, FEATURES, weights.input_weights[:], x)
     layers.relu(x)
-    for layer in range(LAYERS):
-        convolved = own.convolved[:]
-        layers.assign(weights.conv_bias[layer], convolved)
-        for group in range(GROUPS):
-            first, end = FIRST_SUBBAND[group], FIRST_SUBBAND[group + 1]
-            matrix = weights.conv_weights[layer, group]
-            layers.add_convolution(own.padded[first:], matrix, convolved[first:end])
-        layers.relu(convolved)
-        layers.add(convolved, x)
+    _convolve(own, weights, 0)
 
-        _subband_lstm(own, weights, layer, x)
-        layers.add(recurrent.subband_hidden[layer], x)
-        if layer == 0:
-            _fullband_lstm(own, weights, x)
 
-    stride = step // TRUNK_STRIDE
-    layers.assign(x, recurrent.outputs[stride % TRUNK_HISTORY])
+@stage
+def finish_trunk(own: Record, weights: Record, stride: int) -> None:
+    """On from there, to `own.contexts`."""
+    if not own.is_prepared:
+        prepare_trunk(own, weights, stride)
+    own.is_prepared = False
+    x = own.padded[1:-1]
+    _subband_lstm(own, weights, 0)
+    _fullband_lstm(own, weights, x)
+    _convolve(own, weights, 1)
+    _subband_lstm(own, weights, 1)
+
+    layers.assign(x, own.recurrent.outputs[stride % TRUNK_HISTORY])
+    layers.assign(weights.context_bias[CAUSAL], own.contexts[CAUSAL])
+    layers.assign(own.older_taps[:], own.contexts[LOOK_AHEAD])
     for branch in range(2):
-        layers.assign(weights.context_bias[branch], own.contexts[branch])
-        for tap in range(FIRST_TAP[branch], FIRST_TAP[branch + 1]):
-            earlier = recurrent.outputs[(stride - CONTEXT_LAGS[tap]) % TRUNK_HISTORY]
-            _add_dense(earlier, weights.context_weights[tap], 0, WIDTH, own.contexts[branch])
+        _add_dense(x, weights.context_weights[FIRST_TAP[branch]], 0, WIDTH, own.contexts[branch])
 
 
-@kernel
-def _subband_lstm(own: Record, weights: Record, layer: int, x: Floats) -> None:
+@stage
+def _convolve(own: Record, weights: Record, layer: int) -> None:
+    convolved = own.convolved[:]
+    layers.assign(weights.conv_bias[layer], convolved)
+    for group in range(GROUPS):
+        first, end = FIRST_SUBBAND[group], FIRST_SUBBAND[group + 1]
+        matrix = weights.conv_weights[layer, group]
+        layers.add_convolution(own.padded[first:], matrix, convolved[first:end])
+    layers.relu(convolved)
+    layers.add(convolved, own.padded[1:-1])
+
+
+@stage
+def _subband_lstm(own: Record, weights: Record, layer: int) -> None:
     hidden, cell = own.recurrent.subband_hidden[layer], own.recurrent.subband_cell[layer]
-    gates = own.subband_gates[:]
-    for subband in range(SUBBANDS):
-        copy(weights.subband_bias[layer, int(subband >= BINS)], gates[subband])
+    x, gates = own.padded[1:-1], own.subband_gates[layer]
     _add_dense(x, weights.subband_weights[layer], 0, WIDTH, gates)
-    _add_dense(hidden, weights.subband_weights[layer], WIDTH, 2 * WIDTH, gates)
     for subband in range(SUBBANDS):
         layers.lstm_cell(gates[subband], hidden[subband], cell[subband])
+    layers.add(hidden, x)
 
 
 @kernel
@@ -161,15 +193,16 @@ def _fullband_lstm(own: Record, weights: Record, x: Floats) -> None:
         for unit in range(SHARED):
             own.gathered[subband * SHARED + unit] = x[subband, unit]
     fill(own.fullband_input[:FULLBAND_WIDTH], ZERO)
-    layers.add_dense(own.gathered, weights.gather_weights, own.fullband_input)
+    quantised.add_dense(own.gathered, weights.gather_weights, own.rounded, own.fullband_input)
     copy(hidden, own.fullband_input[FULLBAND_WIDTH:])
 
     gates = own.fullband_gates
-    layers.dense(own.fullband_input, weights.fullband_weights, weights.fullband_bias, gates)
+    copy(weights.fullband_bias, gates)
+    quantised.add_dense(own.fullband_input, weights.fullband_weights, own.rounded, gates)
     layers.lstm_cell(gates, hidden, cell)
 
     fill(own.scattered, ZERO)
-    layers.add_dense(hidden, weights.scatter_weights, own.scattered)
+    quantised.add_dense(hidden, weights.scatter_weights, own.rounded, own.scattered)
     for subband in range(SUBBANDS):
         for unit in range(SHARED):
             x[subband, SHARED + unit] += own.scattered[subband * SHARED + unit]
@@ -195,14 +228,15 @@ def query_head(own: Record, weights: Record, head_input: Floats) -> None:
         copy(head_input[bin, : 2 * OUTPUTS], own.hidden[bin])
     layers.relu(own.hidden[:])
     layers.assign(weights.query_bias[:], own.outputs[:])
-    layers.add_dense_rows(own.hidden[:], weights.query_weights[:], own.outputs[:])
+    layers.add_some_outputs(own.hidden[:], weights.query_weights[:], 0, OUTPUTS, own.outputs[:])
 
 
 @stage
 def head_output(
-    own: Record, weights: Record, branch: int, features: Record, with_neighbours: int
+    own: Record, weights: Record, first: int, last: int, features: Record, with_neighbours: int
 ) -> None:
-    """Finish a branch's heads, in `own.outputs`."""
+    """Finish the heads from `first` to `last`, which are of one branch, in `own.outputs`."""
+    branch, start, stop = branch_of(first), columns_of(first).start, columns_of(last).stop
     x, hidden, outputs = own.input[:], own.hidden[:], own.outputs[:]
     if with_neighbours:
         _add_features(features, OF_MIXTURE, FEATURES, weights.head_input_weights[branch], x)
@@ -211,7 +245,10 @@ def head_output(
     _add_dense(x, weights.head_hidden_weights[branch], 0, HEAD_WIDTH, hidden)
     layers.relu(hidden)
     layers.assign(weights.head_output_bias[branch], outputs)
-    _add_dense(hidden, weights.head_output_weights[branch], 0, 2 * OUTPUTS, outputs)
+    for group in range(GROUPS):
+        rows = slice(FIRST_SUBBAND[group], FIRST_SUBBAND[group + 1])
+        matrix = weights.head_output_weights[branch, group]
+        layers.add_some_outputs(hidden[rows], matrix, start, stop, outputs[rows])
 
 
 @kernel

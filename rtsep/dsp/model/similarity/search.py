@@ -1,4 +1,4 @@
-"""Finds the twelve moments of the history that are most like the query: coarsely, then finely.
+"""Finds the six moments of the history that are most like the query: coarsely, then finely.
 
 The score is 2c / (energy now + energy then), for a correlation c. It is 1 only for the same shape
 at the same level. A lag counts samples of the low band back in the history.
@@ -15,7 +15,8 @@ from rtsep.dsp.base.maths import ONE, TINY, ZERO
 from rtsep.dsp.base.records import array_of, record
 from rtsep.dsp.model.similarity.history import COARSE, COARSE_SPAN, EMPHASIS, KEEP, SPAN
 
-MATCHES = 12
+MATCHES = 6
+"""Twelve separate no better, since the weights fall so steeply with the score."""
 QUERY_SPAN = 192
 """70 ms, at whose far end `KEEP` has left a quarter of the weight."""
 _FADE = (KEEP ** (np.arange(QUERY_SPAN)[::-1] / PER_STEP)).astype(np.float32)
