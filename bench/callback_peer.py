@@ -22,17 +22,18 @@ def main() -> None:
             engines[latency] = rtsep.Engine(rate, 2, latency=latency, drums_db=6)
             positions[latency] = _WARM_UP_S * rate // 8192 * 8192
             engines[latency].process(audio[:, : positions[latency]].copy())
+        count *= 2  # The first half only brings the caches to their usual state.
         frames = positions[latency] + np.arange(count * block)
         positions[latency] += count * block
         blocks = [part.copy() for part in np.split(audio.take(frames, 1, mode="wrap"), count, 1)]
         costs = []
-        for part in blocks:
-            if is_asleep:
+        for index, part in enumerate(blocks):
+            if is_asleep and index > count // 2 - 8:
                 time.sleep(block / rate)
             start = time.thread_time()
             engines[latency].process(part)
             costs.append(time.thread_time() - start)
-        print(json.dumps(costs), flush=True)
+        print(json.dumps(costs[count // 2 :]), flush=True)
 
 
 if __name__ == "__main__":

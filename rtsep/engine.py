@@ -137,27 +137,27 @@ class Engine(HasKnobs):
 
     def process(self, block: np.ndarray) -> np.ndarray:
         """The remix of the next `(channels, frames)` of float32 or float64, in the same form."""
-        return self._run(self._core.remix, block).astype(block.dtype, copy=False)
+        return self._run(self._core.remix, block)
 
     def split(self, block: np.ndarray) -> Stems:
         """In place of `process`: the stems of the next block, before any gain."""
-        return Stems(*self._run(self._core.stems, block).astype(block.dtype, copy=False))
+        return Stems(*self._run(self._core.stems, block))
 
     def reset(self) -> None:
         """Forget all audio so far. The knobs stay, and apply at once to the next block."""
         self._core.reset()
 
     def _run(self, job: Callable[[np.ndarray], np.ndarray], block: np.ndarray) -> np.ndarray:
-        block = as_float32(block)
-        if block.ndim != 2 or len(block) != self.channels:
+        audio = as_float32(block)
+        if block.ndim != 2 or len(block) != self._core.channels:
             raise InputError(
                 f"a block must have shape (channels, frames) with {self.channels} channels, "
                 f"not {block.shape}."
             )
-        if not self._in_use.acquire(blocking=False):
+        if not self._in_use.acquire(False):
             raise InputError("this Engine is in use by another thread. Make one for each.")
         try:
-            return job(block)
+            return job(audio) if audio is block else job(audio).astype(block.dtype, copy=False)
         finally:
             self._in_use.release()
 

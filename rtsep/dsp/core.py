@@ -8,7 +8,7 @@ import numpy as np
 
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.analysis.spectra import SPECTRA
-from rtsep.dsp.base import native, records
+from rtsep.dsp.base import huge_pages, native, records
 from rtsep.dsp.constants import LATENCIES
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.state import STATE
@@ -45,7 +45,9 @@ class Core:
         """A core that will only `fade` needs no dictionary."""
         self.sample_rate, self.channels, self.latency = sample_rate, channels, latency
         self._engine = native.library(ENGINE)
-        self._live_in(records.allocate(STATE))
+        self._live_in(
+            records.allocate(STATE, huge_pages.zeros(STATE.itemsize + records.CACHE_LINE))
+        )
         self.set({name: knob.default for name, knob in KNOBS.items()} | dict(knobs))
         if dictionary:
             self.use(dictionary)

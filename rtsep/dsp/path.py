@@ -31,7 +31,7 @@ from rtsep.dsp.analysis import (
     stft,
 )
 from rtsep.dsp.analysis.low_spectra import NEIGHBOURS_LONG, SPECTRA
-from rtsep.dsp.analysis.spectra import ATTACK, DEVIATION, HARMONIC, PERCUSSIVE, RISE, SHORT
+from rtsep.dsp.analysis.spectra import ATTACK, SHORT
 from rtsep.dsp.base.jit import Floats, Record, apart, exact, kernel, stage
 from rtsep.dsp.base.maths import ONE, ZERO, fill
 from rtsep.dsp.base.memory import clear
@@ -177,10 +177,9 @@ def analyse_input(state: Record, step: int) -> None:
         _forget(s)
     kam.step(s.kam, plans.kam, s.long.power)
     phase.step(s.phase, channels, long.bins, s.long.spectrum)
-    bands.pool(long, s.kam.percussive_power, pooled[PERCUSSIVE])
-    bands.pool(long, s.kam.harmonic_power, pooled[HARMONIC])
-    bands.pool(long, s.kam.rise_power, pooled[RISE])
-    bands.pool(long, s.phase.deviation_power, pooled[DEVIATION])
+    powers = s.kam.percussive_power, s.kam.harmonic_power, s.kam.rise_power, s.phase.deviation_power
+    bands.pool_four(long, powers, s.spectra.of_long_frame)
+    spectra.take_long_frame(s.spectra)
 
     spectra.normalise(s.spectra)
     faults.follow_peak(s.faults, s.spectra.power)

@@ -12,7 +12,7 @@ from torch.nn.functional import pad
 from rtsep.dsp.analysis.low_spectra import BINS
 from rtsep.dsp.analysis.lowband import PER_STEP
 from rtsep.dsp.model.features import high, low
-from rtsep.dsp.model.features.rows import FEATURES, OF_MIXTURE
+from rtsep.dsp.model.features.rows import FEATURES
 from rtsep.dsp.model.scaling import LEVEL_SCALE
 from rtsep.dsp.model.subband_lstm import SUBBANDS, TRUNK_STRIDE
 from rtsep.learn.model.synthesis import LEAD, STEP
@@ -60,18 +60,11 @@ def cut(rollouts: Sequence[Rollout], starts: Sequence[int], warm_up: int, steps:
     clips = list(zip(rollouts, starts, strict=True))
 
     def trunk_features(group: str) -> Tensor:
-        """The trunk runs before the search, so it has the last step's neighbours."""
-        strides = torch.arange(0, warm_up + steps, TRUNK_STRIDE)
-
-        def at(lag: int) -> Tensor:
-            rows = [
-                getattr(one.causal, group)[(start + strides - lag).clamp(0)] for one, start in clips
-            ]
-            return torch.stack(rows, dim=1)
-
-        features = at(0)
-        features[..., OF_MIXTURE:] = at(1)[..., OF_MIXTURE:]
-        return features
+        rows = [
+            getattr(one.causal, group)[start : start + warm_up + steps : TRUNK_STRIDE]
+            for one, start in clips
+        ]
+        return torch.stack(rows, dim=1)
 
     def branch(name: str) -> Branch:
         def rows(array: Tensor, rollout: Rollout, start: int) -> Tensor:

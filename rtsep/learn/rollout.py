@@ -15,7 +15,7 @@ from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.analysis.low_spectra import BINS, SPECTRA
 from rtsep.dsp.analysis.lowband import PER_STEP
 from rtsep.dsp.base.records import View, leaves
-from rtsep.dsp.constants import CAUSAL, LIVE, LOOK_AHEAD, LOOK_AHEAD_LAG, RECENT_STEPS
+from rtsep.dsp.constants import CAUSAL, LIVE, LOOK_AHEAD, LOOK_AHEAD_LAG, MONITOR, RECENT_STEPS
 from rtsep.dsp.core import Core
 from rtsep.dsp.model.features import high
 from rtsep.learn.model import band_gru, synthesis
@@ -90,7 +90,12 @@ def play(
         )
         for branch, stride in ((s.branches[CAUSAL], 1), (s.branches[LOOK_AHEAD], 2))
     )
-    rings = _Recorder(steps // RECENT_STEPS, contexts=s.band_gru.contexts, pieces=s.wiener.pieces)
+    rings = _Recorder(
+        steps // RECENT_STEPS,
+        contexts=s.band_gru.contexts,
+        features=s.band_gru.band_features,
+        pieces=s.wiener.pieces,
+    )
     snapshots = _Recorder(steps // SNAPSHOT_STEPS, **dict(leaves(s.subband_lstm.recurrent.array)))
 
     found = []
@@ -100,17 +105,21 @@ def play(
             snapshots.record()
         found.append(engine.stems(block)[0, 0])
         causal.record()
-        if step % 2:
+        if step and step % 2 == 0:  # The look-ahead branch runs half a step late.
             look_ahead.record()
         if step % RECENT_STEPS == RECENT_STEPS - 1:
             rings.record()
+    engine.stems(blocks[-1])
+    look_ahead.record()
 
     audio = torch.from_numpy(np.stack([mixture[0], drums[0]]).astype(np.float32))
     estimate = torch.from_numpy(np.concatenate(found)[engine.latency_samples :])
     targets = _piece_targets(dictionary, pieces, rings.tensors())
+    by_step = causal.tensors()
+    by_step["gru_logits"][:, MONITOR] = _monitor_logits(dictionary, rings.tensors())
     lag = LOOK_AHEAD_LAG // 2
     return Rollout(
-        causal=_branch(causal.tensors(), targets),
+        causal=_branch(by_step, targets),
         look_ahead=_branch(look_ahead.tensors(), pad(targets, (0, 0, 0, 0, 0, 0, lag, -lag))),
         snapshots=snapshots.tensors(),
         audio=audio.half(),
@@ -165,6 +174,13 @@ def _branch(recorded: dict[str, Tensor], pieces: Tensor) -> Branch:
         gru_logits=recorded["gru_logits"],
         pieces=pieces,
     )
+
+
+def _monitor_logits(dictionary: Dictionary, rings: dict[str, Tensor]) -> Tensor:
+    """(steps, 48): the GRU's, which an engine at `live` does not work out."""
+    weights = {name: torch.from_numpy(array) for name, array in dictionary.of("band_gru").items()}
+    contexts, features = (rings[name].flatten(0, 1)[None] for name in ("contexts", "features"))
+    return band_gru.mask_head(weights, band_gru.Steps(features.flatten(2), contexts), MONITOR)[0]
 
 
 def _piece_targets(

@@ -13,10 +13,19 @@ void sincos(double angle, double *sine, double *cosine) {
     *sine = sin(angle), *cosine = cos(again);
 }
 #else
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 #define EXPORT __attribute__((visibility("default")))
 static void *allocate_aligned(size_t bytes) {
+    /* In huge pages where Linux offers them, for the reason in dsp/base/huge_pages.py. */
+    size_t page = 2 << 20, whole = (bytes + page - 1) / page * page;
     void *memory;
-    return posix_memalign(&memory, 64, bytes) ? NULL : memory;
+    if (posix_memalign(&memory, page, whole)) return NULL;
+#ifdef MADV_HUGEPAGE
+    madvise(memory, whole, MADV_HUGEPAGE);
+#endif
+    return memory;
 }
 static void free_aligned(void *memory) { free(memory); }
 #endif

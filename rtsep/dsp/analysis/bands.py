@@ -1,9 +1,10 @@
 """Between FFT bins and 48 triangular bands that lie at the same frequencies at every rate."""
 
 import numpy as np
+from numpy import float32
 
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
-from rtsep.dsp.base.lanes import LANES, backwards, load, splat, store, total
+from rtsep.dsp.base.lanes import LANES, backwards, load, root, splat, store, store_totals, total
 from rtsep.dsp.base.maths import TINY, ZERO, fill
 from rtsep.dsp.base.records import array_of, record
 from rtsep.dsp.constants import MAX_STEP
@@ -93,6 +94,25 @@ def pool(filterbank: Record, power: Floats, magnitudes: Floats) -> None:
         magnitudes[band] = total(sums)
     for band in range(BANDS):
         magnitudes[band] = np.sqrt(magnitudes[band] + TINY)
+
+
+@stage
+def pool_four(
+    filterbank: Record, powers: tuple[Floats, Floats, Floats, Floats], magnitudes: Floats
+) -> None:
+    """The same for four spectra at once. magnitudes: (48, 4), overwritten."""
+    for band in range(BANDS):
+        to_bin = filterbank.first_bin[band] - filterbank.offset[band]
+        a = b = c = d = splat(TINY / float32(LANES))
+        for at in range(filterbank.offset[band], filterbank.offset[band + 1], LANES):
+            weights = load(filterbank.weights, at)
+            a = a + weights * load(powers[0], at + to_bin)
+            b = b + weights * load(powers[1], at + to_bin)
+            c = c + weights * load(powers[2], at + to_bin)
+            d = d + weights * load(powers[3], at + to_bin)
+        store_totals(magnitudes, 4 * band, a, b, c, d)
+    for at in range(0, magnitudes.size, LANES):
+        store(magnitudes, at, root(load(magnitudes, at)))
 
 
 @kernel

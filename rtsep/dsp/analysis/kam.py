@@ -19,6 +19,8 @@ _REACH_HZ = 345.0
 """To each side, of the frequency kernel: 16 bins, which spans several partials of most notes."""
 _MAX_REACH = 32
 """The same in the finest bins that any rate has."""
+_SPACING = 4
+_MARGIN = _MAX_REACH + LANES
 _PERCUSSIVE_WEIGHT = 0.6
 """The sum of the frequency kernel. Under 1, what is as smooth one way as the other is harmonic."""
 _FOLLOW = float32(1 - np.exp(-STEP_S / 0.05))
@@ -27,10 +29,16 @@ _CEILING_RISE = float32(3)
 _CEILING_FALL = float32(np.exp(-STEP_S / 0.1))
 """A bin's ceiling rises three times as fast as that, and falls in 100 ms, so it rides the peaks."""
 
-PLAN = record(bins=np.int64, reach=np.int64, triangle=(2 * _MAX_REACH + 1,))
+PLAN = record(
+    bins=np.int64,
+    reach=np.int64,
+    triangle=(2 * _MAX_REACH // _SPACING + 1,),
+    joining=(2 * _SPACING - 1,),
+)
 STATE = record(
     mixture=(MAX_BINS,),
-    percussive=(MAX_BINS + 2 * _MAX_REACH + LANES,),  # With zeros on either side, for the kernel.
+    percussive=(MAX_BINS + 2 * _MARGIN,),  # With zeros on either side, for the kernel.
+    joined=(MAX_BINS + 2 * _MAX_REACH,),
     harmonic=(MAX_BINS,),
     smoothed=(MAX_BINS,),  # The percussive magnitudes, across frequency.
     sustained=(_ITERATIONS, MAX_BINS),  # The harmonic ones, across time.
@@ -46,9 +54,13 @@ STATE = record(
 def plan(table: Record, frame: Record, rate: float) -> None:
     table.bins = frame.filterbank.bins
     reach = table.reach = min(_MAX_REACH, int(_REACH_HZ * frame.size / rate + 0.5))
-    for tap in range(2 * reach + 1):
-        height = reach + 1 - abs(tap - reach)
-        table.triangle[tap] = _PERCUSSIVE_WEIGHT * height / (reach + 1) ** 2
+    whole = 0
+    for tap in range(2 * (reach // _SPACING) + 1):
+        height = table.triangle[tap] = reach + 1 - _SPACING * abs(tap - reach // _SPACING)
+        whole += height
+    for tap in range(table.joining.size):
+        height = _SPACING - abs(tap + 1 - _SPACING)
+        table.joining[tap] = _PERCUSSIVE_WEIGHT * height / (whole * _SPACING * _SPACING)
 
 
 @stage
@@ -58,11 +70,11 @@ def step(own: Record, table: Record, power: Floats) -> None:
     for bin in range(mixture.size):
         mixture[bin] = np.sqrt(power[bin])
 
-    percussive, harmonic = own.percussive[_MAX_REACH:], own.harmonic
+    percussive, harmonic = own.percussive[_MARGIN:], own.harmonic
     copy(mixture, percussive)
     copy(mixture, harmonic)
     for iteration in range(_ITERATIONS):
-        _smooth(table, own.percussive[_MAX_REACH - table.reach :], own.smoothed)
+        _smooth(own, table)
         sustained = own.sustained[iteration]
         for bin in range(mixture.size):
             sustained[bin] += _FOLLOW * (harmonic[bin] - sustained[bin])
@@ -82,16 +94,30 @@ def step(own: Record, table: Record, power: Floats) -> None:
 
 
 @kernel
-def _smooth(table: Record, padded: Floats, out: Floats) -> None:
-    """Convolve with the frequency kernel, four lanes of bins at a time."""
-    for bin in range(0, table.bins, 4 * LANES):
+def _smooth(own: Record, table: Record) -> None:
+    """Convolve `own.percussive` with the frequency kernel, a triangle.
+
+    A triangle is straight between its corners, so it is every fourth of its taps, joined by a small
+    triangle. Those two have half as many taps.
+    """
+    start = _MARGIN - table.reach // _SPACING * _SPACING
+    joined = table.bins + 2 * (_MARGIN - start)
+    _convolve(own.percussive[start - _SPACING + 1 :], table.joining[:], 1, own.joined[:joined])
+    taps = table.triangle[: 2 * (table.reach // _SPACING) + 1]
+    _convolve(own.joined[:], taps, _SPACING, own.smoothed[: table.bins])
+
+
+@stage
+def _convolve(padded: Floats, taps: Floats, spacing: int, out: Floats) -> None:
+    """Four lanes of bins at a time."""
+    for bin in range(0, out.size, 4 * LANES):
         a = b = c = d = splat(ZERO)
-        for tap in range(2 * table.reach + 1):
-            weight = splat(table.triangle[tap])
-            a = a + weight * load(padded, bin + tap)
-            b = b + weight * load(padded, bin + tap + LANES)
-            c = c + weight * load(padded, bin + tap + 2 * LANES)
-            d = d + weight * load(padded, bin + tap + 3 * LANES)
+        for tap in range(taps.size):
+            weight, at = splat(taps[tap]), bin + spacing * tap
+            a = a + weight * load(padded, at)
+            b = b + weight * load(padded, at + LANES)
+            c = c + weight * load(padded, at + 2 * LANES)
+            d = d + weight * load(padded, at + 3 * LANES)
         store(out, bin, a)
         store(out, bin + LANES, b)
         store(out, bin + 2 * LANES, c)

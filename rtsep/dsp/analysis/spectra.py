@@ -26,6 +26,7 @@ _LEAST_POWER = float32(1e-14)
 
 STATE = record(
     magnitudes=(SPECTRA, BANDS),  # The input, which the path pools from the stages before.
+    of_long_frame=(BANDS, 4),  # Four of those, as they are pooled.
     powers=(_LEVEL_STEPS,),  # A ring of each step's `power`.
     count=np.int64,  # The steps that have gone into it.
     # The outputs.
@@ -33,6 +34,13 @@ STATE = record(
     scale=np.float32,  # What brings the music to an RMS of 1 in each band.
     bands=(SPECTRA, BANDS),
 )
+
+
+@kernel
+def take_long_frame(own: Record) -> None:
+    for column, row in enumerate((PERCUSSIVE, HARMONIC, RISE, DEVIATION)):
+        for band in range(BANDS):
+            own.magnitudes[row, band] = own.of_long_frame[band, column]
 
 
 @kernel

@@ -81,6 +81,30 @@ def store(_context: Any, array: Any, _index: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, lanes), emit
 
 
+def prefetch(_context: Any, array: Any, _index: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        pointer, word = _pointer(context, builder, array, *args, to=ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        function = get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, word(0), word(3), word(1)])  # To read, to keep, as data.
+
+    return types.void(array, types.intp), emit
+
+
+def store_totals(_context: Any, array: Any, _index: Any, _a: Any, _b: Any, _c: Any, _d: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        def summed(a: Any, b: Any, one: list[int], other: list[int]) -> Any:
+            return builder.fadd(_pick(builder, a, b, one), _pick(builder, a, b, other))
+
+        halves = [summed(x, x, [*range(8)], [*range(8, 16)]) for x in args[2:]]
+        a, b, c, d = (summed(x, x, [0, 1, 2, 3], [4, 5, 6, 7]) for x in halves)
+        ab, cd = (summed(x, y, [0, 4, 1, 5], [2, 6, 3, 7]) for x, y in ((a, b), (c, d)))
+        four = summed(ab, cd, [0, 1, 4, 5], [2, 3, 6, 7])
+        builder.store(four, _pointer(context, builder, array, *args[:2], to=four.type), align=4)
+
+    return types.void(array, types.intp, *[_lanes] * 4), emit
+
+
 def store_rounded(_context: Any, array: Any, _index: Any, _value: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
         # Adding 1.5 * 2²³ rounds a float to an integer, and leaves that in its lowest bits.

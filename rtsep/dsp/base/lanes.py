@@ -43,6 +43,11 @@ def load_half(array: Floats, index: int) -> Lanes:
 
 
 @primitive
+def prefetch(array: Floats, index: int) -> None:
+    """Start to bring what `load` would read into the cache."""
+
+
+@primitive
 def element(array: Floats, index: int) -> float32:
     """The one float that `load` would put in its first lane."""
     return load(array, index)[0]
@@ -62,6 +67,12 @@ def splat_half(value: float32) -> Lanes:
 @primitive
 def total(lanes: Lanes) -> float32:
     return lanes.sum()
+
+
+@primitive
+def store_totals(array: Floats, index: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> None:
+    """Write four totals in a row, which is quicker than each by itself."""
+    floats_at(array.ctypes.data + 4 * index, (4,))[:] = a.sum(), b.sum(), c.sum(), d.sum()
 
 
 @primitive

@@ -7,9 +7,23 @@ Weights are (inputs, outputs). Every array here is a whole number of lanes.
 from numpy import float32
 
 from rtsep.dsp.base.jit import Floats, kernel, stage
-from rtsep.dsp.base.lanes import LANES, element, load, positive_part, splat, store
-from rtsep.dsp.base.maths import TINY, ZERO, sigmoid, tanh
+from rtsep.dsp.base.lanes import (
+    LANES,
+    element,
+    load,
+    maximum,
+    minimum,
+    positive_part,
+    prefetch,
+    splat,
+    store,
+    store_totals,
+)
+from rtsep.dsp.base.maths import ONE, TINY, ZERO, sigmoid
+from rtsep.dsp.base.memory import floats_at
 
+LINEAR, RELU = range(2)
+"""The activations."""
 _CELL_LIMIT = float32(50)
 """An LSTM's cell could otherwise grow for hours. tanh is flat long before this."""
 
@@ -35,42 +49,96 @@ def relu(x: Floats) -> None:
 
 
 @kernel
-def add_dense_rows(x: Floats, weights: Floats, out: Floats) -> None:
-    """`out += x @ weights`. x: (rows, inputs or more). out: (rows, outputs)."""
-    _add_products(x, x.shape[1], 1, weights, 0, out.shape[1], out)
+def dense_rows(x: Floats, weights: Floats, bias: Floats, activation: int, out: Floats) -> None:
+    """`out = activation(x @ weights + bias)`.
+
+    x: (rows, inputs or more). bias, out: (rows, outputs), which may be the same array.
+    """
+    _products(x, x.shape[1], 1, weights, 0, out.shape[1], bias, activation, out)
 
 
 @kernel
-def add_some_outputs(x: Floats, weights: Floats, first: int, end: int, out: Floats) -> None:
-    """The same for `out[:, first:end]` alone."""
-    _add_products(x, x.shape[1], 1, weights, first, end, out)
+def some_outputs(
+    x: Floats, weights: Floats, bias: Floats, first: int, end: int, out: Floats
+) -> None:
+    """The same for `out[:, first:end]` alone, with no activation."""
+    _products(x, x.shape[1], 1, weights, first, end, bias, LINEAR, out)
 
 
 @kernel
-def add_dense_columns(x: Floats, weights: Floats, out: Floats) -> None:
-    """`out += x.T @ weights`. x: (inputs, rows or more). out: (rows, outputs)."""
-    _add_products(x, 1, x.shape[1], weights, 0, out.shape[1], out)
+def dense_columns(x: Floats, weights: Floats, bias: Floats, activation: int, out: Floats) -> None:
+    """As `dense_rows`, of `x.T`. x: (inputs, rows or more)."""
+    _products(x, 1, x.shape[1], weights, 0, out.shape[1], bias, activation, out)
 
 
 @kernel
-def add_convolution(padded: Floats, weights: Floats, out: Floats) -> None:
-    """A convolution along the rows, three wide.
+def convolution(
+    padded: Floats, weights: Floats, bias: Floats, activation: int, out: Floats
+) -> None:
+    """Along the rows, three wide.
 
-    padded: (rows + 2, channels). weights: (3 * channels, outputs). out: (rows, outputs).
+    padded: (rows + 2, channels). weights: (3 * channels, outputs). bias, out: (rows, outputs).
     A row and its neighbours lie one after another, so together they are one input of a dense layer.
     """
-    _add_products(padded, padded.shape[1], 1, weights, 0, out.shape[1], out)
+    _products(padded, padded.shape[1], 1, weights, 0, out.shape[1], bias, activation, out)
+
+
+@stage
+def dot_rows(matrix: Floats, vector: Floats, out: Floats) -> None:
+    """`out = matrix @ vector`. The rows are a multiple of 4."""
+    rows, size = matrix.shape
+    for row in range(0, rows, 4):
+        a = b = c = d = splat(ZERO)
+        for column in range(0, size, LANES):
+            values, at = load(vector, column), row * size + column
+            a = a + values * load(matrix, at)
+            b = b + values * load(matrix, at + size)
+            c = c + values * load(matrix, at + 2 * size)
+            d = d + values * load(matrix, at + 3 * size)
+        store_totals(out, row, a, b, c, d)
+
+
+@stage
+def lstm_cells(gates: Floats, hidden: Floats, cell: Floats) -> None:
+    """One step of an LSTM for each row. It overwrites the gates.
+
+    gates: (rows, 4 * size), for input, forget, candidate and output. hidden, cell: (rows, size).
+    It is several short loops, as the processor can overlap the turns of those.
+    """
+    rows, size = hidden.shape
+    one, two, limit = splat(ONE), splat(float32(2)), splat(_CELL_LIMIT)
+    for row in range(rows):  # tanh x = 2 sigmoid 2x - 1
+        for unit in range(2 * size, 3 * size, LANES):
+            store(gates[row], unit, two * load(gates[row], unit))
+    _sigmoids(floats_at(gates.ctypes.data, (gates.size,)))
+    for row in range(rows):
+        own = gates[row]
+        for unit in range(0, size, LANES):
+            candidate = two * load(own, 2 * size + unit) - one
+            new = load(own, size + unit) * load(cell[row], unit) + load(own, unit) * candidate
+            store(cell[row], unit, minimum(maximum(new, splat(-_CELL_LIMIT)), limit) + splat(TINY))
+            store(hidden[row], unit, two * new)
+    _sigmoids(floats_at(hidden.ctypes.data, (hidden.size,)))
+    for row in range(rows):
+        for unit in range(0, size, LANES):
+            squashed = two * load(hidden[row], unit) - one
+            store(hidden[row], unit, load(gates[row], 3 * size + unit) * squashed)
 
 
 @kernel
 def lstm_cell(gates: Floats, hidden: Floats, cell: Floats) -> None:
-    """One step of an LSTM. gates: (4 * size,), for input, forget, candidate and output."""
-    size = hidden.size
-    for unit in range(size):
-        candidate = tanh(gates[2 * size + unit])
-        new = sigmoid(gates[size + unit]) * cell[unit] + sigmoid(gates[unit]) * candidate
-        cell[unit] = min(max(new, -_CELL_LIMIT), _CELL_LIMIT) + TINY
-        hidden[unit] = sigmoid(gates[3 * size + unit]) * tanh(new)
+    """The same for one row."""
+    lstm_cells(
+        floats_at(gates.ctypes.data, (1, gates.size)),
+        floats_at(hidden.ctypes.data, (1, hidden.size)),
+        floats_at(cell.ctypes.data, (1, cell.size)),
+    )
+
+
+@stage
+def _sigmoids(x: Floats) -> None:
+    for at in range(x.size):
+        x[at] = sigmoid(x[at])
 
 
 @kernel
@@ -118,28 +186,32 @@ def add_dense(x: Floats, weights: Floats, out: Floats) -> None:
 
 
 @stage
-def _add_products(
+def _products(
     x: Floats,
     row_stride: int,
     input_stride: int,
     weights: Floats,
     first: int,
     end: int,
+    bias: Floats,
+    activation: int,
     out: Floats,
 ) -> None:
-    """`out[row] += vector @ weights`, where `vector[i]` is `x.flat[row * row_stride + i *
-    input_stride]`, for the outputs from `first` to `end`.
+    """Outputs `first` to `end` of a dense layer, for each row of `out`. Input i of a row is
+    `x.flat[row * row_stride + i * input_stride]`.
 
     It works on tiles of 6 rows by 16 outputs, so each weight that is loaded is used six times. With
     AVX2 the sums take 12 of the 16 registers, and the weights and one input the others.
     """
     inputs, outputs = weights.shape
+    for at in range(0, weights.size, LANES):  # A tile strides, which the processor cannot foresee.
+        prefetch(weights, at)
     for row in range(0, len(out), 6):
         for column in range(first, end, LANES):
             to = row * outputs + column
-            a, b, c = load(out, to), load(out, to + outputs), load(out, to + 2 * outputs)
-            d = load(out, to + 3 * outputs)
-            e, f = load(out, to + 4 * outputs), load(out, to + 5 * outputs)
+            a, b, c = load(bias, to), load(bias, to + outputs), load(bias, to + 2 * outputs)
+            d = load(bias, to + 3 * outputs)
+            e, f = load(bias, to + 4 * outputs), load(bias, to + 5 * outputs)
             for index in range(inputs):
                 weight = load(weights, index * outputs + column)
                 at = row * row_stride + index * input_stride
@@ -149,5 +221,8 @@ def _add_products(
                 d = d + splat(element(x, at + 3 * row_stride)) * weight
                 e = e + splat(element(x, at + 4 * row_stride)) * weight
                 f = f + splat(element(x, at + 5 * row_stride)) * weight
+            if activation == RELU:
+                a, b, c = positive_part(a), positive_part(b), positive_part(c)
+                d, e, f = positive_part(d), positive_part(e), positive_part(f)
             for member, sums in ((0, a), (1, b), (2, c), (3, d), (4, e), (5, f)):
                 store(out, to + member * outputs, sums)

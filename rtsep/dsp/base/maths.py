@@ -46,11 +46,6 @@ def sigmoid(x: float32) -> float32:
 
 
 @kernel
-def tanh(x: float32) -> float32:
-    return float32(2) * sigmoid(x + x) - ONE
-
-
-@kernel
 def fill(out: Floats, value: float32) -> None:
     for n in range(out.size):
         out[n] = value

@@ -9,7 +9,7 @@ from numpy import float32
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.base import layers
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
-from rtsep.dsp.base.lanes import LANES, load, splat, store, total
+from rtsep.dsp.base.lanes import LANES, load, store
 from rtsep.dsp.base.maths import ONE, TINY, ZERO, fill, summed
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import STEP_S
@@ -29,7 +29,6 @@ REFRESH_STEPS = 64
 FORGET_SLOWEST = 0.125 * REFRESH_STEPS * STEP_S
 FORGET_RANGE = 0.75 * REFRESH_STEPS * STEP_S
 """What was adapted to fades in 8 s at the bottom of the `adapt` knob, and in 1.1 s at the top."""
-_AT_ONCE = 4
 
 WEIGHTS = {
     "row_weights": (ROWS,),
@@ -44,6 +43,7 @@ STATE = record(
     target=(ROWS,),  # V
     estimate=(ROWS,),  # WH
     ratio=(ROWS,),  # V / WH
+    update=(LANES,),  # W'(V / WH), for some of the templates.
     evidence=(HARMONIC_TEMPLATES, ROWS),  # The sum of H (V / WH)' since the last refresh.
     adapted=(HARMONIC_TEMPLATES, ROWS),  # What the music has added to the templates.
     activations=(TEMPLATES,),  # The output, H.
@@ -63,36 +63,15 @@ def step(own: Record, weights: Record, spectra: Floats) -> None:
         for row in range(ROWS):
             own.ratio[row] = own.target[row] / own.estimate[row]
         fill(own.estimate, TINY)
-        # A few templates are updated and at once added to the next WH, while they are in the cache.
-        for first in range(0, TEMPLATES, _AT_ONCE):
-            _update(own, weights.sparsity, first)
+        # Some templates are updated and at once added to the next WH, while they are in the cache.
+        for first in range(0, TEMPLATES, LANES):
+            templates = own.templates[first : first + LANES]
+            activations = own.activations[first : first + LANES]
+            layers.dot_rows(templates, own.ratio[:], own.update[:])
+            update = load(own.update, 0) * load(weights.sparsity, first)
+            store(activations, 0, load(activations, 0) * update)
             if iteration < ITERATIONS - 1:
-                _add_to_estimate(own, first)
-
-
-@kernel
-def _update(own: Record, sparsity: Floats, first: int) -> None:
-    """Of four activations, from the `first` on."""
-    templates = own.templates[first:]
-    a = b = c = d = splat(ZERO)
-    for row in range(0, ROWS, LANES):
-        ratio = load(own.ratio, row)
-        a = a + ratio * load(templates[0], row)
-        b = b + ratio * load(templates[1], row)
-        c = c + ratio * load(templates[2], row)
-        d = d + ratio * load(templates[3], row)
-    for member, products in ((0, a), (1, b), (2, c), (3, d)):
-        own.activations[first + member] *= total(products) * sparsity[first + member]
-
-
-@kernel
-def _add_to_estimate(own: Record, first: int) -> None:
-    activations, templates = own.activations[first:], own.templates[first:]
-    a, b = splat(activations[0]), splat(activations[1])
-    c, d = splat(activations[2]), splat(activations[3])
-    for row in range(0, ROWS, LANES):
-        sums = load(own.estimate, row) + a * load(templates[0], row) + b * load(templates[1], row)
-        store(own.estimate, row, sums + c * load(templates[2], row) + d * load(templates[3], row))
+                layers.add_dense(activations, templates, own.estimate)
 
 
 @kernel

@@ -24,7 +24,8 @@ from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.analysis.low_spectra import BINS, SPECTRA
 from rtsep.dsp.base import layers, quantised
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
-from rtsep.dsp.base.lanes import LANES, load, splat, store
+from rtsep.dsp.base.lanes import LANES, load, positive_part, splat, store
+from rtsep.dsp.base.layers import LINEAR, RELU
 from rtsep.dsp.base.maths import ZERO, copy, fill
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import CAUSAL, LOOK_AHEAD, PIECES
@@ -126,11 +127,12 @@ def prepare_trunk(own: Record, weights: Record, stride: int) -> None:
         gates, hidden = own.subband_gates[layer], recurrent.subband_hidden[layer]
         for subband in range(SUBBANDS):
             layers.assign(weights.subband_bias[layer, int(subband >= BINS)], gates[subband])
-        _add_dense(hidden, weights.subband_weights[layer], WIDTH, 2 * WIDTH, gates)
-    layers.assign(weights.context_bias[LOOK_AHEAD], own.older_taps[:])
+        _dense(hidden, weights.subband_weights[layer], WIDTH, gates, LINEAR, gates)
+    sums = own.older_taps[:]
+    layers.assign(weights.context_bias[LOOK_AHEAD], sums)
     for tap in range(FIRST_TAP[LOOK_AHEAD] + 1, FIRST_TAP[LOOK_AHEAD + 1]):
         earlier = recurrent.outputs[(stride - CONTEXT_LAGS[tap]) % TRUNK_HISTORY]
-        _add_dense(earlier, weights.context_weights[tap], 0, WIDTH, own.older_taps[:])
+        _dense(earlier, weights.context_weights[tap], 0, sums, LINEAR, sums)
     own.is_prepared = True
 
 
@@ -138,9 +140,7 @@ def prepare_trunk(own: Record, weights: Record, stride: int) -> None:
 def start_trunk(own: Record, weights: Record, features: Record) -> None:
     """Take in the causal branch's `features`, as far as the first convolution."""
     x = own.padded[1:-1]
-    layers.assign(weights.input_bias[:], x)
-    _add_features(features, 0, FEATURES, weights.input_weights[:], x)
-    layers.relu(x)
+    _of_features(features, 0, FEATURES, weights.input_weights[:], weights.input_bias[:], RELU, x)
     _convolve(own, weights, 0)
 
 
@@ -157,21 +157,18 @@ def finish_trunk(own: Record, weights: Record, stride: int) -> None:
     _subband_lstm(own, weights, 1)
 
     layers.assign(x, own.recurrent.outputs[stride % TRUNK_HISTORY])
-    layers.assign(weights.context_bias[CAUSAL], own.contexts[CAUSAL])
-    layers.assign(own.older_taps[:], own.contexts[LOOK_AHEAD])
     for branch in range(2):
-        _add_dense(x, weights.context_weights[FIRST_TAP[branch]], 0, WIDTH, own.contexts[branch])
+        bias = weights.context_bias[CAUSAL] if branch == CAUSAL else own.older_taps[:]
+        _dense(x, weights.context_weights[FIRST_TAP[branch]], 0, bias, LINEAR, own.contexts[branch])
 
 
 @stage
 def _convolve(own: Record, weights: Record, layer: int) -> None:
     convolved = own.convolved[:]
-    layers.assign(weights.conv_bias[layer], convolved)
     for group in range(GROUPS):
         first, end = FIRST_SUBBAND[group], FIRST_SUBBAND[group + 1]
-        matrix = weights.conv_weights[layer, group]
-        layers.add_convolution(own.padded[first:], matrix, convolved[first:end])
-    layers.relu(convolved)
+        matrix, bias = weights.conv_weights[layer, group], weights.conv_bias[layer, first:]
+        layers.convolution(own.padded[first:], matrix, bias, RELU, convolved[first:end])
     layers.add(convolved, own.padded[1:-1])
 
 
@@ -179,9 +176,8 @@ def _convolve(own: Record, weights: Record, layer: int) -> None:
 def _subband_lstm(own: Record, weights: Record, layer: int) -> None:
     hidden, cell = own.recurrent.subband_hidden[layer], own.recurrent.subband_cell[layer]
     x, gates = own.padded[1:-1], own.subband_gates[layer]
-    _add_dense(x, weights.subband_weights[layer], 0, WIDTH, gates)
-    for subband in range(SUBBANDS):
-        layers.lstm_cell(gates[subband], hidden[subband], cell[subband])
+    _dense(x, weights.subband_weights[layer], 0, gates, LINEAR, gates)
+    layers.lstm_cells(gates, hidden, cell)
     layers.add(hidden, x)
 
 
@@ -218,17 +214,18 @@ def head_input(
         bias = biases[int(subband >= BINS)]
         for unit in range(0, HEAD_WIDTH, LANES):
             store(own.input[subband], unit, load(context[subband], unit) + load(bias, unit))
-    _add_features(features, 0, OF_MIXTURE, weights.head_input_weights[branch], own.input[:])
+    x = own.input[:]
+    _of_features(features, 0, OF_MIXTURE, weights.head_input_weights[branch], x, LINEAR, x)
 
 
 @kernel
 def query_head(own: Record, weights: Record, head_input: Floats) -> None:
     """A first estimate of the low bins, from half of the causal `head_input`, (36, 64)."""
     for bin in range(BINS):
-        copy(head_input[bin, : 2 * OUTPUTS], own.hidden[bin])
-    layers.relu(own.hidden[:])
-    layers.assign(weights.query_bias[:], own.outputs[:])
-    layers.add_some_outputs(own.hidden[:], weights.query_weights[:], 0, OUTPUTS, own.outputs[:])
+        for unit in range(0, 2 * OUTPUTS, LANES):
+            store(own.hidden[bin], unit, positive_part(load(head_input[bin], unit)))
+    matrix, bias = weights.query_weights[:], weights.query_bias[:]
+    layers.some_outputs(own.hidden[:], matrix, bias, 0, OUTPUTS, own.outputs[:])
 
 
 @stage
@@ -239,16 +236,16 @@ def head_output(
     branch, start, stop = branch_of(first), columns_of(first).start, columns_of(last).stop
     x, hidden, outputs = own.input[:], own.hidden[:], own.outputs[:]
     if with_neighbours:
-        _add_features(features, OF_MIXTURE, FEATURES, weights.head_input_weights[branch], x)
-    layers.relu(x)
-    layers.assign(weights.head_hidden_bias[branch], hidden)
-    _add_dense(x, weights.head_hidden_weights[branch], 0, HEAD_WIDTH, hidden)
-    layers.relu(hidden)
-    layers.assign(weights.head_output_bias[branch], outputs)
+        _of_features(features, OF_MIXTURE, FEATURES, weights.head_input_weights[branch], x, RELU, x)
+    else:
+        layers.relu(x)
+    _dense(
+        x, weights.head_hidden_weights[branch], 0, weights.head_hidden_bias[branch], RELU, hidden
+    )
     for group in range(GROUPS):
         rows = slice(FIRST_SUBBAND[group], FIRST_SUBBAND[group + 1])
-        matrix = weights.head_output_weights[branch, group]
-        layers.add_some_outputs(hidden[rows], matrix, start, stop, outputs[rows])
+        matrix, bias = weights.head_output_weights[branch, group], weights.head_output_bias[branch]
+        layers.some_outputs(hidden[rows], matrix, bias[rows], start, stop, outputs[rows])
 
 
 @kernel
@@ -281,15 +278,27 @@ def band_residual(outputs: Floats, which: int, to_bands: Floats, residual: Float
 
 
 @stage
-def _add_dense(x: Floats, matrices: Floats, first_row: int, end_row: int, out: Floats) -> None:
-    """Add to each sub-band's row of `out` its row of `x`, times some rows of its group's matrix."""
+def _dense(
+    x: Floats, matrices: Floats, first_row: int, bias: Floats, activation: int, out: Floats
+) -> None:
+    """A dense layer for each sub-band's row, by its group's matrix from `first_row` on."""
     for group in range(GROUPS):
         first, end = FIRST_SUBBAND[group], FIRST_SUBBAND[group + 1]
-        layers.add_dense_rows(x[first:end], matrices[group, first_row:end_row], out[first:end])
+        matrix = matrices[group, first_row : first_row + x.shape[1]]
+        layers.dense_rows(x[first:], matrix, bias[first:], activation, out[first:end])
 
 
 @stage
-def _add_features(features: Record, first: int, end: int, matrices: Floats, out: Floats) -> None:
+def _of_features(
+    features: Record,
+    first: int,
+    end: int,
+    matrices: Floats,
+    bias: Floats,
+    activation: int,
+    out: Floats,
+) -> None:
     """The same for features `first` to `end`, where each sub-band has a column."""
-    layers.add_dense_columns(features.low.values[first:], matrices[LOW, first:end], out[:BINS])
-    layers.add_dense_columns(features.high.values[first:], matrices[HIGH, first:end], out[BINS:])
+    low, high = features.low.values[first:], features.high.values[first:]
+    layers.dense_columns(low, matrices[LOW, first:end], bias, activation, out[:BINS])
+    layers.dense_columns(high, matrices[HIGH, first:end], bias[BINS:], activation, out[BINS:])

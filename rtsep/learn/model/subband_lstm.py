@@ -30,6 +30,7 @@ from rtsep.dsp.model.subband_lstm import (
     SHARED,
     SUBBANDS,
     TRUNK_HISTORY,
+    TRUNK_STRIDE,
     WIDTH,
 )
 from rtsep.learn.model import Weights, layers, of, synthesis
@@ -103,17 +104,22 @@ def _head_input(
     """
     taps = range(FIRST_TAP[branch], FIRST_TAP[branch + 1])
     lags = [int(CONTEXT_LAGS[tap]) for tap in taps]
-    tapped = torch.cat([trunk[TRUNK_HISTORY - lag : len(trunk) - lag] for lag in lags], dim=-1)
+    # A stride's first step comes before the trunk is finished, and has the last stride's context.
+    first = TRUNK_HISTORY - 1
+    tapped = torch.cat([trunk[first - lag : len(trunk) - lag] for lag in lags], dim=-1)
     context_weights = w.context_weights[taps.start : taps.stop, group, :, :units].flatten(0, 1)
     context = layers.dense(
         tapped, context_weights, w.context_bias[branch, _SUBBANDS[group], :units]
     )
 
     # The causal branch has steps 0 to 3 of each stride, and the look-ahead branch steps 1 and 3.
-    staleness = w.staleness_bias[branch, branch :: 1 + branch, group, None, None, :units]
+    places = range(branch, TRUNK_STRIDE, 1 + branch)
+    contexts = [
+        (context[1:] if place else context[:-1]) + w.staleness_bias[branch, place, group, :units]
+        for place in places
+    ]
     x = features @ w.head_input_weights[branch, group, : features.shape[-1], :units]
-    by_stride: Tensor = x.unflatten(0, (len(context), -1)) + context[:, None]
-    return by_stride.add_(staleness).flatten(0, 1)
+    return x.add_(torch.stack(contexts, dim=1).flatten(0, 1))
 
 
 def query_head(weights: Weights, trunk: Tensor, features: Tensor) -> Tensor:

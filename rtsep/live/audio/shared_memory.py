@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.base import native, records
+from rtsep.dsp.base import huge_pages, native, records
 from rtsep.dsp.core import ENGINE
 from rtsep.dsp.state import STATE
 from rtsep.live.audio.bridge import BRIDGE, CALLBACK
+
+_STATE_BYTES = huge_pages.whole(STATE.itemsize + records.CACHE_LINE)
 
 
 class Memory:
@@ -21,12 +23,12 @@ class Memory:
         self._shapes = {
             name: (rows, 1 << int(frames).bit_length()) for name, (rows, frames) in tapes.items()
         }
-        sizes = {"bridge": BRIDGE.itemsize, "state": STATE.itemsize}
+        sizes = {"bridge": BRIDGE.itemsize}
         sizes |= {name: 4 * rows * capacity for name, (rows, capacity) in self._shapes.items()}
         spawn = multiprocessing.get_context("spawn")
-        self._blocks: dict[str, Any] = {
-            name: spawn.RawArray("B", size + 64) for name, size in sizes.items()
-        }
+        # So large a block starts a file of its own, as huge pages need.
+        self._blocks: dict[str, Any] = {"state": spawn.RawArray("B", _STATE_BYTES)}
+        self._blocks |= {name: spawn.RawArray("B", size + 64) for name, size in sizes.items()}
         for name, (rows, capacity) in self._shapes.items():
             self.bridge[name][()] = (0, rows, capacity, 0)
         self.bridge["dry_limit"] = self.bridge["play_gain"] = 1
@@ -47,7 +49,6 @@ class Memory:
 
     def attach(self) -> None:
         """Give the callback this process's addresses, and fault every page in before it runs."""
-        self.bridge["engine"] = self.state.ctypes.data
         self.bridge["run"] = native.address(native.library(ENGINE).rtsep_run)
         for name in self._shapes:
             self.bridge[name]["address"] = self.tape(name).samples.ctypes.data
@@ -57,6 +58,7 @@ class Memory:
             # On macOS the blocks are mapped files, which could be paged out. A refusal is no harm.
             if sys.platform != "win32":
                 ctypes.CDLL(None).mlock(ctypes.c_void_p(address), ctypes.c_size_t(size))
+        self.bridge["engine"] = huge_pages.alias(self.state.ctypes.data, _STATE_BYTES)
 
 
 class Tape:
