@@ -18,6 +18,7 @@ _TOPICS = {
     "genres": "each genre's dictionary and auto, against the universal one",
     "ablations": "what each stage adds (and with --work, each part of the front end)",
     "pieces": "the kit-piece knobs on kits that were not trained on (needs --corpus)",
+    "stored": "dictionaries that releases learned, beside a checkout of one (--release)",
     "soundcheck": "rtsep learn on each song's first half, measured on its second",
     "methods": "the papers' methods, and their claims (libnmfd too, with --libnmfd)",
     "kick": "how much of a hip-hop song's deep kick each of them finds",
@@ -27,7 +28,7 @@ _TOPICS = {
     "files": "memory and time for a minute and an hour, and two jobs beside one",
     "cores": "one song on all the cores, beside another checkout (--release)",
     "library": "2,000 short files in mixed formats, and a Dask worker that is killed",
-    "start": "a cold split and a cold live, beside another checkout's (RTSEP_BESIDE)",
+    "start": "cold and warm starts, beside a release wheel and another checkout (--release)",
     "live": "under JACK: first sound, the time from a CC to the sound, and a soak",
 }
 
@@ -43,7 +44,7 @@ def main() -> None:
     parser.add_argument("--corpus", type=Path, help="the training corpus's folder train")
     parser.add_argument("--work", type=Path, help="the recipe's folder of rendered mixtures")
     parser.add_argument(
-        "--release", type=Path, help="another checkout, for callbacks, cores and start"
+        "--release", type=Path, help="another checkout, for the topics that name it"
     )
     parser.add_argument("--libnmfd", type=Path, help="the Python of a venv that has libnmfd")
     parser.add_argument("--soak", type=float, default=10, help="minutes, for the topic live")

@@ -16,21 +16,22 @@ from bench.songs import Song
 from bench.speed import stereo
 from rtsep.dsp import path
 from rtsep.dsp.analysis import input_buffer, kam, low_spectra, phase, stft
-from rtsep.dsp.base import fft, layers, lowering, native  # noqa: F401  It lets Numba call kernels.
+from rtsep.dsp.base import fft, jit, layers, lowering, native, quantised  # noqa: F401  It lets Numba call kernels.
 from rtsep.dsp.core import ENGINE
 from rtsep.dsp.entries import state_at
-from rtsep.dsp.model import band_gru, nmf, subband_lstm, wiener
+from rtsep.dsp.model import band_gru, nmf
 from rtsep.dsp.model.features import low
 from rtsep.dsp.model.similarity import history, search
 from rtsep.dsp.synthesis import band_mask, complex_mask, filtering
 
 _STAGES: dict[str, list[Any]] = {
-    "refreshing the templates": [nmf.refresh],
     "STFTs, KAM and phase prediction": [stft.analyse, fft.transform, kam.step, phase.step],
-    "NMF and the band GRU": [nmf.step, wiener.step, band_gru.step, band_gru.mask_head],
-    "causal branch": [low.of_mixture, layers._add_products, subband_lstm.trunk, search.find],
-    "look-ahead branch": [low_spectra._transform, layers._add_products, history.write_drums],
+    "NMF and the band GRU": [nmf.step, band_gru.step, band_gru.mask_head, quantised._add_dense],
+    "causal branch": [low.of_mixture, layers._products, search.find],
     "synthesis": [band_mask.step, filtering.step, fft.transform, complex_mask.apply],
+    "the trunk's recurrent layers": [layers._products, layers.lstm_cells, layers._sigmoids],
+    "look-ahead branch": [low_spectra._transform, layers._products, history.write_drums],
+    "refreshing the templates": [nmf.refresh],
 }
 """The blocks of `path.py`, each with the kernels that do most of its arithmetic."""
 
@@ -46,6 +47,11 @@ def _read_counter(_context: Any) -> Any:
 
 
 _cycles: Any = intrinsic(_read_counter)
+# The engine links to these, which are compiled apart. Here they are compiled with their caller.
+_causal_branch, _advance_trunk, _look_ahead_branch = (
+    jit.stage(vars(stage)["function"])
+    for stage in (path.causal_branch, path.advance_trunk, path.look_ahead_branch)
+)
 
 
 @numba.njit
@@ -57,27 +63,30 @@ def _lap(spent: np.ndarray, stage: int, since: int) -> int:
 
 @numba.njit
 def _timed_steps(address: int, audio: np.ndarray, spent: np.ndarray) -> None:
-    """The calls of `path.separate` and `path.analyse`, in order, so that the caches are as ever."""
+    """The calls of `path.separate` and its parts, in order, so that the caches are as ever."""
     state = state_at(address)
     setup, s = state.setup, state.stages
     for start in range(0, audio.shape[1] - setup.step, setup.step):
         input_buffer.append(s.input, setup, audio, start, setup.step)
         step = s.steps
         now = _cycles()
-        path.refresh_templates(state, step)
-        now = _lap(spent, 0, now)
         path.analyse_input(state, step)
-        now = _lap(spent, 1, now)
+        now = _lap(spent, 0, now)
         path.mask_bands(state, step)
+        now = _lap(spent, 1, now)
+        _causal_branch(state, step)
         now = _lap(spent, 2, now)
-        path.causal_branch(state, step)
-        now = _lap(spent, 3, now)
-        if step % 2:
-            path.look_ahead_branch(state, step)
         s.steps += 1
-        now = _lap(spent, 4, now)
         path.synthesise(state, False)
-        _lap(spent, 5, now)
+        now = _lap(spent, 3, now)
+        _advance_trunk(state, step)
+        now = _lap(spent, 4, now)
+        if step % 2:
+            _look_ahead_branch(state, step)
+        now = _lap(spent, 5, now)
+        if s.steps % nmf.REFRESH_STEPS == 0:
+            path.refresh_templates(state)
+        _lap(spent, 6, now)
 
 
 def run(songs: list[Song], _options: Namespace) -> None:

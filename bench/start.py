@@ -1,10 +1,11 @@
-"""The first run: a cold `split` and then a cold `live`, beside another checkout's in one run."""
+"""Wall time to start, cold and warm, by turns with another checkout's, and from a release wheel."""
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
+import time
+import zipfile
 from argparse import Namespace
 from pathlib import Path
 
@@ -14,46 +15,51 @@ import soundfile
 from bench.report import table
 from bench.rig import RATE, Server
 from bench.songs import Song
+from rtsep import release
+from rtsep.plugin import targets
 
-_ROUNDS = 5
+_ROUNDS, _WARM_RUNS = 3, 5
+_COMMANDS = ("split a.wav --overwrite", "live --no-screen --play a.wav")
 
 
-def run(_songs: list[Song], _options: Namespace) -> None:
-    """Set RTSEP_BESIDE to the other checkout."""
+def run(_songs: list[Song], options: Namespace) -> None:
     trees = {"this": Path(__file__).parents[1]}
-    if beside := os.environ.get("RTSEP_BESIDE"):
-        trees["the other"] = Path(beside)
+    if options.release:
+        trees["the other"] = options.release.absolute()
     server = Server("start")
-    server.start()
-    try:
-        rounds = np.array(
-            [[_seconds(tree.absolute(), server) for tree in trees.values()] for _ in range(_ROUNDS)]
-        )
-    finally:
-        server.stop()
+    with tempfile.TemporaryDirectory() as folder:
+        (wheel,) = release.wheels(Path(folder), [targets.named(None)])
+        with zipfile.ZipFile(wheel) as archive:
+            archive.extractall(Path(folder, "site"))
+        trees["a release wheel"] = Path(folder, "site")
+        server.start()
+        try:
+            rounds = np.array(
+                [[_seconds(tree, server) for tree in trees.values()] for _ in range(_ROUNDS)]
+            )
+        finally:
+            server.stop()
+    rows = [[name, *row] for name, row in zip(trees, np.median(rounds, axis=0), strict=True)]
+    if options.release:
+        rows.append(["this, against the other", *np.median(rounds[:, 0] / rounds[:, 1], axis=0)])
     table(
-        f"CPU seconds for a tenth of a second of audio, with start-up: medians of {_ROUNDS} rounds",
-        ["checkout", "cold split", "then cold live", "warm split", "warm live"],
-        ([name, *row] for name, row in zip(trees, np.median(rounds, axis=0), strict=True)),
+        f"Seconds for a tenth of a second of audio, start to exit: medians of {_ROUNDS} rounds",
+        ["checkout", "first split", "then first live", "warm split", "warm live"],
+        rows,
     )
-    if beside:
-        ratios = np.divide(*rounds[..., :2].sum(axis=-1).T)
-        print(f"\nRound by round, both cold runs take {ratios.round(2)} of the other's time.")
 
 
 def _seconds(tree: Path, server: Server) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
-        soundfile.write(Path(folder, "a.wav"), np.zeros((RATE // 10, 2)), RATE)
+        noise = np.random.default_rng(0).normal(0, 0.1, (RATE // 10, 2))
+        soundfile.write(Path(folder, "a.wav"), noise, RATE)
         caches = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), folder)
         environment = os.environ | server.environment | caches | {"PYTHONPATH": str(tree)}
-        spent = [_children_s()]
-        for words in ["split a.wav --overwrite", "live --no-screen --play a.wav"] * 2:
-            command = [sys.executable, "-m", "rtsep", *words.split()]
+
+        def timed(words: str) -> float:
+            started, command = time.perf_counter(), [sys.executable, "-m", "rtsep", *words.split()]
             subprocess.run(command, env=environment, cwd=folder, capture_output=True, check=True)
-            spent.append(_children_s())
-    return [float(seconds) for seconds in np.diff(spent)]
+            return time.perf_counter() - started
 
-
-def _children_s() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+        cold, *warm = ([timed(words) for words in _COMMANDS] for _ in range(1 + _WARM_RUNS))
+    return [*cold, *np.median(warm, axis=0).tolist()]

@@ -30,9 +30,10 @@ MIXTURE = DRUMS + BAND
 
 KNOBS = {"kick_db": -6, "snare_db": -30, "decay": 0.7, "sharpness": 1.2}
 """Off their defaults, so that every stage has work to do."""
-PINNED_STEPS = range(202, MIXTURE.shape[1] // STEP, 164)
-"""Stages are read after so many steps. Each is 2 past a multiple of 4, so that the last two steps
-have run both the LSTM's trunk and the look-ahead branch."""
+PINNED_STEPS = range(203, MIXTURE.shape[1] // STEP, 164)
+"""Stages are read after so many steps."""
+BUSY_STEPS = 4
+"""Any four steps run all of the LSTM's trunk, and the look-ahead branch."""
 _TOLERANCE = 1e-3
 """Of a row's own size. Rounding is a thousand times less."""
 _ROW_NAMES = {

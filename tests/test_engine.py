@@ -160,7 +160,8 @@ def test_anti_phase_separates_and_the_image_holds(rate, channels):
     image = np.float32([1, -1, 0.5, -0.5, 0, 0.1, -0.1, 0])[:channels, None]
     # With recall, the last bit can tip the search from one match to another that is as good, and
     # spreading the audio over channels rounds it anew. A mere change of gain gives 45 to 60 dB.
-    for recall, likeness_db in ((0, 100), (1, 40)):
+    # Without it, the last bit can still tip the rounding of a quantised layer's 16-bit input.
+    for recall, likeness_db in ((0, 90), (1, 40)):
         mono, spread = (streamed(gain * (drums + rest), rate, recall=recall) for gain in (1, image))
         assert sdr_db(image * drums, spread) > 2
         assert sdr_db(image * mono, spread) > likeness_db

@@ -24,21 +24,23 @@ def test_each_latency_sounds_and_scores_as_it_did(latency):
     assert sdr_db(pinned[latency], drums) > 60
 
 
-def change_in_two_steps_of_python():
-    """The compiled engine plays up to a pin, but for two steps that the kernels take as Python."""
+def change_in_some_steps_of_python():
+    """The engine plays up to a pin, and the kernels take the last few steps as Python."""
     steps = pins.PINNED_STEPS[2]
-    core = pins.core_at(steps - 2)
-    block = pins.MIXTURE[:, (steps - 2) * pins.STEP : steps * pins.STEP].copy()
+    core = pins.core_at(steps - pins.BUSY_STEPS)
+    block = pins.MIXTURE[:, (steps - pins.BUSY_STEPS) * pins.STEP : steps * pins.STEP].copy()
     out = np.empty((3, *block.shape), np.float32)
     with np.errstate(all="ignore"):  # Lanes past an array's end hold anything.
-        entries.rtsep_run(core.address, SEPARATE, block.ctypes.data, out.ctypes.data, 2 * pins.STEP)
+        entries.rtsep_run(
+            core.address, SEPARATE, block.ctypes.data, out.ctypes.data, block.shape[1]
+        )
     found = {stage: rows[None] for stage, rows in pins.stage_outputs(core).items()}
     return pins.first_change(found, slice(2, 3))
 
 
 @pytest.mark.slow
 def test_the_kernels_do_as_plain_python_what_they_do_compiled():
-    assert not change_in_two_steps_of_python()
+    assert not change_in_some_steps_of_python()
 
 
 @pytest.mark.slow
@@ -50,17 +52,17 @@ def test_a_dead_feature_is_named(monkeypatch):
     of_bands = low._of_bands
     monkeypatch.setattr(low, "_of_bands", without_high_onset)
     wanted = "`features of the mixture, low` has changed, in rows ['onset of the highs']"
-    assert wanted in change_in_two_steps_of_python()
+    assert wanted in change_in_some_steps_of_python()
 
 
 @pytest.mark.slow
 def test_a_flipped_sign_is_named(monkeypatch):
     add_grain = low_correction.add_grain
     monkeypatch.setattr(low_correction, "add_grain", lambda *a: add_grain(*a[:-1], -a[-1]))
-    assert "`low_correction` has changed" in change_in_two_steps_of_python()
+    assert "`low_correction` has changed" in change_in_some_steps_of_python()
 
 
 @pytest.mark.slow
 def test_a_stage_that_is_left_out_is_named(monkeypatch):
     monkeypatch.setattr(constraints, "step", lambda *_: None)
-    assert "`constraints` has changed" in change_in_two_steps_of_python()
+    assert "`constraints` has changed" in change_in_some_steps_of_python()

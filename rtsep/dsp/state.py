@@ -54,12 +54,12 @@ WEIGHT_SHAPES: dict[str, Mapping[str, tuple[int, ...]]] = {
     "subband_lstm": subband_lstm.WEIGHTS,
     "complex_mask": complex_mask.WEIGHTS,
 }
-_QUANTISED = {"band_gru": band_gru.QUANTISED, "subband_lstm": subband_lstm.QUANTISED}
+QUANTISED = {"band_gru": band_gru.QUANTISED, "subband_lstm": subband_lstm.QUANTISED}
 
 
 def _weights_of(stage: str) -> np.dtype:
     packed = {
-        name: quantised.field(WEIGHT_SHAPES[stage][name]) for name in _QUANTISED.get(stage, ())
+        name: quantised.field(WEIGHT_SHAPES[stage][name]) for name in QUANTISED.get(stage, ())
     }
     return record(**{**WEIGHT_SHAPES[stage], **packed})
 

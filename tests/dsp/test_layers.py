@@ -6,7 +6,7 @@ import pytest
 import torch
 from torch.nn import functional
 
-from rtsep.dsp.base import layers, lowering  # noqa: F401  It lets Numba call kernels.
+from rtsep.dsp.base import layers, lowering, quantised  # noqa: F401  It lets Numba call kernels.
 from rtsep.learn.model import layers as twins
 from rtsep.offline import cnn
 
@@ -37,39 +37,66 @@ def test_assign_add_and_relu():
 
 
 @numba.njit
-def dense(x, weights, bias, out):
-    layers.dense(x, weights, bias, out)
+def add_dense(x, weights, out):
+    layers.add_dense(x, weights, out)
 
 
 @pytest.mark.parametrize("outputs", [16, 48, 64, 208])
 def test_dense(outputs):
-    x, weights, bias, out = random(20, (20, outputs), outputs, outputs)
-    dense(x, weights, bias, out)
+    x, weights, bias = random(20, (20, outputs), outputs)
+    out = bias.copy()
+    add_dense(x, weights, out)
     x, weights, bias = tensors(x, weights, bias)
     assert alike(out, functional.linear(x, weights.T, bias), twins.dense(x, weights, bias))
 
 
-def test_dense_on_rows_and_on_columns():
+@numba.njit
+def add_quantised(x, matrix, scratch, out):
+    quantised.add_dense(x, matrix, scratch, out)
+
+
+@pytest.mark.parametrize("level", [0, 1e-3, 1, 1e4])
+@pytest.mark.parametrize("at_worst", [False, True])
+def test_dense_with_8_bit_weights(level, at_worst):
+    """At worst every product is the largest, and of one sign."""
+    x, weights = random(quantised.MAX_INPUTS, (quantised.MAX_INPUTS, 48))
+    x, weights = (np.ones_like(x), np.ones_like(weights)) if at_worst else (x, weights)
+    out, scratch = np.zeros(48, np.float32), np.zeros(quantised.MAX_INPUTS, np.int16)
+    add_quantised(x * np.float32(level), quantised.packed(weights), scratch, out)
+    assert np.allclose(out, level * x @ quantised.rounded(weights), rtol=1e-5, atol=3e-3 * level)
+    assert np.abs(quantised.rounded(weights) - weights).max() <= np.abs(weights).max() / 253
+
+
+def test_dense_on_rows_on_columns_and_for_some_outputs():
     @numba.njit
-    def both(rows, columns, weights, out):
-        layers.add_dense_rows(rows, weights, out[0])
-        layers.add_dense_columns(columns, weights, out[1])
+    def each(rows, columns, weights, bias, out):
+        layers.dense_rows(rows, weights, bias, layers.RELU, out[0])
+        layers.dense_columns(columns, weights, bias, layers.LINEAR, out[1])
+        layers.some_outputs(rows, weights, bias, 16, 48, out[2])
 
     x, weights, bias = random((12, 20), (20, 64), (12, 64))
-    out = np.stack([bias, bias])
-    both(x, np.pad(x.T, [(0, 0), (0, 4)]).copy(), weights, out)
-    assert alike(out, functional.linear(*tensors(x, weights.T)) + torch.tensor(bias))
+    out = np.zeros((3, 12, 64), np.float32)
+    each(x, np.pad(x.T, [(0, 0), (0, 4)]).copy(), weights, bias, out)
+    wanted = functional.linear(*tensors(x, weights.T)) + torch.tensor(bias)
+    assert alike(out[0], wanted.relu()) and alike(out[1], wanted)
+    assert alike(out[2], functional.pad(wanted[:, 16:48], (16, 16)))
+
+
+def test_dot_rows():
+    matrix, vector, out = random((8, 48), 48, 8)
+    numba.njit(lambda *arguments: layers.dot_rows(*arguments))(matrix, vector, out)
+    assert alike(out, matrix @ vector)
 
 
 def test_convolution():
-    padded, weights = random((14, 32), (96, 32))
-    out = np.zeros((12, 32), np.float32)
-    numba.njit(lambda *arguments: layers.add_convolution(*arguments))(padded, weights, out)
+    padded, weights, bias, out = random((14, 32), (96, 32), (12, 32), (12, 32))
+    convolution = numba.njit(lambda *arguments: layers.convolution(*arguments))
+    convolution(padded, weights, bias, layers.LINEAR, out)
     padded, weights = tensors(padded, weights)
     theirs = functional.conv1d(padded.T, weights.reshape(3, 32, 32).permute(2, 1, 0)).T
     rows = padded[None, None]
     twin = twins.convolution(rows[:, :, :1], rows[:, :, 1:-1], rows[:, :, -1:], weights)
-    assert alike(out, theirs, twin[0, 0])
+    assert alike(out - bias, theirs, twin[0, 0])
 
 
 def test_lstm():

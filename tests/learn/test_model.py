@@ -7,6 +7,8 @@ import torch
 
 from bench.songs import streamed
 from rtsep import Engine
+from rtsep.dsp import state
+from rtsep.dsp.base import quantised
 from rtsep.dsp.base.records import View
 from rtsep.dsp.constants import CAUSAL, KICK, LATENCIES, LIVE, PIECES, STUDIO
 from rtsep.dsp.core import Core
@@ -20,6 +22,13 @@ from tests.support import mixture, music, silenced
 
 AUDIO = mixture(channels=1, seconds=3)[:, : 15 * 64 * 128]
 AUTO = dictionaries.load("auto")
+AUTO = AUTO.with_weights(  # Rounded already, so that the twins have the very weights that play.
+    {
+        f"{stage}.{name}": quantised.rounded(AUTO.weights[f"{stage}.{name}"])
+        for stage, names in state.QUANTISED.items()
+        for name in names
+    }
+)
 WEIGHTS = {name: torch.tensor(array) for name, array in AUTO.weights.items()}
 WITHOUT_LSTM = silenced(AUTO, *lstm_loss.STAGES)
 

@@ -9,6 +9,7 @@ import pickle
 import numpy as np
 
 from rtsep.metrics import sdr_db
+from rtsep.store import dictionaries
 from tests.support import ROOT, read
 
 
@@ -32,7 +33,16 @@ class Release:
         return _AnySystem(io.BytesIO(data)).load()
 
     def sounds_as_it_did(self, name, audio):
-        return sdr_db(self.heard[name], audio) > 60
+        """Not to the bit, as the engine now has 8-bit weights, and half as many matches.
+
+        A drum stem shows that most. One from another dictionary is about 12 dB from it.
+        """
+        return sdr_db(self.heard[name], audio) > (23 if name.startswith("dictionary_") else 28)
+
+
+def shipped_then():
+    """The dictionaries of 0.2.0, whose NMF and band GRU are those of 0.1.0 too."""
+    return dictionaries.read(ROOT / "tests/data/0.2.0/dictionaries.npz")
 
 
 RELEASES = [Release(folder.name) for folder in sorted((ROOT / "tests/data").glob("*.*.*"))]

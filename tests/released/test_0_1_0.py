@@ -8,7 +8,7 @@ import rtsep
 from rtsep.dsp.constants import LATENCIES
 from rtsep.metrics import sdr_db
 from rtsep.store import dictionaries, presets
-from tests.released.frozen import Release
+from tests.released.frozen import Release, shipped_then
 from tests.support import music, read, silenced
 
 OLD = Release("0.1.0")
@@ -18,7 +18,7 @@ RATE = 16000
 @pytest.fixture
 def without_the_lstm(monkeypatch):
     """The stages that came later are silenced, and all that the release had must sound the same."""
-    shipped = silenced(dictionaries.load("auto"), "subband_lstm", "complex_mask")
+    shipped = silenced(shipped_then(), "subband_lstm", "complex_mask")
     monkeypatch.setattr(dictionaries, "_shipped", lambda: shipped)
 
 

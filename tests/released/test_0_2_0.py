@@ -10,12 +10,19 @@ import pytest
 
 import rtsep
 from rtsep.metrics import sdr_db
-from rtsep.store import rigs
+from rtsep.store import dictionaries, rigs
 from tests.released.freeze import LATENCIES, RATE, RIG_RUN, TAKE_RENDER
-from tests.released.frozen import Release
+from tests.released.frozen import Release, shipped_then
 from tests.support import read
 
 OLD = Release("0.2.0")
+
+
+@pytest.fixture(autouse=True)
+def with_its_own_dictionaries(monkeypatch):
+    """Those that ship are trained further, and so sound otherwise."""
+    shipped = dictionaries.load("auto").with_weights(shipped_then().weights)
+    monkeypatch.setattr(dictionaries, "_shipped", lambda: shipped)
 
 
 def test_a_preset():

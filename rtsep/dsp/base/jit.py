@@ -41,9 +41,9 @@ class Kernel(Marked):
 class Apart(Marked):
     """A stage that is compiled by itself, and called as a C function."""
 
-    def __init__(self, function: Callable[..., Any], state: np.dtype) -> None:
+    def __init__(self, function: Callable[..., Any], record: np.dtype) -> None:
         super().__init__(function)
-        self.state = state
+        self.record = record
         self.symbol = f"{function.__module__}.{function.__name__}".replace(".", "_")
 
 
@@ -69,9 +69,9 @@ def stage(function: F) -> F:
     return cast(F, Kernel(function, inline=False, fuse=True))
 
 
-def apart(state: np.dtype) -> Callable[[F], F]:
-    """A stage of a `state` record and an int, which a second process compiles meanwhile."""
-    return lambda function: cast(F, Apart(function, state))
+def apart(record: np.dtype) -> Callable[[F], F]:
+    """A stage of one such `record` and an int, which a second process compiles meanwhile."""
+    return lambda function: cast(F, Apart(function, record))
 
 
 def exact(function: F) -> F:

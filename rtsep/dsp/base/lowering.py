@@ -224,7 +224,7 @@ def bitcode(
 
 def _signature(function: Any) -> Any:
     if isinstance(function, jit.Apart):
-        return types.void(from_dtype(function.state), types.intp)
+        return types.void(from_dtype(function.record), types.intp)
     *arguments, result = (_NUMBA_TYPES[kind] for kind in function.c_signature)
     return result(*arguments)
 
