@@ -8,7 +8,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import mido
@@ -74,6 +74,18 @@ class Material:
     loops: list[Loop] = field(default_factory=list)
     responses: dict[str, list[np.ndarray]] = field(default_factory=lambda: defaultdict(list))
     """Of rooms and of cabinets."""
+    drumless: list[np.ndarray] = field(default_factory=list)
+    """Finished records with no drums, as (2, frames)."""
+
+    def copy(self) -> "Material":
+        """With lists of its own to add to. The audio is shared."""
+
+        def own(shelves: Any) -> Any:
+            if isinstance(shelves, list):
+                return list(shelves)
+            return defaultdict(list, {name: list(shelf) for name, shelf in shelves.items()})
+
+        return Material(**{name: own(shelves) for name, shelves in vars(self).items()})
 
 
 def gather(corpus: Path, *, held_out: bool) -> Material:

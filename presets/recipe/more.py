@@ -46,7 +46,7 @@ def add(material: Material, corpus: Path, *, held_out: bool) -> None:
         response = response[max(int(np.abs(response).argmax()) - 8, 0) :]
         kind, seconds = ("cabinet", 0.05) if "cab-" in path.name else ("room", 1.2)
         material.responses[kind].append(response[: int(seconds * RATE)])
-    material.loops += [_loop(path) for path in ours("drums/*")]
+    material.loops += [loop(path) for path in ours("drums/*")]
     material.loops += [Loop("electronic", 0, np.stack([s, s])) for s in material.stems["drums"]]
     material.grooves += _grooves(corpus / "grooves", held_out)
     for folder in sorted((corpus / "hits").iterdir()) if not held_out else ():
@@ -66,7 +66,7 @@ def _genre(style: str) -> str:
     return next((name for name, form in _GENRE_OF_STYLE.items() if re.search(form, style)), "pop")
 
 
-def _loop(path: Path) -> Loop:
+def loop(path: Path) -> Loop:
     audio = soundfile.read(path, dtype="float32", always_2d=True)[0].T[[0, -1]]
     if not (bpm := re.search(r"(\d+)bpm", path.name)):
         return Loop(_genre(path.name), 0, audio)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from presets.recipe.backings import SECONDS, Backing, render
+from presets.recipe import hard_cases
+from presets.recipe.backings import SECONDS, Backing
 from presets.recipe.material import Material
 from presets.recipe.mixtures import drum_kit, pick
 from rtsep.learn.synth import studio, voices
@@ -14,6 +15,8 @@ from rtsep.learn.synth.sampler import PIECE_OF, play_hits
 from rtsep.learn.synth.score import Hit
 from rtsep.learn.synth.studio import RATE, rms
 
+HELD_OUT_FRAMES = 4608 * 128
+"""13 s, which is as long as the engine remembers."""
 _PIECE_DB, _PIECE_LOW_HZ = np.array([0, -1, -11, -3]), (28, 80, 250, 45)
 _JAZZ_PIECE_DB = np.array([-3, -1, -6, -3])
 _LOOP_CHANCE = {"electronic": 0.5, "jazz": 0.3}
@@ -29,26 +32,43 @@ class Song(NamedTuple):
 
 
 def draw(
-    rng: Generator, material: Material, backings: Sequence[Backing], frames: int, *, odd: bool
+    rng: Generator,
+    material: Material,
+    backings: Sequence[Backing],
+    frames: int,
+    *,
+    odd: bool,
+    hard: bool = False,
 ) -> Song:
-    """With `odd`, some have breaks, solos, noises or a narrow band, or turn into another song."""
+    """With `odd`, some have breaks, solos, noises or a narrow band, or turn into another song.
+
+    With `hard`, the band has players from `hard_cases`, and the drums may ring.
+    """
     channels = 1 + (rng.random() < 0.35)
     if odd and rng.random() < 0.09:
         return _bare(rng, material, frames)
     if not odd or rng.random() > 0.14:
-        return _song(rng, material, backings, channels, frames, odd)
+        return _song(rng, material, backings, channels, frames, odd, hard)
     cut = int(frames * rng.uniform(0.4, 0.7))
-    one, two = (_song(rng, material, backings, channels, n, odd) for n in (cut, frames - cut))
+    one, two = (_song(rng, material, backings, channels, n, odd, hard) for n in (cut, frames - cut))
     gain = np.float32(10 ** (rng.normal(0, 3) / 20))
     return Song(
         np.hstack([one.drums, gain * two.drums]), np.hstack([one.rest, gain * two.rest]), None
     )
 
 
-def held_out(material: Material, number: int) -> Song:
-    """One of the songs on which models are compared: 13 s, as long as the engine remembers."""
-    backing = render(np.random.default_rng(10**6 + number), material)
-    return draw(np.random.default_rng(number), material, [backing], 4608 * 128, odd=False)
+def held_out(material: Material, backing: Backing, number: int, *, hard: bool = False) -> Song:
+    """One of the songs on which models are compared."""
+    rng = np.random.default_rng(number)
+    return draw(rng, material, [backing], HELD_OUT_FRAMES, odd=False, hard=hard)
+
+
+def drums_alone(
+    rng: Generator, material: Material, backing: Backing, channels: int, frames: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Drums for some other band, and their pieces if those are known."""
+    backing = _late_in(rng, backing, frames / RATE)
+    return _drums(rng, material, backing, np.zeros(2), channels, frames, rng.random() < 0.15)
 
 
 def _song(
@@ -58,33 +78,24 @@ def _song(
     channels: int,
     frames: int,
     odd: bool,
+    hard: bool,
 ) -> Song:
     speed = 2 ** rng.uniform(-0.22, 0.22)
     backing = _late_in(rng, pick(rng, backings), frames * speed / RATE)
     hits = [hit._replace(start_s=hit.start_s / speed) for hit in backing.hits]
-    beat = backing.sixteenth_s / speed, backing.bar_s / speed
     silent = np.zeros(2)
     if odd and rng.random() < 0.25:
         silent = rng.uniform(-1, frames / RATE) + np.array([0, rng.uniform(1, 4)])
         hits = [hit for hit in hits if not silent[0] < hit.start_s < silent[1]]
-
-    pieces = None
-    if rng.random() < _LOOP_CHANCE.get(backing.genre, 0.16) or not hits:
-        drums = _loop(rng, material, backing.genre, *beat, frames)[:channels]
-        if silent.any():
-            times_s = np.arange(frames, dtype=np.float32) / RATE
-            drums *= np.clip(np.maximum(silent[0] - times_s, times_s - silent[1]) * 30, 0, 1)
-    else:
-        pieces = _play(rng, material, backing.genre, hits, frames)
-        drums = _place(rng, material, pieces, np.array([0, 0.1, 0.6, 0.6]), channels, 0.85)
-    if rng.random() < 0.2:
-        drums = studio.convolve(drums, studio.tone(rng, 1, shelf_db=rng.uniform(-14, -3)))
-    if rng.random() < 0.3:
-        drums *= studio.compression(rng, drums[0])
-    if rng.random() < 0.2:
-        drums *= _saturation(rng, drums, 4)
+    played = backing._replace(
+        hits=hits, sixteenth_s=backing.sixteenth_s / speed, bar_s=backing.bar_s / speed
+    )
+    rings = hard and rng.random() < 0.4
+    drums, pieces = _drums(rng, material, played, silent, channels, frames, rings)
 
     tracks = _tracks(rng, backings, backing, speed, frames)
+    if hard:
+        _add_hard_cases(rng, material, played, tracks)
     if odd and rng.random() < 0.06:
         tracks[:2] *= rng.random() < 0.7
         tracks[2] = _drone(rng, frames)
@@ -95,15 +106,67 @@ def _song(
     rest = _place(rng, material, tracks[1:], np.array([1, 1]), channels, 0.6) + tracks[0]
     if backing.genre == "electronic" and drums.any() and rng.random() < 0.45:  # A side chain.
         rest *= studio.compression(rng, drums[0]) ** np.float32(rng.uniform(1, 2.5))
+    return mixed(rng, drums, rest, pieces, backing.genre, odd=odd)
 
+
+def mixed(
+    rng: Generator,
+    drums: np.ndarray,
+    rest: np.ndarray,
+    pieces: np.ndarray | None,
+    genre: str,
+    *,
+    odd: bool,
+) -> Song:
+    """Balance two stems, and master their sum."""
     drums, rest = _evened(rng, drums, rest) if odd and rng.random() < 0.7 else (drums, rest)
     solo = rng.choice(["band", "drums", ""], p=[0.025, 0.025, 0.95]) if odd else ""
-    drums_db = np.clip(rng.normal(-2 if backing.genre == "electronic" else -5.5, 3.5), -14, 6)
+    drums_db = np.clip(rng.normal(-2 if genre == "electronic" else -5.5, 3.5), -14, 6)
     drums *= np.float32((solo != "band") * 10 ** (drums_db / 20) / max(rms(drums), 1e-4))
     rest *= np.float32((solo != "drums") / max(rms(rest), 1e-4))
-    rest += studio.noise(rng, frames) * np.float32(10 ** rng.uniform(-5.5, -2.6))
+    rest += studio.noise(rng, rest.shape[1]) * np.float32(10 ** rng.uniform(-5.5, -2.6))
     stems = _master(rng, np.stack([drums, rest]), odd)
     return Song(stems[0], stems[1], None if solo == "band" else pieces)
+
+
+def _drums(
+    rng: Generator,
+    material: Material,
+    beat: Backing,
+    silent_s: np.ndarray,
+    channels: int,
+    frames: int,
+    rings: bool,
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """A kit that plays the backing's hits, or a loop that rests from and to `silent_s`."""
+    pieces = None
+    if rng.random() < _LOOP_CHANCE.get(beat.genre, 0.16) or not beat.hits:
+        drums = _loop(rng, material, beat.genre, beat.sixteenth_s, beat.bar_s, frames)[:channels]
+        if silent_s.any():
+            times_s = np.arange(frames, dtype=np.float32) / RATE
+            drums *= np.clip(np.maximum(silent_s[0] - times_s, times_s - silent_s[1]) * 30, 0, 1)
+    else:
+        pieces = _play(rng, material, beat.genre, beat.hits, frames, rings)
+        drums = _place(rng, material, pieces, np.array([0, 0.1, 0.6, 0.6]), channels, 0.85)
+    if rng.random() < 0.2:
+        drums = studio.convolve(drums, studio.tone(rng, 1, shelf_db=rng.uniform(-14, -3)))
+    if rng.random() < 0.3:
+        drums *= studio.compression(rng, drums[0])
+    if rng.random() < 0.2:
+        drums *= _saturation(rng, drums, 4)
+    return drums, pieces
+
+
+def _add_hard_cases(rng: Generator, material: Material, beat: Backing, tracks: np.ndarray) -> None:
+    """Another bass player, another of the others, or both. tracks: (3, frames), changed."""
+    grid = hard_cases.grid(beat.hits, beat.sixteenth_s, beat.bar_s, tracks.shape[1])
+    level = rms(tracks.sum(axis=0))
+    has_bass = rng.random() < 0.4
+    if has_bass:
+        tracks[0] = hard_cases.bass(rng, material, grid) * level * 10 ** (rng.normal(-3, 3) / 20)
+    if not has_bass or rng.random() < 0.4:
+        tracks[1] *= rng.choice([0, 1])
+        tracks[1] += hard_cases.player(rng, material, grid) * level * 10 ** (rng.normal(-4, 4) / 20)
 
 
 def _bare(rng: Generator, material: Material, frames: int) -> Song:
@@ -135,13 +198,15 @@ def _late_in(rng: Generator, backing: Backing, seconds: float) -> Backing:
 
 
 def _play(
-    rng: Generator, material: Material, genre: str, hits: list[Hit], frames: int
+    rng: Generator, material: Material, genre: str, hits: list[Hit], frames: int, rings: bool
 ) -> np.ndarray:
     """No two of a drummer's strokes are alike, so a second kit is mixed into each by chance."""
     played = sorted({hit.drum for hit in hits})
     kit = drum_kit(rng, material, genre, played)
     if "kick" in kit and rng.random() < _SWEPT_KICK_CHANCE.get(genre, 0):
         kit["kick"] = [voices.swept_kick(rng)]
+    if rings:
+        kit = hard_cases.ringing(rng, kit)
     tracks = play_hits(rng, hits, kit, frames, 0 if genre == "electronic" else 0.006)
     if genre != "electronic" and rng.random() < 0.8:
         depth = rng.uniform(0.15, 0.6)

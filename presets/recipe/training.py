@@ -1,8 +1,8 @@
-"""The long runs: the sub-band LSTM, in a loop with the engine, and then the offline CNNs."""
+"""The long runs on ever-new songs: one for each of the networks."""
 
 import pickle
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,15 +10,12 @@ import numpy as np
 from numpy.random import Generator
 
 import rtsep
-from presets.recipe import songs
-from presets.recipe.backings import Backing
-from presets.recipe.material import Material
+from presets.recipe import scores, songs
 from presets.recipe.songs import Song
-from rtsep.learn import crops, lstm_loss, offline_loss, rollout
+from rtsep.learn import band_loss, crops, examples, fit, lstm_loss, offline_loss, rollout
 from rtsep.learn.descent import Descent, schedule
 from rtsep.learn.model.synthesis import RATE, STEP
-from rtsep.metrics import sdr_db
-from rtsep.store import storage
+from rtsep.store import dictionaries, storage
 from rtsep.store.dictionaries import Dictionary
 
 _DECAY = 0.12
@@ -27,31 +24,72 @@ _CHECKPOINT_STEPS, _CHECK_STEPS = 100, 1000
 
 @dataclass(frozen=True)
 class Run:
-    material: Material
-    backings: Sequence[Backing]
-    held_out: Sequence[Song]
-    checkpoint: Path
+    draw: Callable[[Generator, int], Song]
+    """A new song of so many frames."""
+    held_out: Mapping[str, Sequence[Song]]
+    folder: Path
     steps: int
+    rate: float
+    mean_of: Sequence[int] = ()
+    """The steps whose weights are averaged for the result, where 0 is the start. Or the last."""
 
     def song(self, rng: Generator, steps: int) -> Song:
-        return songs.draw(rng, self.material, self.backings, int(steps) * STEP, odd=True)
+        return self.draw(rng, int(steps) * STEP)
 
     def resumed(self, start: Descent) -> tuple[Descent, Generator]:
-        descent = pickle.loads(self.checkpoint.read_bytes()) if self.checkpoint.exists() else start
-        return descent, np.random.default_rng(descent.steps)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        checkpoint = self.folder / "checkpoint.pickle"
+        descent = pickle.loads(checkpoint.read_bytes()) if checkpoint.exists() else start
+        return descent, np.random.default_rng([descent.steps, *self.folder.name.encode()])
 
     def keep(self, descent: Descent, dictionary: Callable[[], Dictionary], latency: str) -> None:
-        last = descent.steps == self.steps
-        if last or descent.steps % _CHECKPOINT_STEPS == 0:
-            with storage.whole(self.checkpoint) as draft:
+        step = descent.steps
+        is_checked = step in (self.steps, *self.mean_of) or step % _CHECK_STEPS == 0
+        if is_checked:
+            dictionaries.write(self.folder / f"{step}.npz", dictionary())
+        if is_checked or step % _CHECKPOINT_STEPS == 0:
+            with storage.whole(self.folder / "checkpoint.pickle") as draft:
                 draft.write_bytes(pickle.dumps(descent))
-        if last or descent.steps % _CHECK_STEPS == 0:
-            separator = rtsep.Separator(latency=latency, dictionary=dictionary().only("universal"))
-            scores = [sdr_db(d, separator.split(d + r, RATE).drums) for d, r, _ in self.held_out]
-            print(f"step {descent.steps}: {latency} {np.mean(scores):.2f} dB held out", flush=True)
+        if is_checked:
+            report(f"{self.folder.name}, step {step}", dictionary(), latency, self.held_out)
+
+    def result(self, start: Dictionary, trained: Sequence[str]) -> Dictionary:
+        """The score wanders by 0.15 dB between checkpoints, and their mean does better."""
+        kept = [
+            dictionaries.read(self.folder / f"{step}.npz") if step else start
+            for step in self.mean_of or [self.steps]
+        ]
+        means = {name: np.mean([one.weights[name] for one in kept], axis=0) for name in trained}
+        return start.with_weights(means)
 
 
-def lstm(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
+def report(
+    title: str, dictionary: Dictionary, latency: str, held_out: Mapping[str, Sequence[Song]]
+) -> None:
+    separator = rtsep.Separator(latency=latency, dictionary=dictionary.only(dictionary.banks[0]))
+    print(f"{title}: {latency}, in dB: all, {', '.join(scores.RANGES)}, worst tenth")
+    for kind, own in held_out.items():
+        found = [scores.by_range(d, separator.split(d + r, RATE).drums, RATE) for d, r, _ in own]
+        print(f"  {kind:<10}", *(f"{db:6.2f}" for db in scores.summary(found)), flush=True)
+
+
+def band_gru(run: Run, start: Dictionary) -> Dictionary:
+    """NMF stays as it is. The LSTM reads the GRU's masks, so it must be trained after this."""
+    rng, banks = np.random.default_rng([*run.folder.name.encode()]), len(start.banks)
+    recent = deque[examples.Examples](maxlen=600)
+
+    def batch() -> band_loss.Batch:
+        for _ in range(1 if recent else min(100, run.steps)):
+            drums, rest, pieces = run.song(rng, 1536)
+            recent.append(examples.example(drums[0], rest[0], pieces, int(rng.integers(banks))))
+        chosen = examples.stack([recent[n] for n in rng.integers(len(recent), size=24)])
+        return band_loss.draw(rng, chosen, 12, 640, banks, narrow=0.08)
+
+    weights = fit.descend(start.weights, batch, run.steps, run.rate, with_nmf=False)
+    return start.with_weights({name: weights[name] for name in start.of("band_gru")})
+
+
+def lstm(run: Run, start: Dictionary) -> Dictionary:
     """Most steps begin with a new song, played with the newest weights, and the oldest goes.
 
     With a new song at only every sixth step, the LSTM learned those that it had by heart.
@@ -77,15 +115,15 @@ def lstm(run: Run, start: Dictionary, rate: float = 0.002) -> Dictionary:
     while descent.steps < run.steps:
         while len(recent) < min(60, run.steps):
             recent.append(new_rollout())
-        if rng.random() < 0.7:
+        if rng.random() < 0.6:
             recent.append(new_rollout())
         losses = lstm_loss.losses(descent.weights, crops.draw(rng, recent, 11))
-        descent.step(sum(losses.values()), rate * schedule(descent.steps, run.steps))
+        descent.step(sum(losses.values()), run.rate * schedule(descent.steps, run.steps))
         run.keep(descent, now, "live")
-    return now()
+    return run.result(start, [*descent.weights])
 
 
-def offline_cnns(run: Run, start: Dictionary, rate: float = 0.003) -> Dictionary:
+def offline_cnns(run: Run, start: Dictionary) -> Dictionary:
     descent, rng = run.resumed(Descent(start.of("offline_cnn"), decay=_DECAY))
 
     def now() -> Dictionary:
@@ -103,6 +141,6 @@ def offline_cnns(run: Run, start: Dictionary, rate: float = 0.003) -> Dictionary
         if rng.random() < 0.3:
             recent.append(new_example())
         losses = offline_loss.losses(rng, descent.weights, recent, 8)
-        descent.step(sum(losses.values()), rate * schedule(descent.steps, run.steps))
+        descent.step(sum(losses.values()), run.rate * schedule(descent.steps, run.steps))
         run.keep(descent, now, "offline")
-    return now()
+    return run.result(start, [*descent.weights])

@@ -1,0 +1,53 @@
+"""The songs that a stage draws from, and those that it is scored on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from presets.recipe import backings, records, songs
+from presets.recipe.backings import Backing
+from presets.recipe.material import Material
+from presets.recipe.records import Records
+from presets.recipe.songs import Song
+
+_HELD_OUT_SEED = 10**6
+_HELD_OUT_SONGS = {"rendered": 40, "hard": 24, "records": 14}
+_MULTITRACK_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Repertoire:
+    material: Material
+    backings: Sequence[Backing]
+    multitracks: Records | None
+    taught: Records | None
+    taught_share: float
+    hard_share: float
+    """Of the rendered songs."""
+
+    def draw(self, rng: Generator, frames: int) -> Song:
+        for real, share in (
+            (self.multitracks, _MULTITRACK_SHARE),
+            (self.taught, self.taught_share),
+        ):
+            if real and rng.random() < share:
+                return records.draw(rng, self.material, self.backings, real, frames)
+        is_hard = rng.random() < self.hard_share
+        return songs.draw(rng, self.material, self.backings, frames, odd=True, hard=is_hard)
+
+
+def held_out(material: Material, scale: float = 1) -> dict[str, list[Song]]:
+    """Three kinds of song, all with true stems. With a `scale` under 1 there are fewer."""
+    found: dict[str, list[Song]] = {kind: [] for kind in _HELD_OUT_SONGS}
+    number = 0
+    for kind, count in _HELD_OUT_SONGS.items():
+        for _ in range(int(np.ceil(count * scale))):
+            backing = backings.render(np.random.default_rng(_HELD_OUT_SEED + number), material)
+            if kind == "records":
+                found[kind].append(records.held_out(material, backing, number))
+            else:
+                found[kind].append(songs.held_out(material, backing, number, hard=kind == "hard"))
+            number += 1
+    return found

@@ -1,0 +1,135 @@
+"""Every stage behind the weights that ship, in order, and the program that goes through them."""
+
+import os
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from presets.recipe import backings, bases, dataset, records, remix, repertoire, training
+from presets.recipe.corpus import Corpus
+from rtsep.cli import terminal
+from rtsep.learn import band_loss, fit
+from rtsep.learn.examples import Examples
+from rtsep.learn.model import band_gru, complex_mask, nmf, offline_cnn, subband_lstm
+from rtsep.learn.synth.score import GENRES
+from rtsep.store import dictionaries
+from rtsep.store.dictionaries import Dictionary
+
+BANKS = ("universal", *GENRES)
+_MIXTURES, _HELD_OUT_MIXTURES, _BACKINGS = 4800, 120, 1100
+_TAUGHT_SHARE, _HARD_SHARE = 0.45, 0.4
+
+
+class OnMixtures(NamedTuple):
+    """A stage of NMF and the band GRU, on a fixed set of mixtures."""
+
+    steps: int
+    rate: float
+    with_nmf: bool
+    draw: Callable[..., band_loss.Batch]
+
+
+class OnSongs(NamedTuple):
+    """A stage of one network, on ever-new songs."""
+
+    train: Callable[[training.Run, Dictionary], Dictionary]
+    steps: int
+    rate: float
+    teacher: str | None = None
+    """The stage whose `offline` splits the finished songs. The hard cases come with those."""
+    mean_of: tuple[int, ...] = ()
+
+
+STAGES: dict[str, OnMixtures | OnSongs] = {
+    "nmf": OnMixtures(
+        1100, 0.0025, True, partial(band_loss.draw, clips=12, steps=512, floor=0.004)
+    ),
+    "gru-1": OnMixtures(
+        7000, 0.002, False, partial(band_loss.draw, clips=12, steps=768, narrow=0.08)
+    ),
+    "gru-2": OnMixtures(2700, 0.0016, False, partial(remix.draw, clips=16, steps=576)),
+    "lstm-1": OnSongs(training.lstm, 5300, 0.002),
+    "lstm-2": OnSongs(training.lstm, 7000, 0.002),
+    "lstm-3": OnSongs(training.lstm, 6400, 0.002),
+    "lstm-4": OnSongs(training.lstm, 4000, 0.002, mean_of=(0, 1500, 3500)),
+    "cnn-1": OnSongs(training.offline_cnns, 3200, 0.003),
+    "cnn-2": OnSongs(training.offline_cnns, 2200, 0.003),
+    "cnn-3": OnSongs(training.offline_cnns, 2400, 0.003),
+    "gru-3": OnSongs(training.band_gru, 1800, 0.001, "cnn-3"),
+    "lstm-5": OnSongs(training.lstm, 6000, 0.0014, "cnn-3"),
+}
+
+
+def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
+    """Each stage leaves `work/NAME.npz`, and one that has done so is not run again.
+
+    With a `scale` under 1, there is that much less of everything, for a trial.
+    """
+
+    def scaled(count: int) -> int:
+        return int(np.ceil(count * scale))
+
+    @cache
+    def mixtures() -> Examples:
+        for name, sounds, seeds in (
+            ("training", corpus.first, range(scaled(_MIXTURES))),
+            ("held-out", corpus.first_held_out, range(10**6, 10**6 + scaled(_HELD_OUT_MIXTURES))),
+        ):
+            if not (work / name / "complete").exists():
+                jobs = os.cpu_count() or 1
+                dataset.render(work / name, sounds, seeds, solos=name == "training", jobs=jobs)
+        examples = dataset.load(work / "training")
+        bases.rebuild(output / "bases", examples, corpus.first)
+        return examples
+
+    def on_mixtures(name: str, stage: OnMixtures, start: Dictionary) -> Dictionary:
+        rng = np.random.default_rng([*name.encode()])
+        batches = partial(stage.draw, rng, mixtures(), banks=len(BANKS))
+        with terminal.progress(name) as report:
+            weights = fit.descend(
+                start.weights,
+                batches,
+                scaled(stage.steps),
+                stage.rate,
+                with_nmf=stage.with_nmf,
+                report=report,
+            )
+        return Dictionary(BANKS, weights)
+
+    held_out = cache(partial(repertoire.held_out, corpus.held_out, scale))
+
+    def on_songs(name: str, stage: OnSongs, start: Dictionary) -> Dictionary:
+        bank = backings.bank(work / "backings", corpus.whole, range(scaled(_BACKINGS)))
+        taught, hard_share = None, 0.0
+        if stage.teacher:
+            teacher = dictionaries.read(work / f"{stage.teacher}.npz")
+            taught = records.taught(work / f"split-by-{stage.teacher}", teacher, corpus.finished)
+            hard_share = _HARD_SHARE
+        music = repertoire.Repertoire(
+            corpus.whole, bank, corpus.multitracks, taught, _TAUGHT_SHARE, hard_share
+        )
+        steps, mean_of = scaled(stage.steps), [*map(scaled, stage.mean_of)]
+        own = training.Run(music.draw, held_out(), work / name, steps, stage.rate, mean_of)
+        return stage.train(own, start)
+
+    work.mkdir(parents=True, exist_ok=True)
+    done = [name for name in STAGES if (work / f"{name}.npz").exists()]
+    fitted = dictionaries.read(work / f"{done[-1]}.npz") if done else _untrained()
+    for name, stage in [*STAGES.items()][[*STAGES].index(done[-1]) + 1 if done else 0 :]:
+        if isinstance(stage, OnMixtures):
+            fitted = on_mixtures(name, stage, fitted)
+        else:
+            fitted = on_songs(name, stage, fitted)
+        dictionaries.write(work / f"{name}.npz", fitted)
+    dictionaries.write(output / "dictionaries.npz", fitted)
+
+
+def _untrained() -> Dictionary:
+    """With an LSTM and CNNs that do nothing yet."""
+    rng = np.random.default_rng(0)
+    weights = nmf.untrained(rng, len(BANKS)) | band_gru.untrained(rng)
+    weights |= subband_lstm.untrained(rng) | complex_mask.untrained() | offline_cnn.untrained(rng)
+    return Dictionary(BANKS, weights)
