@@ -19,6 +19,7 @@ _TOPICS = {
     "ablations": "what each stage adds (and with --work, each part of the front end)",
     "pieces": "the kit-piece knobs on kits that were not trained on (needs --corpus)",
     "stored": "dictionaries that releases learned, beside a checkout of one (--release)",
+    "slowing": "whether hits stay whole and in time when the player changes speed",
     "soundcheck": "rtsep learn on each song's first half, measured on its second",
     "methods": "the papers' methods, and their claims (libnmfd too, with --libnmfd)",
     "kick": "how much of a hip-hop song's deep kick each of them finds",

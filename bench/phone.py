@@ -54,14 +54,17 @@ class Phone:
         self._browser = browser
         target = browser.ask("Target.createTarget", url="about:blank", newWindow=True)
         self._session = browser.ask("Target.attachToTarget", flatten=True, **target)["sessionId"]
-        size = {"width": 390, "height": 844, "deviceScaleFactor": 1, "mobile": True}
-        self.ask("Emulation.setDeviceMetricsOverride", **size)
+        self.resize(390, 844)
         self.ask("Emulation.setTouchEmulationEnabled", enabled=True)
         self.ask("Page.navigate", url=url)
         wait_for(lambda: self.value("document.getElementById('lost')?.hidden"), 60)
 
     def ask(self, method: str, **parameters: Any) -> Any:
         return self._browser.ask(method, self._session, **parameters)
+
+    def resize(self, width: int, height: int) -> None:
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": True}
+        self.ask("Emulation.setDeviceMetricsOverride", **size)
 
     def value(self, script: str) -> Any:
         answer = self.ask("Runtime.evaluate", expression=script, returnByValue=True)
@@ -84,6 +87,15 @@ class Phone:
         self.touch("Start", selector, first)
         for share in shares:
             self.touch("Move", selector, share)
+        self.touch("End", selector)
+
+    def swipe(self, selector: str, offsets: list[tuple[float, float]]) -> None:
+        """From the element's middle through these offsets from it, in pixels."""
+        middle = self.point(selector, 0.5)
+        self.touch("Start", selector)
+        for across, down in offsets:
+            point = {"x": middle["x"] + across, "y": middle["y"] + down}
+            self.ask("Input.dispatchTouchEvent", type="touchMove", touchPoints=[point])
         self.touch("End", selector)
 
     def screenshot(self, path: Path) -> None:

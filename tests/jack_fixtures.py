@@ -53,6 +53,14 @@ def live(server):
 
 
 @pytest.fixture
+def deck():
+    """Makes a Host that plays songs, and needs no JACK."""
+    from tests.live import deck
+
+    return deck.load
+
+
+@pytest.fixture
 def host(bay):
     """Runs a Host in this process, between the bay's source and sink."""
     from rtsep.live.audio.routing import Patch

@@ -1,60 +1,39 @@
 """`rtsep live`."""
 
+import os
 import signal
 import socket
 import sys
 from contextlib import ExitStack
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
 from rtsep.cli import terminal
-from rtsep.cli.options import Overwrite, with_settings
-from rtsep.cli.rig import Cabling, check_range, with_cabling
+from rtsep.cli.options import with_settings
+from rtsep.cli.rig import Cabling, with_cabling
+from rtsep.cli.show import with_programme
+from rtsep.cli.spool import Spool, spooled
 from rtsep.control.settings import Settings
 from rtsep.errors import InputError
 from rtsep.hush import hushed
-from rtsep.live import network
+from rtsep.live import levels, network
 from rtsep.live.audio.devices import Missing
 from rtsep.live.host import Host, Show
-from rtsep.live.player.practice import Practice
 from rtsep.live.ui.status import Monitor
 from rtsep.store import rigs
 
 
 @with_settings("live", plays=True)
 @with_cabling
+@with_programme
 def live(
     settings: Settings,
     cabling: Cabling,
-    play: Annotated[
-        list[Path] | None,
-        Option(
-            metavar="SONG", help="A file, folder or M3U in place of the input. May be repeated."
-        ),
-    ] = None,
-    start: Annotated[str | None, Option(metavar="1:30", help="Where in the first song.")] = None,
-    loop: Annotated[str | None, Option(metavar="0:30-1:02.5", help="A part to repeat.")] = None,
-    speed: Annotated[float, Option(metavar="X", help="From 0.5 to 1.5, at the same pitch.")] = 1.0,
-    record: Annotated[Path | None, Option(metavar="FILE.wav", help="Keep the output.")] = None,
-    record_input: Annotated[
-        Path | None, Option(metavar="FILE.wav", help="Keep the input, to render again.")
-    ] = None,
-    record_midi: Annotated[
-        Path | None, Option(metavar="FILE.mid", help="Keep every move, for render --automation.")
-    ] = None,
-    overwrite: Overwrite = False,
-    effects_delay_ms: Annotated[
-        float, Option(metavar="MS", help="The time that a preset's effects get.")
-    ] = 30.0,
-    remote: Annotated[
-        str | None, Option(metavar="[HOST:]PORT", help="Serve the mixer page for phones.")
-    ] = None,
-    osc: Annotated[str | None, Option(metavar="[HOST:]PORT", help="Listen for OSC.")] = None,
+    programme: dict[str, Any],
     wait: Annotated[bool, Option("--wait", help="Wait for a device that is not there.")] = False,
     save_rig: Annotated[
-        bool, Option("--save-rig", help="Keep these devices, channels, ports and ceiling.")
+        bool, Option("--save-rig", help="Keep these devices, channels, ports and levels.")
     ] = False,
     no_screen: Annotated[
         bool, Option("--no-screen", help="Print plain lines in place of the screen.")
@@ -69,89 +48,92 @@ def live(
       rtsep live --preset in-ear --remote 0.0.0.0:8000
       rtsep live --drums-channels 1,2 --harmonic-channels 3,4 --record take.wav
     """
-    check_range("--effects-delay-ms", effects_delay_ms, 10, 1000)
-    check_range("--speed", speed, 0.5, 1.5)
-    practice = Practice.of(start, loop, speed)
-    if practice != Practice() and not play:
-        raise InputError("--start, --loop and --speed need a song. Add --play SONG.")
-    show = cabling.show(
-        settings,
-        play=play or (),
-        practice=practice,
-        record=record,
-        record_input=record_input,
-        record_midi=record_midi,
-        overwrite=overwrite,
-        effects_delay_ms=effects_delay_ms,
-    )
+    show = cabling.show(settings, **programme)
     if hasattr(signal, "SIGTSTP"):  # A stopped client would stall the whole JACK server.
         signal.signal(signal.SIGTSTP, signal.SIG_IGN)
-    with ExitStack() as stack:
-        sockets = {
-            flag: stack.enter_context(network.listen(flag, text, kind))
-            for flag, text, kind in (
-                ("--osc", osc, socket.SOCK_DGRAM),
-                ("--remote", remote, socket.SOCK_STREAM),
-            )
-            if text is not None
-        }
-        host = _host(show, cabling, wait)
-        stack.enter_context(hushed())
-        stack.enter_context(host)
-        host.controller.on_learned = lambda: cabling.save_controls(host)
-        if save_rig:
-            _save(cabling, host)
-        plain = no_screen or not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty())
-        _perform(stack, host, sockets, plain=plain)
-    _report(host)
+    signals: list[int] = []
+
+    def give_up() -> None:
+        """All is saved by now, and a signal must end the run even if the terminal never reads."""
+        if signals:
+            os._exit(int(sys.exc_info()[1] is not None))
+
+    with spooled(give_up) as spool:
+        with ExitStack() as stack:
+            sockets = {name: stack.enter_context(cabling.listen(name)) for name in cabling.ports}
+            host = _host(show, cabling, wait)
+            stack.enter_context(hushed())
+            stack.enter_context(host)
+            for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+                if hasattr(signal, name):
+                    signal.signal(getattr(signal, name), lambda number, _: signals.append(number))
+            host.controller.on_learned = lambda: cabling.save_controls(host)
+            _keep(cabling, host, save_rig)
+            if cabling.saved:
+                host.spawn(stack, levels.Keeper(host.desk, host.say).run)
+            monitor = Monitor(host)
+            invitation = _serve(stack, host, monitor, sockets, cabling.token)
+            plain = no_screen or not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty())
+            _follow(host, monitor, invitation, signals, None if plain else spool)
+        _report(host)
 
 
 def _host(show: Show, cabling: Cabling, wait: bool) -> Host:
     try:
         host = Host(show, terminal.say if wait else None)
-    except Missing as error:
-        rig = " The saved rig was used, and --no-rig leaves it out." if cabling.saved else ""
-        raise InputError(f"{error}{rig}") from None
+    except InputError as error:
+        with cabling.named_in_errors(
+            is_relevant=isinstance(error, Missing) or "-channels" in str(error)
+        ):
+            raise
     if cabling.saved:
         host.say(f"using the saved rig, {rigs.path()}")
         host.rig_was_used = True
+    if show.patch.thru_channels and not host.routing.thru:
+        host.say("the rig's thru channels are left out, as they are all that there is to separate.")
     return host
 
 
-def _save(cabling: Cabling, host: Host) -> None:
+def _keep(cabling: Cabling, host: Host, save_rig: bool) -> None:
     try:
-        cabling.save(host)
-        host.say(f"the rig is saved in {rigs.path()}")
+        if save_rig:
+            cabling.save(host)
+            host.say(f"the rig is saved in {rigs.path()}")
+        else:
+            cabling.keep_token()
     except InputError as error:
         host.say(f"error: {error}")
 
 
-def _perform(
-    stack: ExitStack, host: Host, sockets: dict[str, socket.socket], *, plain: bool
-) -> None:
-    signals: list[int] = []
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda number, _: signals.append(number))
-    monitor, invitation = Monitor(host), ""
-    if "--osc" in sockets:
+def _serve(
+    stack: ExitStack, host: Host, monitor: Monitor, sockets: dict[str, socket.socket], token: str
+) -> str:
+    """Start the views on the network. Returns the remote's QR code and addresses, if any."""
+    invitation = ""
+    if "osc" in sockets:
         from rtsep.live.ports.osc import Osc
 
-        host.spawn(stack, Osc(host, sockets["--osc"]).run)
-        host.say(f"OSC: listening on {' and '.join(network.addresses(sockets['--osc']))}")
-    if "--remote" in sockets:
+        host.spawn(stack, Osc(host, sockets["osc"]).run)
+        host.say(f"OSC: listening on {' and '.join(network.addresses(sockets['osc']))}")
+    if "remote" in sockets:
         from rtsep.live.ui.remote import Remote
 
-        remote = Remote(host, monitor, sockets["--remote"])
+        remote = Remote(host, monitor, sockets["remote"], token)
         host.spawn(stack, remote.run)
         others = [f"or, on another of this machine's networks: {url}" for url in remote.other_urls]
         invitation = "\n".join([remote.qr_code(), f"remote: {remote.url}", *others])
-    for flag, listening in sockets.items():
+    for name, listening in sockets.items():
         if network.is_cut_off(listening):
             host.say(
-                f"warning: {flag}: this machine is on no network, so nothing else can reach it."
+                f"warning: --{name}: this machine is on no network, so nothing else can reach it."
             )
-    if plain:
+    return invitation
+
+
+def _follow(
+    host: Host, monitor: Monitor, invitation: str, signals: list[int], screen_on: Spool | None
+) -> None:
+    if screen_on is None:
         from rtsep.live.ui.plain import follow
 
         if invitation:
@@ -160,7 +142,9 @@ def _perform(
     else:
         from rtsep.live.ui.screen import Screen
 
-        screen = Screen(host, lambda: bool(signals), monitor, invitation)
+        screen = Screen(
+            host, lambda: bool(signals), monitor, invitation, lambda: screen_on.is_behind
+        )
         screen.run()
         for notice in screen.notices:
             terminal.say(notice)

@@ -1,6 +1,9 @@
 """The flags that say how rtsep is cabled, which `live` and `doctor` share, and the saved rig."""
 
 import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from functools import wraps
 from typing import Annotated, Any
@@ -10,13 +13,14 @@ from typer import Option
 from rtsep.cli.options import Command, add_flags
 from rtsep.control.settings import Settings
 from rtsep.errors import InputError
+from rtsep.live import network
 from rtsep.live.audio.routing import Patch
 from rtsep.live.host import Host, Show
 from rtsep.store import rigs
 from rtsep.store.rigs import Rig
 
 
-def _flag(kind: Any, metavar: str, text: str) -> Any:
+def flag(kind: Any, metavar: str, text: str) -> Any:
     return Annotated[kind | None, Option(metavar=metavar, help=text)]
 
 
@@ -25,21 +29,27 @@ def _switch(name: str, text: str) -> Any:
 
 
 _FLAGS = {
-    "device": _flag(str, "NAME", "The device for both ways, by name or number."),
-    "input_device": _flag(str, "NAME", "The device to listen to."),
-    "output_device": _flag(str, "NAME", "The device to play on."),
-    "input_channels": _flag(str, "1,2", "The channels to listen to."),
-    "output_channels": _flag(str, "1,2", "The channels for the remix."),
-    "drums_channels": _flag(str, "1,2", "The channels for the drums alone."),
-    "harmonic_channels": _flag(str, "1,2", "The channels for everything but the drums."),
-    "thru_channels": _flag(str, "1,2", "Inputs that join the remix unseparated."),
-    "sample_rate": _flag(int, "HZ", "Normally the device's own."),
-    "buffer_ms": _flag(float, "MS", "The device's buffer. Raise it if xruns climb."),
+    "device": flag(str, "NAME", "The device for both ways, by name or number."),
+    "input_device": flag(str, "NAME", "The device to listen to."),
+    "output_device": flag(str, "NAME", "The device to play on."),
+    "input_channels": flag(str, "1,2", "The channels to listen to."),
+    "output_channels": flag(str, "1,2", "The channels for the remix."),
+    "drums_channels": flag(str, "1,2", "The channels for the drums alone."),
+    "harmonic_channels": flag(str, "1,2", "The channels for everything but the drums."),
+    "thru_channels": flag(str, "1,2", "Inputs that join the remix unseparated."),
+    "sample_rate": flag(int, "HZ", "Normally the device's own."),
+    "buffer_ms": flag(float, "MS", "The device's buffer. Raise it if xruns climb."),
     "exclusive": _switch("exclusive", "On Windows, take the card in WASAPI's exclusive mode."),
     "asio": _switch("asio", "On Windows, use the card's ASIO driver."),
-    "midi": _flag(list[str], "PORT", "A MIDI port to open. May be repeated."),
-    "midi_out": _flag(list[str], "PORT", "A MIDI port to send values to. May be repeated."),
-    "ceiling_db": _flag(float, "DB", "No output sample goes over this level. Normally 0."),
+    "midi": flag(list[str], "PORT", "A MIDI port to open. May be repeated."),
+    "midi_out": flag(list[str], "PORT", "A MIDI port to send values to. May be repeated."),
+    "ceiling_db": flag(float, "DB", "No output sample goes over this level. Normally 0."),
+    "remote": flag(str, "[HOST:]PORT", "Serve the mixer page for phones, or: off."),
+    "osc": flag(str, "[HOST:]PORT", "Listen for OSC, or: off."),
+    "new_token": Annotated[
+        bool | None,
+        Option("--new-token", help="Give the remote a new address, which locks old phones out."),
+    ],
     "no_rig": Annotated[bool | None, Option("--no-rig", help="Leave the saved rig out.")],
 }
 
@@ -53,11 +63,40 @@ class Cabling:
         for name in ("input_device", "output_device"):
             flags[name] = flags[name] or device
         self.saved = None if flags.pop("no_rig") else rigs.load()
+        self._renews = bool(flags.pop("new_token"))
         self._options = options = (self.saved or Rig({})).under(flags)
         check_range("--ceiling-db", options.get("ceiling_db"), -60, 0)
         check_range("--buffer-ms", options.get("buffer_ms"), 0.1, 1000)
         if options.get("asio"):
             use_asio()
+        if self._renews or not options.get("token"):
+            options["token"] = network.new_token()
+        self.token: str = options["token"]
+        self.ports = {
+            name: text
+            for name in ("osc", "remote")
+            if (text := options.get(name)) not in (None, "off")
+        }
+        """What to listen on, by flag."""
+
+    def listen(self, name: str) -> socket.socket:
+        kind = socket.SOCK_DGRAM if name == "osc" else socket.SOCK_STREAM
+        with self.named_in_errors(is_relevant=self._flags[name] is None):
+            listening = network.listen(f"--{name}", self.ports[name], kind)
+        self._options[name] = network.bound(self.ports[name], listening)
+        return listening
+
+    @contextmanager
+    def named_in_errors(self, *, is_relevant: bool = True) -> Iterator[None]:
+        """An error may blame a device or a flag that was never typed, as it came from the rig."""
+        try:
+            yield
+        except InputError as error:
+            if not self.saved or not is_relevant:
+                raise
+            raise InputError(
+                f"{error} The saved rig was used, and --no-rig leaves it out."
+            ) from None
 
     def show(self, settings: Settings, **more: Any) -> Show:
         options = dict(self._options)
@@ -65,13 +104,14 @@ class Cabling:
             options["system"] = "ASIO"
         if more.get("play"):  # The rig's are the card's channels, and not a file's.
             options["input_channels"] = self._flags["input_channels"]
+        options["thru_is_saved"] = self._flags["thru_channels"] is None
         patch = Patch(**{f.name: options[f.name] for f in fields(Patch) if f.name in options})
         own = {
             name: options[name] for name in ("midi", "midi_out", "ceiling_db") if name in options
         }
-        return Show(
-            settings, patch, controls=self.saved.controls if self.saved else (), **own, **more
-        )
+        if self.saved:
+            own |= {"controls": self.saved.controls, "levels": rigs.load_levels()}
+        return Show(settings, patch, **own, **more)
 
     def save(self, host: Host) -> None:
         """Devices are kept by name, as their numbers change."""
@@ -82,8 +122,17 @@ class Cabling:
             found["input_channels"] = (
                 self.saved.options.get("input_channels", "") if self.saved else ""
             )
+        found |= {name: "" for name in ("osc", "remote") if name not in self.ports}
         self.saved = Rig(self._options | found, tuple(host.desk.learned))
         rigs.save(self.saved)
+
+    def keep_token(self) -> None:
+        """A rig of format 1 has none until the remote is first used with it."""
+        if self.saved and (
+            self._renews or ("remote" in self.ports and not self.saved.options.get("token"))
+        ):
+            self.saved = self.saved._replace(options=self.saved.options | {"token": self.token})
+            rigs.save(self.saved)
 
     def save_controls(self, host: Host) -> None:
         if self.saved:
@@ -97,9 +146,9 @@ def use_asio() -> None:
     os.environ["SD_ENABLE_ASIO"] = "1"
 
 
-def check_range(flag: str, value: float | None, low: float, high: float) -> None:
+def check_range(name: str, value: float | None, low: float, high: float) -> None:
     if value is not None and not low <= value <= high:
-        raise InputError(f"{flag} must be from {low} to {high}, not {value:g}.")
+        raise InputError(f"{name} must be from {low} to {high}, not {value:g}.")
 
 
 def with_cabling(command: Command) -> Command:

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from rtsep.store.storage import readable
+
 
 class _CompileNotice(logging.Handler):
     """Says once why the start is slow, and shows a bar for records that have a share `done`."""
@@ -53,7 +55,7 @@ def set_up() -> None:
 
 def _printable(text: str) -> str:
     """A file name may hold the terminal's own control characters."""
-    return "".join(repr(c)[1:-1] if c < " " and c not in "\n\t" else c for c in text)
+    return "".join(repr(c)[1:-1] if c < " " and c not in "\n\t" else c for c in readable(text))
 
 
 def quoted(argument: str) -> str:

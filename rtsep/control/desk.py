@@ -25,6 +25,9 @@ ON_STAGE = "stage"
 _PLACES = ("seek", "song")
 _MIX = ("drums_db", "harmonic_db", "balance", "kick_db", "snare_db", "cymbals_db")
 """With these at their defaults, the stems add up to the input."""
+_LEVELS_FIRST = (*_MIX[:2], VOLUME, "thru_db", "speed", *_MIX[2:], "bypass")
+_SPEED_DETENT = 0.005
+"""A speed that would be shown as 1.00 is that, and so is not stretched."""
 
 
 class Desk:
@@ -39,7 +42,8 @@ class Desk:
         self.watchers: list[Callable[[str, float], None]] = []
         """Each is told of every new value, and of every command to the player."""
         self.host_knobs: tuple[str, ...] = ()
-        """Those that this run has a use for."""
+        self.commands: tuple[str, ...] = ()
+        """Of each, those that this run has a use for."""
         self._host_values = {name: knob.default for name, knob in HOST_KNOBS.items()}
         self._first, self._learned = scene.preset, list[Binding]()
         self._behind_bypass: dict[str, float] = {}
@@ -65,7 +69,9 @@ class Desk:
     def shown(self) -> dict[str, str]:
         """Each knob's value as text, and then each mapped parameter's."""
         with self.lock:
-            names = [*KNOBS, *self.host_knobs]
+            present = [*KNOBS, *self.host_knobs]
+            names = [name for name in _LEVELS_FIRST if name in present]
+            names += [name for name in present if name not in names]
             own = {name: ON_DESK[name].show(self.get(name)) for name in names}
             return own | {name: f"{self.get(name):.4g}" for name in self.usual if "." in name}
 
@@ -88,7 +94,7 @@ class Desk:
                 self._note_volume(value)
 
     def command(self, name: str, value: float = 1) -> None:
-        """For the player, which is one of the watchers if there is one."""
+        """For the player or the recorder, which are among the watchers if they are there."""
         with self.lock:
             if name in ("slower", "faster"):
                 return self.turn("speed", 0.05 if name == "faster" else -0.05)
@@ -106,10 +112,12 @@ class Desk:
                 self.set(name, value)
 
     def reset(self, name: str) -> None:
-        """To the preset's value, but never up for the volume."""
+        """To the preset's value, but never up for the volume, which also stays muted."""
         with self.lock:
-            if name != VOLUME or self.usual[name] < self.get(name):
+            if name != VOLUME:
                 self.set(name, self.usual[name])
+            elif self.usual[name] < self.under(name):
+                self.slide(name, self.usual[name])
 
     def mute(self, name: str, muted: bool) -> None:
         with self.lock:
@@ -139,12 +147,13 @@ class Desk:
         return self._under[name][-1] if self.is_held(name) else self.get(name)
 
     def slide(self, name: str, value: float) -> None:
-        """Under a switch, a fader sets the value that comes back when the switch lets go."""
-        if not self.is_held(name):
-            return self.set(name, value)
-        self._under[name][-1] = value
-        if name == VOLUME:
-            self._note_volume(value)
+        """For any view's fader. Under a mute or a switch, it sets the value that comes back."""
+        with self.lock:
+            if not self.is_held(name):
+                return self.set(name, value)
+            self._under[name][-1] = value if "." in name else checks.knob(name, value, ON_DESK)
+            if name == VOLUME:
+                self._note_volume(value)
 
     @property
     def boards(self) -> dict[str, Any]:
@@ -196,6 +205,7 @@ class Desk:
         elif name == "bypass" and self.on_stage:
             self._bypass(bool(value))
         elif name in HOST_KNOBS:
+            value = 1.0 if name == "speed" and abs(value - 1) < _SPEED_DETENT else value
             self._host_values[name] = value
         elif name in self._behind_bypass:
             self._behind_bypass[name] = value
@@ -234,7 +244,9 @@ class Desk:
         kept = [b for b in self._learned if not any(b.collides(other) for other in own)]
         rest = [b for b in preset.midi.bindings if not any(b.collides(other) for other in kept)]
         self.bindings = [*rest, *kept]
-        self.mapper = Mapper(self.bindings, preset.midi.channel, self)
+        self.mapper: Mapper = Mapper(
+            self.bindings, preset.midi.channel, self, vars(self).get("mapper")
+        )
         mapped = [b.knob for b in self.bindings if "." in b.knob]
         own_defaults = {name: knob.default for name, knob in HOST_KNOBS.items()}
         self.usual = preset.knobs | own_defaults | {name: self.get(name) for name in mapped}

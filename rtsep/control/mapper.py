@@ -15,6 +15,8 @@ __all__ = ["Mapper", "decode"]
 
 _PICK_UP = 2.5 / 127
 _CLICK_DB = 0.5
+_PRESSED, _RELEASED = 64, 48
+"""Apart, so that a half-damper pedal which wavers on its way is still pressed once."""
 
 
 @dataclass
@@ -35,9 +37,36 @@ class _Control:
         return self.left_at is not None and abs(value - self.left_at) < 1e-5
 
 
+@dataclass
+class _Switch:
+    """Tells a CC's presses and releases from all else that a pedal sends on its way."""
+
+    value: int | None = None
+    is_down: bool = False
+    is_continuous: bool = False
+
+    def edge(self, value: int) -> bool | None:
+        """True for a press, False for a release, and None for neither."""
+        last, was_down, self.value = self.value, self.is_down, value
+        self.is_down = value > _RELEASED if was_down else value >= _PRESSED
+        self.is_continuous |= last not in (None, value) and self.is_down == was_down
+        # Some switches send their press again and again, and never a release.
+        is_repeat = value == last and self.is_down and not self.is_continuous
+        is_first = last is None and (self.is_down or value == 0)
+        return self.is_down if self.is_down != was_down or is_repeat or is_first else None
+
+
 class Mapper:
-    def __init__(self, bindings: Sequence[Binding], channel: int | None, desk: "Desk") -> None:
+    def __init__(
+        self,
+        bindings: Sequence[Binding],
+        channel: int | None,
+        desk: "Desk",
+        last: "Mapper | None" = None,
+    ) -> None:
+        """last: the map before this one. A pedal that is down stays down through the change."""
         self.channel, self._desk = channel, desk
+        self._switches: dict[tuple[int, int], _Switch] = last._switches if last else {}
         self._all = {binding: _Control(binding) for binding in bindings}
         self._controls: dict[tuple[str, int], list[_Control]] = {}
         for binding, control in self._all.items():
@@ -58,11 +87,13 @@ class Mapper:
         with self._desk.lock:
             move = self._decode(message)
             controls = self._reached(move)
+            has_button = any(control.binding.is_button for control in controls)
+            pressed = self._edge(move) if move and has_button else None
             for control in controls:
-                if move and control.binding.is_button:
-                    self._switch(control.binding, move.value >= (64 if move.kind == "cc" else 1))
-                elif move:
+                if move and not control.binding.is_button:
                     self._turn(control, move)
+                elif pressed is not None:
+                    self._switch(control.binding, pressed)
             return [control.binding for control in controls]
 
     def overhear(self, messages: Sequence[Sequence[int]]) -> None:
@@ -71,11 +102,14 @@ class Mapper:
             for control in self._reached(move):
                 if move and not control.binding.is_button and not control.binding.is_relative:
                     control.position, control.waiting = _position(control, move), True
+                elif move and control.binding.is_button:
+                    self._edge(move)
 
     def let_go(self) -> None:
         """A controller was plugged in, so where its faders are is not known."""
         for control in self._all.values():
             control.position = control.left_at = None
+        self._switches.clear()
 
     def in_hand(self, binding: Binding) -> bool:
         """Whether this control put its knob where it is."""
@@ -90,10 +124,15 @@ class Mapper:
             if (control.binding.channel or self.channel or move.channel) == move.channel
         ]
 
+    def _edge(self, move: Move) -> bool | None:
+        if move.kind != "cc":
+            return move.value > 0
+        return self._switches.setdefault((move.channel, move.number), _Switch()).edge(move.value)
+
     def _switch(self, binding: Binding, pressed: bool) -> None:
         desk = self._desk
         if binding.is_command:
-            if pressed:
+            if pressed or binding.mode == "momentary":  # A latching switch sends each in turn.
                 desk.command(binding.knob)
             return
         engaged = abs(desk.get(binding.knob) - binding.low) < 1e-5

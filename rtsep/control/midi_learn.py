@@ -91,7 +91,7 @@ def _append(entries: Any, entry: dict[str, Any]) -> None:
 
 
 def _rebind(entry: Any, control: dict[str, Any]) -> None:
-    if entry.get("mode") == "momentary" and control:
+    if entry.get("mode") == "momentary" and control and entry["knob"] not in bindings.COMMANDS:
         control = control | {"mode": str(entry["mode"])}
     for key in (*bindings.MODES, "mode", "channel"):
         if key in entry and key not in control:

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from rtsep.control.messages import Decoder, Move
+from rtsep.store.bindings import COMMANDS
 
 _LISTEN_S, _TOUCH_S = 0.8, 3.0
 _ENCODERS = {
@@ -30,9 +31,27 @@ class Listener:
         if self._since is None or now_s - self._since < _LISTEN_S:
             return None
         control, moves = recognise(self.heard), _moves(self.heard)
+        if control and self.knob in COMMANDS:
+            return _as_switch(moves, has_waited=now_s - self._since > _TOUCH_S)
         # A finger may rest on a touch fader before it moves it.
         resting = control and "note" in control and moves[-1].kind == "note" and moves[-1].value
         return None if resting and now_s - self._since < _TOUCH_S else control
+
+
+def _as_switch(moves: list[Move], *, has_waited: bool) -> dict[str, Any] | None:
+    """A command's control is a switch, whatever it sends between its ends.
+
+    One that does not come back by itself latches, and each of its messages is then a stomp.
+    """
+    first = next((move for move in moves if move.kind in ("cc", "note")), None)
+    if not first:
+        return None
+    values = [move.value for move in moves if move[:3] == first[:3]]
+    came_back = values[-1] < max(values) / 2
+    if not came_back and not has_waited:
+        return None
+    mode = "toggle" if came_back else "momentary"
+    return {first.kind: first.number, "channel": first.channel, "mode": mode}
 
 
 def recognise(messages: Sequence[Sequence[int]]) -> dict[str, Any] | None:

@@ -1,24 +1,30 @@
 """Checks a machine before a show. Each finding that is not good says what to do."""
 
 import importlib
+import shutil
+import socket
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from rtsep.dsp.base import native
 from rtsep.dsp.core import ENGINE
 from rtsep.dsp.knobs import SILENCE_DB
 from rtsep.errors import InputError
-from rtsep.live import names
+from rtsep.live import names, network
 from rtsep.live.audio import devices
 from rtsep.live.audio.bridge import CALLBACK, METERS
 from rtsep.live.host import Host, Show
 from rtsep.live.ports import backends
+from rtsep.live.recorder import timecode
 from rtsep.live.ui import status
+from rtsep.store import storage
 
 _LEAST_HEADROOM = 0.3
+_STEREO_HOUR_BYTES = 3600 * 48000 * 2 * 4
 
 
 class Finding(NamedTuple):
@@ -27,11 +33,19 @@ class Finding(NamedTuple):
     text: str
 
 
-def examine(show: Show, seconds: float) -> Iterator[Finding]:
+def examine(
+    show: Show, ports: Mapping[str, Callable[[], socket.socket]], seconds: float
+) -> Iterator[Finding]:
+    """ports: the way to open each that is wanted, by its flag."""
     yield from _libraries()
     yield _priority()
     yield _cache()
     yield from _midi(show)
+    yield from (_port(name, listen) for name, listen in ports.items())
+    songs = yield from _songs(show)
+    yield from _disk(show, songs)
+    if show.play and not songs:
+        return
     try:
         yield from _run(show, seconds)
     except InputError as error:
@@ -102,20 +116,74 @@ def _midi(show: Show) -> Iterator[Finding]:
         yield Finding("MIDI", True, f"inputs: {names.quoted([p for p, _ in ports['inputs']]) or 0}")
 
 
+def _port(name: str, listen: Callable[[], socket.socket]) -> Finding:
+    try:
+        with listen() as listening:
+            if network.is_cut_off(listening):
+                return Finding(name, False, "this machine is on no network. Connect it to one.")
+            return Finding(
+                name, True, f"can listen on {' and '.join(network.addresses(listening))}"
+            )
+    except InputError as error:
+        return Finding(name, False, str(error))
+
+
+def _songs(show: Show) -> Generator[Finding, None, list[Path]]:
+    """Each is decoded to its end, as damage may lie anywhere. Returns those that play."""
+    if not show.play:
+        return []
+    from rtsep.live.player import playlists
+    from rtsep.media.reading import open_audio
+
+    troubles: list[str] = []
+    paths, good, seconds = [], [], 0.0
+    try:
+        paths = playlists.songs(storage.paths(show.play), troubles.append)
+    except InputError as error:
+        troubles.append(str(error))
+    for path in paths:
+        try:
+            source = open_audio(path)
+            seconds += sum(block.shape[1] for block in source.blocks()) / source.rate
+            good.append(path)
+        except InputError as error:
+            troubles.append(str(error))
+    yield from (Finding("songs", False, text.removeprefix("warning: ")) for text in troubles)
+    if good:
+        yield Finding("songs", True, f"{len(good)} can be played, {timecode(seconds)[:-2]} in all")
+    return good
+
+
+def _disk(show: Show, songs: list[Path]) -> Iterator[Finding]:
+    try:
+        show.recordings.check(songs, overwrite=show.overwrite)
+    except InputError as error:
+        yield Finding("disk", False, str(error))
+        return
+    for path in filter(None, show.recordings):
+        nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
+        hours = shutil.disk_usage(nearest).free / _STEREO_HOUR_BYTES
+        text = f"{path} has room for {hours:.1f} hours of stereo at 48 kHz"
+        yield Finding("disk", hours >= 1, text if hours >= 1 else f"{text}. Free some space.")
+
+
 def _run(show: Show, seconds: float) -> Iterator[Finding]:
     """With the volume at silence, and a ceiling of zero against whatever else might move it."""
     silent = replace(show.settings, knobs=show.settings.knobs | {"output_db": SILENCE_DB})
-    host = Host(replace(show, settings=silent, midi=(), midi_out=(), ceiling_db=-300))
+    quiet = replace(show, settings=silent, midi=(), midi_out=(), ceiling_db=-300)
+    host = Host(replace(quiet, record=None, record_input=None, record_midi=None))
     with host:
         time.sleep(0.5)  # Joining a running server is itself worth an xrun.
         xruns, load, until = int(host.bridge["xruns"]), 0.0, time.monotonic() + seconds
         while time.monotonic() < until:
             time.sleep(0.05)
             load = max(load, float(host.bridge["load"]))
-        xruns, peak = int(host.bridge["xruns"]) - xruns, host.bridge["peaks"][METERS.index("input")]
+        xruns = int(host.bridge["xruns"]) - xruns
+        peak = host.bridge["peaks"][METERS.index("thru" if show.play else "input")]
         late = bool(host.bridge["late_frames"])
     yield Finding("devices", True, f"{status.route(host)}, {status.delay(host)}")
-    yield Finding("input", bool(peak), "there is a signal" if peak else status.SILENT_INPUT)
+    if host.routing.source:
+        yield Finding("input", bool(peak), "there is a signal" if peak else status.SILENT_INPUT)
     good = not xruns and 1 - load > _LEAST_HEADROOM
     text = f"{1 - load:.0%} headroom and {xruns} xruns in {seconds:g} s"
     how = "Double the buffer, close other programs, and turn power saving off."

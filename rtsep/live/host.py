@@ -4,9 +4,11 @@ import queue
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +18,7 @@ from rtsep.dsp.constants import OFFLINE
 from rtsep.dsp.knobs import SILENCE_DB
 from rtsep.engine import streaming_latency
 from rtsep.errors import InputError, own_fault
+from rtsep.live import levels
 from rtsep.live.audio import devices, routing
 from rtsep.live.audio.routing import Patch, Routing
 from rtsep.live.audio.shared_memory import Memory
@@ -26,8 +29,10 @@ from rtsep.live.ports.controller import Controller
 from rtsep.live.ports.midi import Ports
 from rtsep.live.recorder import BUFFER_S, AudioTake, MidiTake, Take, timecode
 from rtsep.live.sends import MAX_DELAY_S, Sends
+from rtsep.live.takes import NumberedTakes, Recordings
 from rtsep.store import presets, storage
-from rtsep.store.bindings import Binding
+from rtsep.store.bindings import PLAYER_COMMANDS, Binding
+from rtsep.store.rigs import Levels
 
 if TYPE_CHECKING:
     from rtsep.live.player.player import Player
@@ -50,6 +55,12 @@ class Show:
     controls: Sequence[Binding] = ()
     ceiling_db: float = 0.0
     effects_delay_ms: float = 30.0
+    levels: Levels | None = None
+    """Where the last run left them."""
+
+    @property
+    def recordings(self) -> Recordings:
+        return Recordings(self.record, self.record_input, self.record_midi)
 
 
 class Host:
@@ -59,6 +70,8 @@ class Host:
         """With `wait`, a device that is not there is waited for, and that is told why."""
         self.show, self._settings = show, show.settings
         self.notices: queue.SimpleQueue[str] = queue.SimpleQueue()
+        self.said: deque[tuple[float, str]] = deque(maxlen=20)
+        """The newest of those, each with its time, for the views that do not take them."""
         self._switches: queue.SimpleQueue[tuple[str | Path, threading.Event]] = queue.SimpleQueue()
         self._setlist = None
         if show.play:
@@ -72,7 +85,9 @@ class Host:
         self.latency = self._settings.latency
         if self.latency == OFFLINE:  # The player adds the rest.
             self._settings = replace(show.settings, latency="studio")
-        self._check_takes()
+        show.recordings.check(
+            self._setlist.paths if self._setlist else (), overwrite=show.overwrite
+        )
         self._scene = self._settings.scene()
         self.routing, self._wait = self._route(wait), wait
         rate, channels = self.routing.rate, len(self.routing.inputs)
@@ -87,6 +102,8 @@ class Host:
         self.audio = Audio(self._memory, self.routing, self.say)
         self.player: Player | None = None
         self.takes: list[Take] = []
+        self._whole_takes: list[Take] = []
+        self.numbered: NumberedTakes | None = None
         self.device_lost = self.rig_was_used = False
         self.failed = False
         """Whether one of its threads has ended with an error."""
@@ -124,8 +141,11 @@ class Host:
             self._start()
             # No file is made or replaced until there is sound, which waits on the tape.
             self._open_takes()
-            for take in self.takes:
+            self.takes += self._whole_takes
+            for take in self._whole_takes:
                 self.spawn(last_to_stop, take.run)
+            if self.numbered:
+                self.spawn(last_to_stop, partial(self.numbered.run, spawn=self.spawn))
             self.spawn(stack, self._watch)
             if self.player and self.player.corrections:
                 self.spawn(stack, self.player.corrections.run, wait=False)
@@ -164,6 +184,8 @@ class Host:
         self.core.move_to(self._memory.state)
         desk = self.desk = Desk(self.core, self._scene, on_stage=True)
         desk.learn(show.controls)
+        if show.levels:
+            levels.restore(desk, show.levels, show.settings.knobs)
         desk.watchers.append(self._follow_desk)
         self._follow_desk("", 0)
         self.bridge["thru_poles"] = self.bridge["thru_wanted"]
@@ -176,9 +198,17 @@ class Host:
             from rtsep.live.player.player import Player
 
             desk.host_knobs += ("speed",)
+            desk.commands += PLAYER_COMMANDS
             self._setlist.convert_to(inputs, rate)
             corrections = Corrections(self._setlist, desk) if self.latency == OFFLINE else None
             self.player = Player(self._memory, self._setlist, desk, show.practice, corrections)
+        if folder := show.recordings.folder:
+            tape = self._memory.tape("take")
+            self.numbered = NumberedTakes(
+                folder, tape, self._output_rows(), rate, self.takes, self.say
+            )
+            desk.commands += ("record",)
+            desk.watchers.append(self.numbered.watch)
         self._check_programs()
         self.moves = Moves(desk, self._heard_s)
         ports = Ports([*show.midi, *self._scene.preset.midi.ports], show.midi_out, self.say)
@@ -205,6 +235,8 @@ class Host:
         self._stack.close()
 
     def say(self, text: str) -> None:
+        text = storage.readable(text)
+        self.said.append((time.monotonic(), text))
         self.notices.put(text)
 
     @property
@@ -216,6 +248,13 @@ class Host:
         """Whether the last song has been heard to its end."""
         end = self._end()
         return end is not None and int(self.bridge["clock"]) >= end
+
+    @property
+    def recording(self) -> list[Take]:
+        """The takes that are running."""
+        numbered = self.numbered.running if self.numbered else None
+        running = [*self._whole_takes, *([numbered] if numbered else [])]
+        return [take for take in running if not take.failed]
 
     def presets(self) -> list[Path]:
         """Those that a view may offer: the first, the set list's files, and all that have names."""
@@ -255,38 +294,26 @@ class Host:
         return max(int(self.bridge["clock"]) - self.core.latency_samples, 0) / self.routing.rate
 
     def _end(self) -> int | None:
-        ended_at = int(self.bridge["ended_at"])
+        ended_at = 0 if self.player and self.player.stays_open else int(self.bridge["ended_at"])
         return (
             ended_at + self.core.latency_samples + int(self.bridge["delay"]) if ended_at else None
         )
 
-    def _check_takes(self) -> None:
-        show = self.show
-        used = {*map(storage.identity, self._setlist.paths if self._setlist else ())}
-        takes = [(show.record, ".wav"), (show.record_input, ".wav"), (show.record_midi, ".mid")]
-        paths = [path for path, _ in takes if path]
-        if len({*map(storage.identity, paths)}) < len(paths):
-            raise InputError("each recording needs a file of its own.")
-        for path, suffix in takes:
-            if path:
-                if path.suffix.lower() not in (suffix, ".midi" if suffix == ".mid" else suffix):
-                    raise InputError(
-                        f"{path}: this is a {suffix} file. Name it {path.stem}{suffix}."
-                    )
-                storage.check_output(path, used, overwrite=show.overwrite)
-                storage.check_writable(path)
+    def _output_rows(self) -> slice:
+        """Of the takes' tape, where the input comes first."""
+        return slice(len(self.routing.inputs), len(self.routing.inputs) + len(self.routing.outputs))
 
     def _open_takes(self) -> None:
         show, rate, inputs = self.show, self.routing.rate, len(self.routing.inputs)
-        outputs = slice(inputs, inputs + len(self.routing.outputs))
-        for path, rows in ((show.record, outputs), (show.record_input, slice(0, inputs))):
+        whole_run = None if self.numbered else show.record
+        for path, rows in ((whole_run, self._output_rows()), (show.record_input, slice(0, inputs))):
             if path:
                 tape = self._memory.tape("take")
-                self.takes.append(
+                self._whole_takes.append(
                     AudioTake(path, tape, rows, rate, self._end, self.say, overwrite=show.overwrite)
                 )
         if show.record_midi:
-            self.takes.append(
+            self._whole_takes.append(
                 take := MidiTake(show.record_midi, self.say, overwrite=show.overwrite)
             )
             about = {"latency": self.latency, "dictionary": self._settings.dictionary_name}
@@ -306,7 +333,8 @@ class Host:
                 work(stop)
             except Exception as error:
                 self.failed = True
-                self.say(f"error: {work.__qualname__} has stopped. {own_fault(error)}")
+                name = getattr(work, "func", work).__qualname__
+                self.say(f"error: {name} has stopped. {own_fault(error)}")
 
         stop = threading.Event()
         thread = threading.Thread(target=reporting, daemon=wait)
@@ -322,7 +350,7 @@ class Host:
 
     def _recover(self, stop: threading.Event) -> None:
         self.device_lost, since = True, time.monotonic()
-        gap = f" The recording has a gap at {timecode(self.seconds)}." if self.takes else ""
+        gap = f" The recording has a gap at {timecode(self.seconds)}." if self.recording else ""
         name = self.audio.lost()
         self.say(f'error: the audio device "{name}" is gone. Waiting for it, with the knobs kept.')
         with self.controller.off_the_ports():

@@ -2,6 +2,7 @@
 
 import ipaddress
 import re
+import secrets
 import socket
 import sys
 
@@ -34,6 +35,16 @@ def listen(flag: str, text: str, kind: socket.SocketKind) -> socket.socket:
         cause = reason(error) if isinstance(error, OSError) else "that is no address"
         raise InputError(f"{flag} cannot listen on {text}: {cause}.") from None
     return made
+
+
+def new_token() -> str:
+    """The secret in the remote's address."""
+    return secrets.token_urlsafe(16)
+
+
+def bound(text: str, listening: socket.socket) -> str:
+    """`text` with the port that it got, which for port 0 is the system's choice."""
+    return f"{text[: text.rfind(':') + 1]}{listening.getsockname()[1]}"
 
 
 def addresses(listening: socket.socket) -> list[str]:

@@ -23,8 +23,9 @@ _EVERY_S, _SYNC_S = 0.2, 2
 _SHARING_VIOLATION = 32
 
 
-def timecode(seconds: float) -> str:
-    return f"{int(seconds // 60)}:{seconds % 60:04.1f}"
+def timecode(seconds: float, decimals: int = 1) -> str:
+    minutes, seconds = divmod(round(seconds, decimals), 60)
+    return f"{minutes:.0f}:{seconds:0{3 + decimals}.{decimals}f}"
 
 
 def _claim(path: Path, *, overwrite: bool) -> io.FileIO:
@@ -106,7 +107,10 @@ class AudioTake(Take):
         say: Callable[[str], None],
         *,
         overwrite: bool = False,
+        start: int = 0,
     ) -> None:
+        """start, end: places on the tape."""
+        self.start = start
         self._tape, self._rows, self._rate, self._end = tape, rows, rate, end
         super().__init__(path, say, overwrite=overwrite)
 
@@ -115,9 +119,9 @@ class AudioTake(Take):
 
     def _catch_up(self) -> None:
         """What the tape no longer has becomes silence, so that the rest stays in time."""
-        end, first, lost = self._tape.written, self.wav.frames, 0
+        end, first, lost = self._tape.written, self.start, 0
         end = min(end, self._end() or end)
-        while (start := self.wav.frames) < end:
+        while (start := self.start + self.wav.frames) < end:
             block = self._tape.read(start, min(end, start + self._rate), self._rows)
             overwritten = min(max(self._tape.oldest() - start, 0), block.shape[1])
             block[:, :overwritten] = np.float32(0)
@@ -126,7 +130,7 @@ class AudioTake(Take):
         if lost:
             self._say(
                 f"warning: the disk fell behind, so {self.path} has a gap of "
-                f"{lost / self._rate:.1f} s at {timecode(first / self._rate)}."
+                f"{lost / self._rate:.1f} s at {timecode((first - self.start) / self._rate)}."
             )
 
 

@@ -10,8 +10,12 @@ from rtsep.errors import InputError, unknown
 from rtsep.store import checks, tables
 from rtsep.store.checks import ON_DESK
 
-COMMANDS = ("pause", "previous", "next", "back", "forward", "loop", "slower", "faster")
-"""What a button can ask of the player, in place of moving a knob."""
+PLAYER_COMMANDS = (
+    *("pause", "previous", "next", "back", "forward", "loop", "slower", "faster"),
+    *("loop_start_earlier", "loop_start_later", "loop_end_earlier", "loop_end_later"),
+)
+COMMANDS = (*PLAYER_COMMANDS, "record")
+"""What a button can ask for, in place of moving a knob."""
 _BUTTONS = ("toggle", "momentary")
 MODES = {
     "cc": ("absolute", "14-bit", "relative-1/127", "relative-63/65", "relative-1/65", *_BUTTONS),

@@ -136,9 +136,9 @@ def not_taken(entries: list[dict[str, Any]], own: list[dict[str, Any]]) -> list[
 
 
 def inherits_map(midi: dict[str, Any]) -> bool:
-    """Whether a [midi] table maps no knob of rtsep's own. `map = []` means no map at all."""
+    """Whether a [midi] table maps none of the engine's knobs. `map = []` means no map at all."""
     entries = tables.values(midi, "map", dict)
-    return midi.get("map") != [] and all("." in str(entry.get("knob")) for entry in entries)
+    return midi.get("map") != [] and not any(str(entry.get("knob")) in KNOBS for entry in entries)
 
 
 def default_midi() -> dict[str, Any]:

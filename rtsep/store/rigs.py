@@ -1,4 +1,4 @@
-"""The saved rig: the devices, channels, ports and controls that a plain `rtsep live` uses."""
+"""The saved rig: the devices, ports, controls and levels that a plain `rtsep live` uses."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -6,10 +6,21 @@ from typing import Any, NamedTuple
 import tomlkit
 
 from rtsep.errors import InputError, check_version
-from rtsep.store import bindings, presets, storage, tables
+from rtsep.store import bindings, checks, presets, storage, tables
 from rtsep.store.bindings import Binding
 
-VERSION = 1
+VERSION = 2
+"""Format 1 had no remote, OSC or token."""
+LEVELS = (
+    "output_db",
+    "thru_db",
+    "drums_db",
+    "harmonic_db",
+    "balance",
+    "kick_db",
+    "snare_db",
+    "cymbals_db",
+)
 _OUTPUTS = ("output_channels", "drums_channels", "harmonic_channels")
 _KINDS: dict[str, type] = {
     **dict.fromkeys(("input_device", "output_device", "system"), str),
@@ -17,6 +28,7 @@ _KINDS: dict[str, type] = {
     **dict.fromkeys(("buffer_ms", "ceiling_db"), float),
     **dict.fromkeys(("exclusive", "asio"), bool),
     **dict.fromkeys(("midi", "midi_out"), list),
+    **dict.fromkeys(("remote", "osc", "token"), str),
     "sample_rate": int,
 }
 
@@ -35,6 +47,19 @@ class Rig(NamedTuple):
         return {name: value for name, value in self.options.items() if name not in dropped} | given
 
 
+class Levels(NamedTuple):
+    """Where the faders were left. It has a file of its own, so that the rig's is not rewritten."""
+
+    values: dict[str, float]
+    """For one that is muted, the value that unmuting gives."""
+    muted: list[str]
+    started_with: str
+    """The path of that run's first preset."""
+    preset_volume_db: float
+    effects_gain_db: float
+    """These two are of the preset that was playing last."""
+
+
 def path() -> Path:
     return storage.user_folder() / "rig" / "rig.toml"
 
@@ -44,6 +69,8 @@ def load() -> Rig | None:
         return None
     try:
         table = presets.toml_table(presets.read_text(path())[0])
+        if not table:
+            raise InputError("it is empty")
         check_version(tables.value(table, "version", int, VERSION), VERSION)
         tables.only_keys(table, ("version", *_KINDS, "map"))
         options = {name: _value(table, name) for name in _KINDS if name in table}
@@ -64,5 +91,34 @@ def _value(table: dict[str, Any], name: str) -> Any:
 def save(rig: Rig) -> None:
     table = {name: value for name in _KINDS if (value := rig.options.get(name))}
     controls = {"map": [binding.entry for binding in rig.controls]} if rig.controls else {}
-    with storage.whole(path()) as draft:
+    with storage.whole(path(), private=True) as draft:  # The token opens the remote.
         draft.write_text(tomlkit.dumps({"version": VERSION} | table | controls), encoding="utf-8")
+
+
+def _levels_path() -> Path:
+    return path().with_name("levels.toml")
+
+
+def load_levels() -> Levels | None:
+    file = _levels_path()
+    if not file.exists():
+        return None
+    try:
+        table = presets.toml_table(presets.read_text(file)[0])
+        check_version(tables.value(table, "version", int, VERSION), VERSION)
+        values = tables.value(table, "values", dict, {})
+        tables.only_keys(values, LEVELS)
+        return Levels(
+            {name: checks.knob(name, value, checks.ON_DESK) for name, value in values.items()},
+            tables.values(table, "muted", str),
+            tables.value(table, "started_with", str, ""),
+            *(tables.finite(name, table.get(name)) for name in Levels._fields[-2:]),
+        )
+    except InputError as error:
+        cause = str(error).removeprefix(f"{file}: ").rstrip(".")
+        raise InputError(f"{file}: {cause}. Delete it, and start with the volume down.") from None
+
+
+def save_levels(levels: Levels) -> None:
+    with storage.whole(_levels_path(), private=True) as draft:
+        draft.write_text(tomlkit.dumps({"version": VERSION} | levels._asdict()), encoding="utf-8")

@@ -6,10 +6,12 @@ import hashlib
 import io
 import locale
 import os
+import re
 import secrets
 import sys
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 
 import platformdirs
@@ -80,9 +82,20 @@ def decode(data: bytes) -> tuple[str, str]:
     return text.lstrip("\ufeff").rstrip("\x1a\0"), encoding
 
 
+def readable(text: str) -> str:
+    """With those bytes of a file's name that are not UTF-8 read as Windows-1252."""
+
+    def as_windows(escaped: re.Match[str]) -> str:
+        return bytes([ord(escaped[0]) - 0xDC00]).decode("cp1252", "replace")
+
+    return re.sub("[\udc80-\udcff]", as_windows, text)
+
+
 @contextmanager
-def whole(path: Path, *, sweep: bool = True) -> Iterator[Path]:
+def whole(path: Path, *, sweep: bool = True, private: bool = False) -> Iterator[Path]:
     """Yield a hidden file to write, which becomes `path` only if all goes well.
+
+    It has the permissions of the file that it replaces or, if `private`, only its owner's.
 
     `sweep` clears away the drafts of killed runs, and so does not suit a file that several
     processes may be making at once.
@@ -90,13 +103,18 @@ def whole(path: Path, *, sweep: bool = True) -> Iterator[Path]:
     path = Path(os.path.realpath(path))
     stem = ".rtsep-" + hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]
     draft = path.with_name(f"{stem}-{secrets.token_hex(4)}.part")
+    new_folders = [*takewhile(lambda folder: not os.path.exists(folder), path.parents)]
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for abandoned in path.parent.glob(f"{stem}-*.part") if sweep else ():
+        mode = 0o600 if private else _permissions(path)
+        _create(draft, 0o666 if mode is None else mode | 0o600)
+        for abandoned in {*path.parent.glob(f"{stem}-*.part")} - {draft} if sweep else ():
             abandoned.unlink(missing_ok=True)
         yield draft
         with draft.open("rb+") as file:
             flush_to_drive(file.fileno())
+        if mode is not None:
+            with suppress(OSError):  # Some drives have no permissions.
+                draft.chmod(mode)
         draft.replace(path)
     except OSError as error:
         cause = (
@@ -106,6 +124,27 @@ def whole(path: Path, *, sweep: bool = True) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+        with suppress(OSError):  # Only those that are still empty go.
+            for folder in new_folders:
+                folder.rmdir()
+
+
+def _create(path: Path, mode: int) -> None:
+    """Another job that fails may take the new, empty folder away, so there is a second try."""
+    for is_last in (False, True):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            return path.touch(mode)
+        except FileNotFoundError:
+            if is_last:
+                raise
+
+
+def _permissions(path: Path) -> int | None:
+    """Windows has only a read-only flag, which would stop the file from being replaced again."""
+    with suppress(OSError):
+        return None if sys.platform == "win32" else path.stat().st_mode & 0o777
+    return None
 
 
 def flush_to_drive(descriptor: int) -> None:

@@ -14,7 +14,8 @@ CALLBACK = "rtsep.live.audio.callback"
 MAX_OUTPUTS = 3 * MAX_CHANNELS
 ALL_CHANNELS = -1
 """As an output's source: the mean of the track's channels."""
-METERS = ("input", "drums", "harmonic", "output")
+METERS = ("input", "drums", "harmonic", "output", "thru")
+"""The last is before its fader, as it is the microphones' own gain that it helps to set."""
 
 OPENING_S, CLOSING_S = 0.1, 0.01
 

@@ -15,7 +15,7 @@ from rtsep.live.audio.bridge import ALL_CHANNELS, BRIDGE, CLOSING_S, OPENING_S, 
 
 _UNDERFLOW_OR_OVERFLOW = 0b1111
 _LOW_32_BITS = 0xFFFFFFFF
-_INPUT, _DRUMS, _HARMONIC, _OUTPUT = range(4)
+_INPUT, _DRUMS, _HARMONIC, _OUTPUT, _THRU = range(5)
 
 _TRACKS_AT = offset(BRIDGE, "tracks")
 _bridge_at, _tape_at = record_at(BRIDGE), record_at(TAPE)
@@ -42,7 +42,7 @@ def callback(
         call(bridge.run, (bridge.engine, QUICK_FADE, at, at, chunk))
         stages.return_wet(bridge, tracks, setup.rate)
         _route(bridge, tracks)
-        stages.add_thru(bridge, heard, setup.rate)
+        stages.add_thru(bridge, heard, setup.rate, _THRU)
         stages.limit(bridge, setup.rate, chunk)
         _give_out(bridge, setup, outputs[start : start + chunk])
         bridge.clock += chunk

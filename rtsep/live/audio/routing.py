@@ -29,6 +29,8 @@ class Patch:
     exclusive: bool = False
     system: str | None = None
     """The only host API to look on."""
+    thru_is_saved: bool = False
+    """Then it was not asked for in this run, and gives way where it would leave no input."""
 
 
 class Played(NamedTuple):
@@ -101,6 +103,8 @@ def resolve(patch: Patch, play: Played | None) -> Routing:
     elif source:
         inputs = _channels("--input-channels", patch.input_channels, source.name, source.inputs)
         inputs = inputs or [n for n in range(source.inputs) if n not in thru][:2]
+        if not inputs and patch.thru_is_saved:
+            inputs, thru = [*range(source.inputs)][:2], []
         if not inputs:
             raise InputError("--thru-channels leaves no input to separate. Add --play SONG.")
     if patch.exclusive and sink.system != devices.WASAPI:

@@ -78,7 +78,7 @@ def add_played(bridge: Record, index: int, track: Floats, frames: int) -> None:
 
 
 @exact
-def add_thru(bridge: Record, inputs: Floats, rate: float) -> None:
+def add_thru(bridge: Record, inputs: Floats, rate: float, meter: int) -> None:
     poles, step = bridge.thru_poles, 1 / (_THRU_S * rate)
     for n in range(len(inputs) if inputs.shape[1] and bridge.thru_count else 0):
         poles[0] += step * (bridge.thru_wanted - poles[0])
@@ -86,7 +86,9 @@ def add_thru(bridge: Record, inputs: Floats, rate: float) -> None:
         if abs(poles[1] - bridge.thru_wanted) < 1e-7:
             poles[0] = poles[1] = bridge.thru_wanted
         for index in range(bridge.thru_count):
-            sample = float32(poles[1]) * screened(inputs[n, bridge.thru_inputs[index]])
+            heard = screened(inputs[n, bridge.thru_inputs[index]])
+            bridge.peaks[meter] = max(bridge.peaks[meter], abs(heard))
+            sample = float32(poles[1]) * heard
             for output in range(bridge.output_count):
                 bridge.routed[output, n] += bridge.thru_shares[output, index] * sample
 

@@ -12,25 +12,48 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from rtsep.control.desk import Desk
+from rtsep.dsp.constants import DRUMS
+from rtsep.dsp.core import Core
 from rtsep.dsp.knobs import KNOBS
 from rtsep.engine import new_core
 from rtsep.errors import InputError
 from rtsep.live.audio.shared_memory import Memory
+from rtsep.live.player import hits
 from rtsep.live.player.corrections import Corrections
 from rtsep.live.player.practice import AHEAD_S, SHORTEST_LOOP_S, Practice
 from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist, rising
-from rtsep.live.player.stretch import stretched
+from rtsep.live.player.stretch import LEAD_S, stretched
+from rtsep.live.player.transport import Transport
 from rtsep.live.recorder import timecode
 from rtsep.offline import studio_pass
+from rtsep.store.bindings import PLAYER_COMMANDS
+from rtsep.store.dictionaries import Dictionary
 
-_STEP_S, _RESTART_S = 5, 3
 _FIRST_S, _NOTICE_S, _MARGIN_S, _WARM_UP_S = 0.5, 0.15, 0.03, 1
-_FADERS = ("drums_db", "harmonic_db", "balance", "output_db", "thru_db")
+_LONGEST_PIECE_S = 3
+_SNAP_S = 0.06
+_FADERS = ("drums_db", "harmonic_db", "balance", "output_db", "bypass")
 """The callback applies these, so they never call for a splice."""
+
+
+class _Treatment(NamedTuple):
+    """All that the tape depends on, but for the place and the loop."""
+
+    speed: float
+    corrected: float
+    """The amount of the offline correction."""
+    knobs: dict[str, float]
+    dictionary: Dictionary | None
+    """These two count only at another speed, where the songs are separated here."""
+
+    def equals(self, other: "_Treatment") -> bool:
+        ours, theirs = self.dictionary, other.dictionary
+        return self[:-1] == other[:-1] and (not ours or not theirs or ours.equals(theirs))
 
 
 @dataclass
@@ -38,8 +61,9 @@ class _Run:
     """What is on the tape from one splice on."""
 
     start: int
-    speed: float
-    corrected: float
+    treatment: _Treatment
+    loop: Loop | None
+    """None unless it has both ends."""
     marks: list[tuple[int, Place]] = field(default_factory=list)
     """Where the music jumps, by the frames of it that came before."""
 
@@ -57,11 +81,16 @@ class Player:
         self._bridge, self._tape = memory.bridge, memory.tape("played")
         self.setlist, self._desk = setlist, desk
         self._rate, self._channels = setlist.rate, desk.core.channels
-        self._asked: queue.SimpleQueue[tuple[str, float, Place]] = queue.SimpleQueue()
-        self.loop: Loop | None = None
+        self._asked: queue.SimpleQueue[tuple[str, float, int]] = queue.SimpleQueue()
+        self._jumped_at = 0
+        self._transport, self._after_song = (
+            Transport(setlist, self._nearest_hit),
+            practice.after_song,
+        )
         start_s = practice.start_s
         if practice.loop_s:
-            self.loop = Loop(0, *(round(s * self._rate) for s in practice.loop_s))
+            first, last = (round(seconds * self._rate) for seconds in practice.loop_s)
+            self._transport.loop = Loop(0, first, last)
             start_s = practice.loop_s[0] if start_s is None else start_s
         song = setlist.song(0)
         length_s = song.frames / self._rate if song else 0
@@ -73,9 +102,12 @@ class Player:
                 f"{setlist.paths[0].name} ends at {timecode(length_s)}, before --start or --loop."
             )
         desk.set("speed", practice.speed)
-        run, self._pieces = self._begin(Place(0, round((start_s or 0) * self._rate)))
+        place = Place(0, round((start_s or 0) * self._rate))
+        self._transport.arrive(place, has_jumped=True)
+        run, self._pieces = self._begin(self._with_lead(place) if practice.paused else place)
         self._runs = [run]
-        self._bridge["play_gain"] = not start_s
+        self._bridge["paused"] = practice.paused
+        self._bridge["play_gain"] = not start_s and not practice.paused
         self._top_up(int(_FIRST_S * self._rate))
         desk.watchers.append(self._watch)
 
@@ -84,10 +116,19 @@ class Player:
         return bool(self._bridge["paused"])
 
     @property
+    def loop(self) -> Loop | None:
+        return self._transport.loop
+
+    @property
     def place(self) -> Place:
         """What is being heard."""
-        delay = self._desk.core.latency_samples + int(self._bridge["delay"])
-        return self._place_at(int(self._bridge["play_position"]) - (0 if self.paused else delay))
+        song, frame = self._place_at(self._heard_position())
+        return Place(song, max(frame, 0))
+
+    @property
+    def stays_open(self) -> bool:
+        """Whether the run goes on when the music has ended."""
+        return self._after_song == "wait"
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -102,80 +143,97 @@ class Player:
                 asked.append(self._asked.get_nowait())
         stale = bool(self.corrections and self.corrections.update(self.place, self.loop))
         self._obey(asked, stale)
+        if self.stays_open and self._bridge["ended_at"]:
+            self._wait_at_next_song()
 
     def _watch(self, name: str, value: float) -> None:
         if name == "pause":
             self._bridge["paused"] = not self.paused
-        elif name not in _FADERS and "." not in name and self._asked.qsize() < 1000:
-            self._asked.put((name, value, self.place))
+        elif name not in _FADERS and self._asked.qsize() < 1000:
+            self._asked.put((name, value, self._heard_position()))  # A knob only wakes the thread.
 
-    def _obey(self, asked: list[tuple[str, float, Place]], stale: bool) -> None:
-        """However much was asked, one splice serves it all."""
-        target, loop = None, self.loop
+    def _obey(self, asked: list[tuple[str, float, int]], stale: bool) -> None:
+        """However much was asked, one splice serves it all, and only if the tape is now wrong."""
+        target = None
         for name, value, heard in asked:
-            target = self._target(name, value, target or heard) or target
-        speed = self._desk.get("speed")
-        stale |= (speed, self._corrected()) != (self._runs[-1].speed, self._runs[-1].corrected)
-        stale |= bool(asked) and speed != 1
-        if target or stale or (loop and loop.end and loop != self.loop):
+            if name in (*PLAYER_COMMANDS, "seek", "song"):
+                target = self._transport.obey(name, value, target or self._meant(heard)) or target
+        if not target:
+            self._transport.arrive(self._meant(self._heard_position()), has_jumped=False)
+        run = self._runs[-1]
+        stale |= not run.treatment.equals(self._treatment()) or run.loop != self._whole_loop()
+        if target or stale:
             self._splice(target)
 
-    def _knobs(self) -> dict[str, float]:
-        return {name: self._desk.core.get(name) for name in KNOBS}
+    def _heard_position(self) -> int:
+        delay = self._desk.core.latency_samples + int(self._bridge["delay"])
+        return int(self._bridge["play_position"]) - (0 if self.paused else delay)
 
-    def _corrected(self) -> float:
-        return studio_pass.amount(self._knobs()) if self.corrections else 0
+    def _meant(self, heard_position: int) -> Place:
+        """What is heard lags a jump, and a command is meant for where that has led."""
+        song, frame = self._place_at(max(heard_position, self._jumped_at))
+        return Place(song, max(frame, 0))
 
-    def _target(self, name: str, value: float, now: Place) -> Place | None:
-        last, rate = len(self.setlist.paths) - 1, self._rate
-        match name:
-            case "seek" | "back" | "forward":
-                step = _STEP_S if name == "forward" else -_STEP_S
-                frame = round(value * rate) if name == "seek" else now.frame + step * rate
-                song = self.setlist.song(now.song)
-                end = song.frames if song else 0
-                # Only the music's own end may end the run, and no key or slider.
-                return Place(now.song, max(min(frame, end - rate if now.song == last else end), 0))
-            case "previous":
-                return Place(max(now.song - (now.frame < _RESTART_S * rate), 0), 0)
-            case "next" if now.song < last:
-                return Place(now.song + 1, 0)
-            case "song" if 1 <= value <= last + 1:
-                return Place(int(value) - 1, 0)
-            case "loop":
-                return self._mark_loop(now)
-        return None
+    def _wait_at_next_song(self) -> None:
+        """After the last song, that one is ready again."""
+        ended = self._place_at(self._tape.written).song
+        following = self.setlist.readable(ended + 1, 1)
+        place = Place(ended if following is None else following, 0)
+        self._bridge["paused"], self._bridge["play_gain"] = 1, 0
+        self._transport.arrive(place, has_jumped=True)
+        self._splice(self._with_lead(place))
 
-    def _mark_loop(self, now: Place) -> Place | None:
-        """One button marks the start, then the end, and then clears both."""
-        loop = self.loop
-        if loop and loop.end:
-            self.loop = None
-        elif (
-            loop and loop.song == now.song and now.frame - loop.start > SHORTEST_LOOP_S * self._rate
-        ):
-            self.loop = loop._replace(end=now.frame)
-            return Place(loop.song, loop.start)
-        else:
-            self.loop = Loop(now.song, now.frame, None)
-        return None
+    def _with_lead(self, place: Place) -> Place:
+        """A song's start is faded in on the silence before it, so that its first hit is whole."""
+        return place if place.frame else Place(place.song, -2 * int(SEAM_S * self._rate))
+
+    def _whole_loop(self) -> Loop | None:
+        return self.loop if self.loop and self.loop.end else None
+
+    def _treatment(self) -> _Treatment:
+        desk, speed = self._desk, self._desk.get("speed")
+        knobs = {name: desk.core.get(name) for name in KNOBS}
+        corrected = studio_pass.amount(knobs) if self.corrections else 0
+        if speed == 1:
+            return _Treatment(speed, corrected, {}, None)
+        shaping = {name: value for name, value in knobs.items() if name not in _FADERS}
+        return _Treatment(speed, corrected, shaping, desk.scene.dictionary)
+
+    def _nearest_hit(self, place: Place) -> int:
+        """Or the place's own frame, where there is none within 60 ms."""
+        song, rate = self.setlist.song(place.song), self._rate
+        core = Core(rate, self._channels, "studio", self._desk.scene.dictionary, {})
+        first = max(place.frame - _WARM_UP_S * rate, 0)
+        count = place.frame - first + int((_SNAP_S + hits.CONTEXT_S) * rate) + core.latency_samples
+        with suppress(InputError):  # The setlist says what is wrong with a song.
+            if song:
+                drums = core.stems(song.read(first, count))[0, :, core.latency_samples :]
+                misses = first + hits.find(drums, rate) - place.frame
+                if misses.size and np.abs(misses).min() <= _SNAP_S * rate:
+                    return place.frame + int(misses[np.abs(misses).argmin()])
+        return place.frame
 
     def _place_at(self, position: int) -> Place:
         runs = self._runs
         run = next((run for run in reversed(runs) if run.start <= position), runs[0])
-        done = max(round((position - run.start) * run.speed), 0)
+        done = max(round((position - run.start) * run.treatment.speed), 0)
         since, place = run.marks[bisect_right(run.marks, done, key=lambda mark: mark[0]) - 1]
         return Place(place.song, place.frame + done - since)
 
     def _splice(self, target: Place | None) -> None:
         """Cross from what is on the tape to `target`, or else to the same music made anew."""
         tape, rate = self._tape, self._rate
-        at = self._soon(_NOTICE_S)
-        run, pieces = self._begin(target or self._place_at(at))
         late, seam = self._desk.core.latency_samples, int(SEAM_S * rate)
+        at, began_at = self._soon(_NOTICE_S), int(self._bridge["clock"])
+        run, pieces = self._begin(target or self._transport.within_loop(self._place_at(at)))
         made = [np.zeros((4 * self._channels, 0), np.float32)]
-        while sum(piece.shape[1] for piece in made) < _FIRST_S * rate + late:
+        while True:
+            # On a busy machine more is made ready, as the rest will come as slowly as this did.
+            taken = int(self._bridge["clock"]) - began_at
+            if sum(p.shape[1] for p in made) >= min(_FIRST_S * rate + late + 3 * taken, 4 * rate):
+                break
             made.append(next(pieces, np.zeros((len(made[0]), seam), np.float32)))
+            self._top_up(self._soon(0) + int(_FIRST_S * rate) + taken)  # The old plays meanwhile.
         new, soonest = np.concatenate(made, axis=1), self._soon(_MARGIN_S)
         missed = 0 if target else min(max(soonest - at, 0), new.shape[1] - late - seam)
         at = soonest if target else max(at, soonest)
@@ -187,6 +245,7 @@ class Player:
             fade = np.pad(rising(seam), (wait, late - wait), mode="edge")
             new[rows, : fade.size] = new[rows, : fade.size] * fade + old[rows] * (1 - fade)
         tape.overwrite(at, new)
+        self._jumped_at = at if target else self._jumped_at
         self._bridge["all_read"] = self._bridge["ended_at"] = 0
         self._runs, self._pieces = [*self._runs[-15:], run], pieces
 
@@ -201,7 +260,7 @@ class Player:
         tape = self._tape
         while tape.written < until:
             ahead = tape.written - int(self._bridge["play_position"])
-            if self._bridge["all_read"] or ahead > (AHEAD_S - 1) * self._rate:
+            if self._bridge["all_read"] or ahead > (AHEAD_S - _LONGEST_PIECE_S - 1) * self._rate:
                 return False
             if (piece := next(self._pieces, None)) is None:
                 self._bridge["all_read"] = 1
@@ -210,19 +269,17 @@ class Player:
         return True
 
     def _begin(self, place: Place) -> tuple[_Run, Iterator[np.ndarray]]:
-        run, channels = (
-            _Run(0, self._desk.get("speed"), self._corrected(), [(0, place)]),
-            self._channels,
-        )
+        treatment, channels = self._treatment(), self._channels
+        run = _Run(0, treatment, self._whole_loop(), [(0, place)])
 
         def correction(start: Place, frames: int) -> np.ndarray:
-            if self.corrections and run.corrected:
-                return self.corrections.read(start, frames) * np.float32(run.corrected)
+            if self.corrections and treatment.corrected:
+                return self.corrections.read(start, frames) * np.float32(treatment.corrected)
             return np.zeros((channels, frames), np.float32)
 
         def music() -> Iterator[np.ndarray]:
             done, expected = 0, place
-            for start, block in self.setlist.blocks(place, self.loop, correction):
+            for start, block in self.setlist.blocks(place, run.loop, self._after_song, correction):
                 if start != expected:
                     run.marks.append((done, start))
                 done += block.shape[-1]
@@ -230,27 +287,40 @@ class Player:
                 yield block
 
         late = self._desk.core.latency_samples
-        if run.speed == 1:
+        if treatment.speed == 1:
             return run, (np.vstack([song, added]) for song, added in _as_tracks(music(), late))
-        wait = np.zeros((3 * channels, late), np.float32)
-        tracks = stretched(
-            self._separated(place, music()), len(wait), channels, run.speed, self._rate
+        stems = self._separated(place, music(), treatment)
+        slowed = stretched(stems, channels, treatment.speed, self._rate)
+        wait = np.zeros((2, channels, late), np.float32)
+        return run, (
+            np.vstack([0 * drums, drums + rest, drums, rest])
+            for drums, rest in chain([wait], slowed)
         )
-        return run, (np.pad(block, [(channels, 0), (0, 0)]) for block in chain([wait], tracks))
 
-    def _separated(self, place: Place, music: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-        """The engine first hears what came before, so that it does not start from nothing."""
-        live, song = self._desk.core, self.setlist.song(place.song)
+    def _separated(
+        self, place: Place, music: Iterator[np.ndarray], treatment: _Treatment
+    ) -> Iterator[np.ndarray]:
+        """Blocks of (2 stems, channels, frames), from `LEAD_S` before the place.
+
+        The engine hears more than that first, so that it does not start from nothing.
+        """
+        live, song, rate = self._desk.core, self.setlist.song(place.song), self._rate
         dictionary, late = self._desk.scene.dictionary, live.latency_samples
-        core = new_core(self._rate, self._channels, live.latency, dictionary, self._knobs())
-        if song and (before := min(place.frame, _WARM_UP_S * self._rate)):
+        core = new_core(rate, self._channels, live.latency, dictionary, treatment.knobs)
+        warm_up = np.zeros((2, self._channels, _WARM_UP_S * rate), np.float32)
+        if song and (before := min(place.frame, _WARM_UP_S * rate)) > 0:
             with suppress(InputError):  # The setlist says what is wrong with a song.
-                core.separate(song.read(place.frame - before, before))
+                warm_up[0, :, -before:] = song.read(place.frame - before, before)
+        elif (first := next(music, None)) is not None:  # Stretching would smear a sudden start.
+            fade = rising(min(int(SEAM_S * rate), first.shape[2]))
+            first[..., : fade.size] *= fade
+            music = chain([first], music)
         ringing = np.zeros((2, self._channels, late), np.float32)
-        for block, added in _as_tracks(chain(music, [ringing]), late):
-            tracks = core.separate(block).reshape(added.shape) + added
-            yield tracks[:, late:]
-            late = max(late - block.shape[1], 0)
+        unwanted = warm_up.shape[2] + late - int(LEAD_S * rate)
+        for block, added in _as_tracks(chain([warm_up], music, [ringing]), late):
+            tracks = core.separate(block) + added.reshape(3, *block.shape)
+            yield tracks[DRUMS:, :, unwanted:]
+            unwanted = max(unwanted - block.shape[1], 0)
 
 
 def _as_tracks(music: Iterator[np.ndarray], late: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -5,8 +5,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
-from urllib.parse import urlsplit
+from pathlib import Path, PureWindowsPath
+from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 from rtsep.errors import InputError
@@ -48,17 +48,43 @@ def _entries(playlist: Path, say: Callable[[str], None]) -> Iterator[Path]:
             continue
         if _URL.match(line) and not line.lower().startswith("file://"):
             say(f"warning: {playlist.name}: skipped {line}, as rtsep plays only files.")
-        elif song := next(filter(os.path.isfile, _readings(playlist.parent, line)), None):
+        elif song := _found(playlist.parent, line):
             yield song
         else:
             say(f"warning: {playlist.name}: skipped {line}, which is not there.")
 
 
-def _readings(folder: Path, line: str) -> Iterator[Path]:
-    """What a line may mean here, if it was written on another system."""
+def _found(folder: Path, line: str) -> Path | None:
+    """The song that a line means here, whichever player and system wrote it."""
     if line.lower().startswith("file://"):
         with suppress(ValueError, OSError):
             line = url2pathname(urlsplit(line).path)
-    for text in (line, line.strip('"').replace("\\", "/")):
-        yield folder / text
-        yield from (folder / unicodedata.normalize(form, text) for form in ("NFC", "NFD"))
+    if os.path.isfile(folder / line):
+        return folder / line
+    for text in dict.fromkeys([line, unquote(line)]):  # VLC escapes even a relative path.
+        path = PureWindowsPath(text.strip('"'))
+        names = path.parts[bool(path.anchor) :]
+        # A path from another disk's root: its longest ending that lies at or above the playlist.
+        endings = [names[first:] for first in range(len(names))] if path.anchor else [names]
+        roots = [folder, *folder.absolute().parents] if path.anchor else [folder]
+        for ending in endings:
+            for root in roots if len(ending) > 1 else [folder]:
+                if song := _however_spelt(root, ending):
+                    return song
+    return None
+
+
+def _however_spelt(place: Path, names: Sequence[str]) -> Path | None:
+    """Windows and macOS do not tell cases apart, and macOS takes accents off their letters."""
+
+    def folded(name: str) -> str:
+        return unicodedata.normalize("NFC", name).casefold()
+
+    for name in names:
+        if not os.path.exists(place / name):
+            with suppress(OSError, ValueError):
+                name = next(
+                    (n for n in sorted(os.listdir(place)) if folded(n) == folded(name)), name
+                )
+        place /= name
+    return place if os.path.isfile(place) else None

@@ -14,6 +14,7 @@ from rtsep.media.reading import Source, open_audio
 
 SEAM_S = 0.015
 _PIECE = 4096
+_BROKEN_WITHIN_S = 3
 
 
 class Place(NamedTuple):
@@ -26,6 +27,8 @@ class Loop(NamedTuple):
     start: int
     end: int | None
     """None while only its start has been marked."""
+    lead: int = 0
+    """The seam begins so many frames before the ends, which leaves a hit at the start whole."""
 
 
 def rising(frames: int) -> np.ndarray:
@@ -39,6 +42,8 @@ class Setlist:
         """Why the only song stopped early. Of several, a bad one is named and skipped."""
         self.frames: dict[int, int] = {}
         self._songs: dict[int, Song | None] = {}
+        self._broken: set[int] = set()
+        """Those that open, and fail before they have played for long."""
         while not (source := self._open(0)):
             del self.paths[0]
         self._first: Source = source
@@ -58,31 +63,55 @@ class Setlist:
         self.frames[index] = song.frames if song else 0
         return song
 
+    def readable(self, index: int, way: int) -> int | None:
+        """The first song that plays, from `index` on, going forwards by 1 or back by -1."""
+        while 0 <= index < len(self.paths):
+            is_known = self.frames.get(index)
+            if index not in self._broken and (is_known or self.song(index)):
+                return index
+            index += way
+        return None
+
     def another(self, index: int) -> Song:
         """The song for another thread to read."""
         source = open_audio(self.paths[index]) if index else self._first
         return Song(source, self._channels, self.rate)
 
     def blocks(
-        self, place: Place, loop: Loop | None, beside: Callable[[Place, int], np.ndarray]
+        self,
+        place: Place,
+        loop: Loop | None,
+        after_song: str,
+        beside: Callable[[Place, int], np.ndarray],
     ) -> Iterator[tuple[Place, np.ndarray]]:
-        """From `place` to the end of the last song, each block with where it begins.
+        """From `place` for as long as the music goes on by itself, each block with where it begins.
 
         A block is the song's frames, stacked with those that are `beside` them.
         """
-        for index in range(place.song, len(self.paths)):
-            frame = place.frame if index == place.song else 0
+        index, frame = place
+        while index < len(self.paths):
+            reached, has_failed = 0, False
             try:
                 if song := self.song(index):
                     own = loop if loop and loop.song == index else None
-                    for at, block in self._through(song, Place(index, frame), own, beside):
-                        yield Place(index, at), block
+                    for reached, block in self._through(song, Place(index, frame), own, beside):
+                        yield Place(index, reached), block
             except InputError as error:
-                self._songs.pop(index, None)
-                if len(self.paths) == 1:
-                    self.failure = error
-                else:
-                    self._say(f"warning: {error} The next song plays.")
+                has_failed = True
+                self._give_up(index, error, max(reached, frame))
+            if after_song == "wait":
+                return
+            repeats = after_song == "repeat" and self.frames.get(index) and not has_failed
+            index, frame = index + (not repeats), 0
+
+    def _give_up(self, index: int, error: InputError, frame: int) -> None:
+        self._songs.pop(index, None)
+        if frame < _BROKEN_WITHIN_S * self.rate:
+            self._broken.add(index)
+        if len(self.paths) == 1:
+            self.failure = error
+        else:
+            self._say(f"warning: {error} The next song plays.")
 
     def _through(
         self,
@@ -92,19 +121,25 @@ class Setlist:
         beside: Callable[[Place, int], np.ndarray],
     ) -> Iterator[tuple[int, np.ndarray]]:
         def read(start: int, count: int) -> np.ndarray:
-            return np.stack([song.read(start, count), beside(Place(place.song, start), count)])
+            """Before the song's start there is silence."""
+            first = max(start, 0)
+            frames = max(start + count - first, 0)
+            block = np.stack([song.read(first, frames), beside(Place(place.song, first), frames)])
+            return np.pad(block, [(0, 0), (0, 0), (count - frames, 0)])
 
-        at = place.frame
-        turn = min(loop.end, song.frames) if loop and loop.end and at <= loop.end else None
-        end, fade = turn or song.frames, rising(int(SEAM_S * self.rate))
-        while at < end or (turn and loop):
-            if at < end:
-                block = read(at, min(_PIECE, end - at))
-            elif loop:
-                at, leaving = loop.start, read(end, fade.size)
-                block = read(at, fade.size) * fade + leaving * (1 - fade)
-            yield at, block
-            at += block.shape[-1]
+        at, fade = place.frame, rising(int(SEAM_S * self.rate))
+        if not (loop and loop.end and at <= loop.end):
+            for start in range(at, song.frames, _PIECE):
+                yield start, read(start, min(_PIECE, song.frames - start))
+            return
+        end = min(loop.end, song.frames)
+        turn = max(end - loop.lead, at)
+        while True:
+            for start in range(at, turn, _PIECE):
+                yield start, read(start, min(_PIECE, turn - start))
+            back = turn - (end - loop.start)
+            yield back, read(back, fade.size) * fade + read(turn, fade.size) * (1 - fade)
+            at, turn = back + fade.size, end - loop.lead
 
     def _open(self, index: int) -> Source | None:
         try:

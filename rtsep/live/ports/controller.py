@@ -17,6 +17,8 @@ from rtsep.live.moves import Moves
 from rtsep.live.ports.midi import Ports
 
 _FEEDBACK_S, _SCAN_S, _RETRY_S = 0.02, 0.1, 2.0
+_PRESET_S = 1.0
+"""No control waits longer than this for a preset, however slow its plugins are to load."""
 
 
 class Controller:
@@ -71,7 +73,7 @@ class Controller:
                     self._closed.set()
                     continue
                 try:
-                    self._poll(time.monotonic(), stop)
+                    self._poll(time.monotonic())
                 except InputError as error:
                     self._say(f"error: {error}")
         except Exception as error:
@@ -86,7 +88,7 @@ class Controller:
             self._last[every_s] = now
         return due
 
-    def _poll(self, now: float, stop: threading.Event) -> None:
+    def _poll(self, now: float) -> None:
         if self._due(_RETRY_S, now):
             self.ports.find_backends()
         if self._due(_SCAN_S, now) and self.ports.scan():
@@ -96,7 +98,7 @@ class Controller:
         if listener := self._listener:
             self._listen(listener, messages, now)
             messages = [message for message in messages if self._lets_go(message)]
-        self._receive(messages, stop)
+        self._receive(messages)
         if self.ports.sending and self._due(_FEEDBACK_S, now) and not self._listener:
             self.ports.send(self._feedback.due(now))
 
@@ -105,17 +107,16 @@ class Controller:
         move = decode(message)
         if not move or move.value:
             return False
-        held = [binding for binding in self._desk.bindings if binding.mode == "momentary"]
+        held = [b for b in self._desk.bindings if b.mode == "momentary" and not b.is_command]
         return any((binding.kind, binding.number) == (move.kind, move.number) for binding in held)
 
-    def _receive(self, messages: list[list[int]], stop: threading.Event) -> None:
+    def _receive(self, messages: list[list[int]]) -> None:
         presets = [self._desk.program(message) for message in messages]
         last = max((index for index, preset in enumerate(presets) if preset), default=-1)
         for index, (message, preset) in enumerate(zip(messages, presets, strict=True)):
             if preset and index == last:
                 done = self._switch(preset)  # What follows is meant for the new preset.
-                while not done.wait(0.05) and not stop.is_set():
-                    pass
+                done.wait(_PRESET_S)
             else:
                 self._moves.feed(message)
 

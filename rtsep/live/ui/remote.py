@@ -19,17 +19,22 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
-from rtsep.errors import InputError, own_fault
+from rtsep.errors import own_fault
 from rtsep.live import network
 from rtsep.live.host import Host
 from rtsep.live.ui import status
-from rtsep.store.bindings import COMMANDS
+from rtsep.live.ui.phone import Phone
 
 MOST_PHONES, MOST_CONNECTIONS = 8, 32
 LONGEST_MESSAGE, MOST_MESSAGES_PER_S = 256, 200
 _EVERY_S, _STALE_S, _PATIENCE_S = 0.06, 1.5, 3.0
 
-_PAGE = Path(__file__).with_name("remote.html").read_text(encoding="utf-8")
+_HTML, _CSS, _SCRIPT = (
+    Path(__file__).with_suffix(kind).read_text(encoding="utf-8")
+    for kind in (".html", ".css", ".js")
+)
+_PAGE = _HTML.replace("<style>", f"<style>{_CSS}").replace("<script>", f"<script>{_SCRIPT}")
+"""In one piece, so that one request with the token gets it all."""
 _OWN_CODE = " ".join(
     f"'sha256-{base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()}'"
     for _, code in re.findall(r"<(script|style)>(.*?)</\1>", _PAGE, re.S)
@@ -43,9 +48,11 @@ _HEADERS = {
 
 
 class Remote:
-    def __init__(self, host: Host, monitor: status.Monitor, listening: socket.socket) -> None:
+    def __init__(
+        self, host: Host, monitor: status.Monitor, listening: socket.socket, token: str = ""
+    ) -> None:
         self._host, self._monitor, self._socket = host, monitor, listening
-        self._token = secrets.token_urlsafe(16)
+        self._token = token or network.new_token()
         addresses = network.addresses(listening)
         self.url, *self.other_urls = (f"http://{each}/?token={self._token}" for each in addresses)
         self._presets = host.presets()
@@ -90,7 +97,7 @@ class Remote:
         if not _is_ours(host) or origin != f"http://{host}":
             return _refusal(403, "Open the address that rtsep shows.")
         if not secrets.compare_digest(token.encode(errors="replace"), self._token.encode()):
-            return _refusal(403, "Scan the code that rtsep shows. It is new for each run.")
+            return _refusal(403, "Scan the code that rtsep shows. It has changed.")
         if request.method == "GET" and request.path == "/":
             return web.Response(text=_PAGE, content_type="text/html", headers=_HEADERS)
         if request.path != "/desk":
@@ -103,9 +110,10 @@ class Remote:
         self._phones.add(request.protocol)
         try:
             await link.prepare(request)
-            telling = asyncio.create_task(self._tell(link, request))
+            phone = Phone(self._host, self._monitor, self._presets)
+            telling = asyncio.create_task(self._tell(phone, link, request))
             telling.add_done_callback(self._report_failure)
-            await self._hear(link)
+            await self._hear(phone, link)
             telling.cancel()
         finally:
             self._phones.discard(request.protocol)
@@ -117,21 +125,19 @@ class Remote:
         if not task.cancelled() and (error := task.exception()):
             self._host.say(f"error: the remote: {own_fault(error)}")
 
-    async def _tell(self, link: web.WebSocketResponse, request: web.BaseRequest) -> None:
-        player = self._host.player
-        lists = {
-            "presets": [path.stem for path in self._presets],
-            "songs": [path.stem for path in player.setlist.paths] if player else [],
-        }
+    async def _tell(
+        self, phone: Phone, link: web.WebSocketResponse, request: web.BaseRequest
+    ) -> None:
+        lists = phone.lists()
         with suppress(OSError, TimeoutError):
             while True:
-                await asyncio.wait_for(link.send_json(self._state() | lists), _PATIENCE_S)
+                await asyncio.wait_for(link.send_json(phone.state() | lists), _PATIENCE_S)
                 lists = {}
                 await asyncio.sleep(_EVERY_S)
         if request.transport:  # It has stopped reading.
             request.transport.abort()
 
-    async def _hear(self, link: web.WebSocketResponse) -> None:
+    async def _hear(self, phone: Phone, link: web.WebSocketResponse) -> None:
         allowance, then = float(MOST_MESSAGES_PER_S), time.monotonic()
         async for message in link:
             now = time.monotonic()
@@ -149,51 +155,9 @@ class Remote:
                 return
             if meant:
                 try:
-                    self._obey(action, name, number)
+                    phone.obey(action, name, number)
                 except Exception as error:  # aiohttp would only log it, and its log is shut.
                     self._host.say(f"error: the remote: {own_fault(error)}")
-
-    def _obey(self, action: str, name: str, number: float) -> None:
-        """A phone says how far a finger went, and never where a fader is, so none can jump."""
-        desk = self._host.desk
-        with desk.lock, suppress(InputError):
-            knob = desk.knob(name) if name in desk.shown() else None
-            if action == "slide" and knob and knob.unit != "switch":
-                value = round(desk.under(name) + number, 4)
-                desk.slide(name, min(max(value, knob.low), knob.high))
-            elif action == "mute" and knob and knob.unit == "dB":
-                desk.mute(name, bool(number))
-            elif action == "bypass":
-                desk.set("bypass", bool(number))
-            elif action == "preset" and number in range(len(self._presets)):
-                self._host.switch(self._presets[int(number)])
-            elif action == "player" and name in (*COMMANDS, "seek", "song"):
-                desk.command(name, min(max(number, 0), 1e6))
-
-    def _state(self) -> dict[str, Any]:
-        desk, read = self._host.desk, self._monitor.read()
-        with desk.lock:
-            knobs = [
-                {
-                    "name": name,
-                    "text": knob.show(desk.under(name)),
-                    "at": (desk.under(name) - knob.low) / (knob.high - knob.low),
-                    "span": knob.high - knob.low,
-                    "muted": desk.get(name) <= knob.low if knob.unit == "dB" else None,
-                }
-                for name in desk.shown()
-                if (knob := desk.knob(name)).unit != "switch" and knob.high > knob.low
-            ]
-        playing = status.playing(self._host)
-        return {
-            "now": time.monotonic(),
-            "knobs": knobs,
-            "bypass": desk.bypassed,
-            "preset": desk.scene.preset.name,
-            "meters": {name: 1 - db / status.FLOOR_DB for name, db in read.levels_db.items()},
-            "alerts": read.alerts,
-            "player": playing and playing._asdict(),
-        }
 
 
 class _Refusal(asyncio.Protocol):

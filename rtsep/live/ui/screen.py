@@ -15,26 +15,12 @@ from textual.events import Resize
 from textual.screen import ModalScreen
 from textual.widgets import OptionList, Static
 
-from rtsep.control.desk import VOLUME
-from rtsep.dsp.knobs import Knob
-from rtsep.errors import InputError
 from rtsep.live.host import Host
-from rtsep.live.recorder import timecode
-from rtsep.live.ui import status
-from rtsep.store.checks import ON_DESK
+from rtsep.live.ui import keys, status
+from rtsep.store.storage import readable
 
 _KEYS = "↑↓ knob|←→ turn|0 reset|m mute|b bypass|p preset|l learn|q quit"
-_PLAYER_KEYS = "space pause|, . seek|< > song|a loop|- + speed"
-_COMMANDS = {
-    "space": "pause",
-    "comma": "back",
-    "full_stop": "forward",
-    "less_than_sign": "previous",
-    "greater_than_sign": "next",
-    "a": "loop",
-    "minus": "slower",
-    "plus,equals_sign": "faster",
-}
+_PLAYER_KEYS = "space pause|, . seek|< > song|a loop|[ ] { } nudge|- + speed"
 _WIDE = 70
 
 
@@ -57,7 +43,7 @@ class _PresetMenu(ModalScreen[Path | None]):
         self._choices = choices
 
     def compose(self) -> ComposeResult:
-        menu = OptionList(*(Text(path.stem) for path in self._choices))
+        menu = OptionList(*(Text(readable(path.stem)) for path in self._choices))
         menu.border_title, menu.border_subtitle = "Presets", "enter: switch, esc: cancel"
         yield menu
 
@@ -72,7 +58,6 @@ class Screen(App[None]):
     #title, #keys { background: $panel; }
     #keys { height: auto; }
     #code { height: 1fr; text-wrap: wrap; color: white; background: black; }
-    #meters { height: 4; }
     #state { background: $boost; }
     #knobs { height: 1fr; }
     #notices { height: 3; text-wrap: wrap; }
@@ -80,21 +65,10 @@ class Screen(App[None]):
     OptionList { width: 44; max-height: 18; border: round $accent; }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
-        ("up", "select(-1)"),
-        ("down", "select(1)"),
-        ("left", "turn(-1)"),
-        ("right", "turn(1)"),
-        ("shift+left", "turn(-0.2)"),
-        ("shift+right", "turn(0.2)"),
-        ("0", "neutral"),
-        ("m", "mute"),
-        ("b", "bypass"),
+        *((key, f"press('{key}')") for key in keys.ALL),
         ("p", "presets"),
-        ("l", "learn"),
-        ("escape", "cancel"),
         ("q", "leave"),
         ("r", "invite"),
-        *((keys, f"command('{name}')") for keys, name in _COMMANDS.items()),
         Key("ctrl+c", "quit", priority=True),
     ]
 
@@ -104,13 +78,16 @@ class Screen(App[None]):
         stopping: Callable[[], bool] = lambda: False,
         monitor: status.Monitor | None = None,
         invitation: str = "",
+        is_stalled: Callable[[], bool] = lambda: False,
     ) -> None:
+        """is_stalled: whether the terminal has stopped reading, so that drawing would be wasted."""
         super().__init__()
         self._host, self._stopping, self._invitation = host, stopping, invitation
         self._monitor = monitor or status.Monitor(host)
-        self._row, self._asked_to_leave = 0, -np.inf
+        self._keys, self._is_stalled, self._asked_to_leave = keys.Keys(host), is_stalled, -np.inf
         names = "title meters state song midi knobs notices keys".split()
         self._panels = {name: Static(id=name) for name in names}
+        self._panels["meters"].styles.height = 5 if host.routing.thru else 4
         self._panels["song"].display = bool(host.player)
         self.notices: deque[str] = deque(maxlen=200)
 
@@ -127,7 +104,8 @@ class Screen(App[None]):
         """The help for the keys takes as many lines as it needs."""
         player = _PLAYER_KEYS.split("|") if self._host.player else []
         lines = [Text()]
-        for item in [*_KEYS.split("|"), *player, *(["r remote"] if self._invitation else [])]:
+        more = ["t take"] * bool(self._host.numbered) + ["r remote"] * bool(self._invitation)
+        for item in [*_KEYS.split("|"), *player, *more]:
             if len(lines[-1]) + len(item) > event.size.width - 2:
                 lines.append(Text())
             key, _, what = item.rpartition(" ")
@@ -136,45 +114,9 @@ class Screen(App[None]):
             line.rstrip()
         self._panels["keys"].update(Text("\n").join(lines))
 
-    @property
-    def _selected(self) -> Knob:
-        names = list(self._host.desk.shown())
-        return self._host.desk.knob(names[self._row % len(names)])
-
-    def _move(self, how: Callable[..., None], *arguments: object) -> None:
-        try:
-            how(*arguments)
-        except InputError as error:
-            self._host.say(f"error: {error}")
+    def action_press(self, key: str) -> None:
+        self._keys.press(key)
         self._draw()
-
-    def action_select(self, step: int) -> None:
-        self._row = (self._row + step) % len(self._host.desk.shown())
-        self._draw()
-
-    def action_turn(self, steps: float) -> None:
-        knob = self._selected
-        usual = 0.05 if knob.name in ON_DESK else (knob.high - knob.low) / 40
-        size = {"dB": 1, "switch": 5}.get(knob.unit, usual)
-        self._move(self._host.desk.turn, knob.name, steps * size)
-
-    def action_neutral(self) -> None:
-        desk, name = self._host.desk, self._selected.name
-        self._move(desk.reset, name)
-        if name == VOLUME and desk.get(name) < desk.usual[name]:
-            self._host.say("a reset never raises the volume. Turn it up with →.")
-
-    def action_mute(self) -> None:
-        desk, knob = self._host.desk, self._selected
-        if knob.unit == "dB":
-            self._move(desk.mute, knob.name, desk.get(knob.name) > knob.low)
-
-    def action_bypass(self) -> None:
-        self._move(self._host.desk.set, "bypass", not self._host.desk.bypassed)
-
-    def action_command(self, name: str) -> None:
-        if self._host.player:
-            self._move(self._host.desk.command, name)
 
     def action_invite(self) -> None:
         if self._invitation:
@@ -186,14 +128,6 @@ class Screen(App[None]):
                 self._host.switch(path)
 
         self.push_screen(_PresetMenu(self._host.presets()), chosen)
-
-    def action_learn(self) -> None:
-        controller = self._host.controller
-        controller.learn(None if controller.learning else self._selected.name)
-        self._draw()
-
-    def action_cancel(self) -> None:
-        self._host.controller.learn(None)
 
     def action_leave(self) -> None:
         """One stray key must not stop the sound."""
@@ -212,13 +146,15 @@ class Screen(App[None]):
             self.exit()
         while not host.notices.empty():
             self.notices.append(host.notices.get())
-        recording = any(not take.failed for take in host.takes)
+        if self._is_stalled():
+            return
+        recording = status.recording(host)
         self._show(
             "title",
             Text.assemble(
                 ("rtsep  ", "bold"),
-                (f"● REC {timecode(host.seconds)[:-2]}  " if recording else "", "bold red"),
-                (host.desk.scene.preset.name, "bold cyan"),
+                (f"● REC {recording}  " if recording else "", "bold red"),
+                (readable(host.desk.scene.preset.name), "bold cyan"),
                 ("  BYPASS" if host.desk.bypassed else "", "bold yellow"),
                 ("  saved rig" if host.rig_was_used else "", "green"),
                 f"  {status.route(host)}",
@@ -252,23 +188,21 @@ class Screen(App[None]):
         return Text(f"MIDI in: {', '.join(controller.ports.connected) or 'none'}", "dim")
 
     def _knob_rows(self) -> Text:
-        desk, rows = self._host.desk, []
-        shown = desk.shown()
-        selected = self._row % len(shown)
+        desk, rows, names = self._host.desk, [], self._keys.rows
+        shown, selected = desk.shown(), names.index(self._keys.selected)
         width, cells = (18, 25) if self.size.width >= _WIDE else (12, max(self.size.width - 40, 5))
-        for index, (name, value) in enumerate(shown.items()):
-            knob = desk.knob(name)
-            at = round(float(np.interp(desk.get(name), [knob.low, knob.high], [0, cells - 1])))
-            bound = ", ".join(b.label for b in desk.bindings if b.knob == name)
+        for index, name in enumerate(names):
+            label = name[:width] if name in shown else name
+            row = Text.assemble((f" {label:<{width}}", "reverse" if index == selected else ""), " ")
+            if name in shown:
+                knob, value = desk.knob(name), desk.get(name)
+                at = round(float(np.interp(value, [knob.low, knob.high], [0, cells - 1])))
+                row.append("━" * at + "●", "cyan").append("─" * (cells - 1 - at), "dim")
+                row.append(f"{shown[name]:>10}  ", "bold" if value != knob.default else "")
+            else:
+                row.pad_right(width + cells + 14 - len(row))
             rows.append(
-                Text.assemble(
-                    (f" {name[:width]:<{width}}", "reverse" if index == selected else ""),
-                    " ",
-                    ("━" * at + "●", "cyan"),
-                    ("─" * (cells - 1 - at), "dim"),
-                    (f"{value:>10}  ", "bold" if desk.get(name) != knob.default else ""),
-                    (bound, "dim"),
-                )
+                row.append(", ".join(b.label for b in desk.bindings if b.knob == name), "dim")
             )
         room = self._panels["knobs"].size.height or len(rows)
         end = max(selected + 1, room)

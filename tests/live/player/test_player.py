@@ -4,50 +4,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
 import soxr
+from scipy.signal import butter, find_peaks, sosfiltfilt
 
 from rtsep import InputError, Separator
-from rtsep.control.settings import Settings
-from rtsep.dsp.base import native
-from rtsep.live.audio import devices
-from rtsep.live.audio.bridge import CALLBACK
-from rtsep.live.host import Host, Show
 from rtsep.live.player import playlists
-from rtsep.live.player.practice import Practice
 from rtsep.live.player.song import Song
+from rtsep.live.ui import status
 from rtsep.media.reading import open_audio
 from rtsep.metrics import sdr_db
+from tests.live.deck import play, write
 from tests.support import mixture, one_error, splatter, tone
-
-
-@pytest.fixture
-def deck(monkeypatch):
-    monkeypatch.setattr(devices, "choose", lambda *_: devices.Device(0, "card", "", 0, 2, 48000))
-
-    def load(*paths, start=None, loop=None, speed=1, **knobs):
-        practice = Practice.of(start, loop, speed)
-        host = Host(Show(Settings.of("live", **knobs), play=paths, practice=practice))
-        host._assemble()
-        host._memory.attach()
-        return host
-
-    return load
-
-
-def play(host, seconds):
-    """Each 10 ms, the player's thread gets one turn and then the callback does."""
-    out = np.zeros((round(100 * seconds), 480, 2), np.float32)
-    for block in out:
-        host.player.serve(0)
-        callback = native.library(CALLBACK).callback
-        callback(0, block.ctypes.data, 480, 0, 0, host.bridge.ctypes.data)
-    return out.reshape(-1, 2).T
-
-
-def write(name, audio, rate=48000):
-    soundfile.write(name, audio.T, rate, "FLOAT")
-    return Path(name)
 
 
 def pitch_hz(audio):
@@ -90,8 +57,8 @@ def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(de
 
     assert likeness_db(0, 0.5, latency="studio") > 70
     # The player fades the song in, which tips some ties between matches. How many depends on the
-    # libraries' rounding: it gives 55 dB on Windows and 59 with the oldest NumPy.
-    assert likeness_db(1, 4.4, latency="offline") > 45 > likeness_db(1, 4.4, latency="studio")
+    # libraries' rounding: with six matches, each tie that tips counts for more, and it gives 41 dB.
+    assert likeness_db(1, 4.4, latency="offline") > 33 > likeness_db(1, 4.4, latency="studio")
     # The median, as the player's fade-in can later tip a tie between two recalled hits.
     cut = [likeness_db(t, t + 0.1, latency="studio", kick_db=-60) for t in np.arange(47, 54) / 10]
     assert np.median(cut) > 60
@@ -167,7 +134,8 @@ def test_no_command_clicks_and_each_goes_where_it_says(deck):
     assert [song for song, _ in places[6:]] == [0, 1, 1, 1, 0, 0, 1, 1]
     assert not heard[-2][:, 4800:].any() and pitch_hz(heard[-1]) == pytest.approx(331, abs=1)
     out = np.hstack(heard)
-    assert splatter(out[:, 4800:]) < 1e-4 and np.abs(out).max() < 0.2501
+    # A phase vocoder does not hold a tone's level to the last bit, so 0.2 dB is allowed.
+    assert splatter(out[:, 4800:]) < 1e-4 and np.abs(out).max() < 0.256
     assert not host.bridge["starved_frames"]
 
 
@@ -181,9 +149,129 @@ def test_a_footswitch_sets_the_loop_and_clearing_it_leaves_no_seam(deck):
         for value in (127, 0):
             host.moves.feed([0xB0, 64, value])
     delay = host.core.latency_samples
-    assert (loop.start, loop.end) == (24000 - delay, 52800 - delay)
+    assert (loop.start, loop.end) == pytest.approx((24000 - delay, 52800 - delay), abs=0.06 * 48000)
     at = host.player.place.frame
     assert np.allclose(play(host, 1), music[:, at : at + 48000], atol=1e-6)
+
+
+def fill(seconds=8):
+    """Ticks every quarter of a second, over two held notes."""
+    time_s = np.arange(seconds * 48000) / 48000
+    ticks = 0.3 * np.sin(2 * np.pi * 6000 * time_s) * np.exp(-1100 * (time_s % 0.25))
+    return write(
+        "fill.wav", 0.8 * tone(55, seconds=seconds) + 0.4 * tone(196, seconds=seconds) + ticks
+    )
+
+
+def ticks(out):
+    """The time and the height of each."""
+    treble = np.abs(sosfiltfilt(butter(4, 4000, "high", fs=48000, output="sos"), out[0]))
+    places, found = find_peaks(treble, height=0.03, distance=480)
+    return places / 48000, found["peak_heights"]
+
+
+@pytest.mark.parametrize("speed", [0.5, 0.7, 1.5])
+def test_at_another_speed_each_hit_sounds_once_whole_and_in_its_place(deck, speed):
+    host = deck(fill(), speed=speed, start="0.1")
+    times_s, heights = ticks(play(host, 2.5 / speed)[:, host.core.latency_samples :])
+    assert np.allclose(times_s, (0.15 + 0.25 * np.arange(times_s.size)) / speed, atol=0.004)
+    assert times_s.size >= 9 and heights.min() > 0.15
+
+
+@pytest.mark.parametrize("speed", [1, 0.7])
+def test_a_tapped_loop_snaps_to_the_hits_and_every_lap_is_in_time(deck, speed):
+    host = deck(fill(), speed=speed, start="0.1")
+    heard = []
+    for song_s in (0.9 + 0.04, 0.5 - 0.08):  # 40 ms late, and then 40 ms early.
+        heard.append(play(host, song_s / speed + (0 if heard else 0.05)))
+        host.desk.command("loop")
+    heard.append(play(host, 2))
+    loop = host.player.loop
+    assert (loop.start, loop.end) == pytest.approx((48000, 72000), abs=100)
+    times_s, heights = ticks(np.hstack(heard))
+    assert np.allclose(np.diff(times_s), 0.25 / speed, atol=0.003) and heights.min() > 0.15
+    for name in ("loop_start_earlier", "loop_end_later", "loop_end_later"):
+        host.desk.command(name)
+    play(host, 0.1)
+    assert host.player.loop[1:3] == (loop.start - 480, loop.end + 960)
+
+
+def test_a_command_that_changes_no_sound_keeps_what_is_ready(deck):
+    host = deck(fill(20), speed=0.7)
+    play(host, 0.3)
+    ready = host.player._tape.written
+    for name, value in (("loop", 1), ("bypass", 1), ("thru_db", -3), ("sharpness", 1), ("next", 1)):
+        host.desk.set(name, value)
+        play(host, 0.02)
+    assert len(host.player._runs) == 1 and host.player._tape.written >= ready > 6 * 48000
+
+
+def test_a_loop_that_is_left_is_gone(deck):
+    host = deck(fill(), write("b.wav", tone(331, seconds=9)), loop="1-2")
+    host.desk.command("forward")
+    play(host, 0.2)
+    assert host.player.loop is None and not status.playing(host).loop
+    host = deck(fill(), Path("b.wav"), loop="1-2")
+    for name in ("next", "loop"):
+        host.desk.command(name)
+        play(host, 0.02)
+    assert host.player.loop[::2] == (1, None) and host.player.loop.start < 4800
+
+
+def test_every_way_of_changing_song_steps_over_one_that_cannot_be_read(deck):
+    Path("bad.wav").write_text("no audio")
+    good = write("a.wav", tone(220, seconds=9))
+    host = deck(good, Path("bad.wav"), good, Path("bad.wav"))
+    for name, value, song in (("next", 1, 2), ("next", 1, 2), ("previous", 1, 0), ("song", 2, 2)):
+        host.desk.command(name, value)
+        play(host, 0.2)
+        assert host.player.place.song == song and not host.finished
+
+
+def test_it_starts_paused_waits_between_songs_and_stays_open_after_the_last(deck):
+    songs = [mixture(48000, 2, 0.4), tone(331, seconds=0.4, channels=2)]
+    paths = [write(f"{n}.wav", song) for n, song in enumerate(songs)]
+    host = deck(*paths, paused=True, after_song="wait")
+    for number in (0, 1, 1):
+        assert not play(host, 0.2).any() and host.player.paused
+        assert host.player.place == (number, 0) and not host.finished
+        host.desk.command("pause")
+        out = play(host, 0.7)
+        start = (
+            np.flatnonzero(np.abs(out[0]) > 1e-6)[0]
+            - np.flatnonzero(np.abs(songs[number][0]) > 1e-6)[0]
+        )
+        assert np.allclose(out[:, start : start + 19200], songs[number], atol=1e-6)
+
+
+def test_a_song_repeats_with_no_gap_until_it_is_changed(deck):
+    music = mixture(48000, 2, 0.5)
+    host = deck(write("a.wav", music), write("b.wav", music), after_song="repeat")
+    out = play(host, 1.6)[:, host.core.latency_samples :]
+    assert np.allclose(out[:, :72000], np.tile(music, 3), atol=1e-6)
+    host.desk.command("next")
+    play(host, 1.5)
+    assert host.player.place.song == 1 and not host.finished
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Music/The%20Band/Song%20%28Live%29.flac",
+        "music\\the band\\song (live).flac",
+        "\\Music\\The Band\\Song (Live).flac",
+        "C:\\Users\\Someone\\Music\\The Band\\Song (Live).flac",
+        "/Users/someone/Music/The Band/Song (Live).flac",
+        "file:///D:/Music/The%20Band/Song%20(Live).flac",
+    ],
+)
+def test_a_playlist_from_another_player_or_system_finds_its_song(line):
+    song = Path("Music/The Band/Song (Live).flac")
+    song.parent.mkdir(parents=True)
+    song.touch()
+    Path("a.m3u8").write_text(line)
+    (found,) = playlists.songs([Path("a.m3u8")], print)
+    assert found.samefile(song)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
@@ -218,6 +306,7 @@ def test_bad_flags_get_one_message(cli, song, deck):
     for flags, words in {"--loop 5-3": "after", "--start soon": "1:30", "--speed 3": "1.5"}.items():
         one_error(cli("live", "--play", song, *flags.split()), words)
     one_error(cli("live", "--speed", 0.5), "--play")
+    one_error(cli("live", "--play", song, "--after-song", "stop"), "next, wait or repeat")
     one_error(cli("live", "--osc", "loud"), "takes a port")
     with pytest.raises(InputError, match=r"ends at 0:02\.0"):
         deck(song, start="1:30")

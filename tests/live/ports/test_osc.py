@@ -3,6 +3,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from pythonosc.osc_bundle_builder import IMMEDIATELY, OscBundleBuilder
+from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import OscMessageBuilder
 
 from rtsep.control import midi_files
@@ -46,3 +47,30 @@ def test_knobs_commands_and_bundles_work_and_what_is_wrong_is_said_once(host, so
         assert running.desk.get("output_db") == -30.5
     kept = {event.setting for event in midi_files.read(Path("a.mid"))}
     assert {("pause", "1.0"), ("output_db", "-30.5"), ("preset", "drumless")} <= kept
+
+
+def test_a_subscriber_gets_every_value_and_then_the_changes_and_a_deaf_one_holds_nothing_up(host):
+    def hear(until_address):
+        heard = {}
+        while until_address not in heard:
+            message = OscMessage(listener.recv(1024))
+            heard[message.address] = message.params[0]
+        return heard
+
+    with (
+        host() as running,
+        network.listen("--osc", "0", socket.SOCK_DGRAM) as listening,
+        network.listen("", "0", socket.SOCK_DGRAM) as listener,
+        socket.socket(type=socket.SOCK_DGRAM) as deaf,
+        ExitStack() as stack,
+    ):
+        running.spawn(stack, Osc(running, listening).run)
+        listener.settimeout(30)
+        for port in ([], [listener.getsockname()[1]]):
+            deaf.sendto(build_msg("/rtsep/subscribe", port).dgram, listening.getsockname())
+        assert hear("/rtsep/state/recording")["/rtsep/preset"] == "default"
+        running.desk.mute("output_db", True)
+        assert hear("/rtsep/output_db/mute") == {"/rtsep/output_db/mute": 1}
+        deaf.sendto(build_msg("/rtsep/output_db", -9).dgram, listening.getsockname())
+        assert hear("/rtsep/output_db") == {"/rtsep/output_db": -9}
+        assert running.desk.get("output_db") == -60

@@ -4,6 +4,7 @@ import asyncio
 import socket
 import time
 from contextlib import ExitStack, closing, contextmanager, suppress
+from itertools import product
 from pathlib import Path
 
 import aiohttp
@@ -44,14 +45,22 @@ def test_two_phones_mix_by_touch_and_stay_in_step(host, bay):
             phone.drag(VOLUME, 0.05)
             assert heard_peak(running, bay) == 0.25
             phone.drag(VOLUME, 0.9, 0.8, 0.7, 0.55)
-            until(running, lambda: desk.get("output_db") < -20.5)
-            assert heard_peak(running, bay) == pytest.approx(0.25 * 10 ** (-21 / 20), rel=0.03)
+            until(running, lambda: desk.get("output_db") < -11)
+            lowered_db = desk.get("output_db")
+            assert heard_peak(running, bay) == pytest.approx(
+                0.25 * 10 ** (lowered_db / 20), rel=0.03
+            )
             phone.drag("#knob-output_db .mute", 0.5)
             until(running, lambda: desk.get("output_db") == -60)
             phone.touch("Start", "#pause")
             play_for(running, 1.2)  # Too long for a click.
             phone.touch("End", "#pause")
-            until(running, lambda: other.text("#pause") == "Play" and "-21" in other.text(VOLUME))
+            until(
+                running,
+                lambda: (
+                    other.text("#pause") == "Play" and f"{lowered_db:.1f}" in other.text(VOLUME)
+                ),
+            )
             phone.ask("Page.setWebLifecycleState", state="frozen")
             desk.set("output_db", -40)
             before = desk.shown()
@@ -60,6 +69,59 @@ def test_two_phones_mix_by_touch_and_stay_in_step(host, bay):
             until(running, lambda: "-40.0" in phone.text(VOLUME))
             assert desk.shown() == before
         until(running, lambda: not other.value("document.getElementById('lost').hidden"))
+
+
+@pytest.mark.slow
+def test_the_first_screen_fits_and_a_scroll_only_scrolls(host, bay):
+    require(CHROMIUM, "Chromium")
+    first_screen = [f"#knob-{name}_db" for name in ("output", "thru", "drums", "harmonic")]
+    first_screen += ["#pause", "#place", "#loop", "#record", "nav"]
+    in_view = """(selector => {
+        const box = document.querySelector(selector).getBoundingClientRect();
+        const top = document.elementFromPoint(box.x + 4, box.bottom - 4);
+        return box.height >= 36 && box.right <= innerWidth && Boolean(top?.closest(selector)); })"""
+    arcs = [[(38 * (n / 8) ** power, -161 * n / 8) for n in range(1, 9)] for power in (1, 0.3)]
+    arcs.append([(16, 0), (26, -4), (33, -30), (37, -90), (38, -161)])
+    soundfile.write("a.wav", tone(220, seconds=200)[0], 48000)
+    write_preset("no preset", "broken.toml")
+    show = {"play": [Path("a.wav")] * 2, "record": Path("takes"), "patch": {"thru_channels": "1"}}
+    with (
+        closing(Browser()) as browser,
+        host(write_preset("[midi]\nprograms = ['broken.toml']"), **show) as running,
+        served(running) as url,
+    ):
+        desk, phone = running.desk, Phone(browser, url)
+        for size in ((320, 480), (568, 270), (844, 340), (390, 664)):
+            phone.resize(*size)
+            assert [each for each in first_screen if not phone.value(f"{in_view}({each!r})")] == []
+
+        desk.command("pause")
+        play_for(running, 0.2)
+        before = desk.shown(), running.player.place
+        for selector, arc in product((VOLUME, "#knob-harmonic_db .fader", "#place"), arcs):
+            phone.swipe(selector, arc)
+        phone.drag("#place", 0.5)
+        until(running, lambda: running.player.place != before[1])
+        assert desk.shown() == before[0] and abs(running.player.place.frame / 48000 - 100) < 1
+
+        phone.drag("#to-practice", 0.5)
+        phone.drag("#knob-speed .fader", 0.7, 0.6, 0.4)
+        until(running, lambda: desk.get("speed") < 0.9)
+        phone.drag("#knob-speed .fader", 0.3, 0.4, 0.608)
+        until(running, lambda: desk.get("speed") == 1)
+
+        phone.value("document.getElementById('songs').focus()")
+        desk.command("next")
+        until(running, lambda: phone.value("document.getElementById('songs').selectedIndex") == 1)
+        phone.drag("#record", 0.5)
+        until(running, lambda: "0:0" in phone.text("#record"))
+        running.switch("broken.toml")
+        until(running, lambda: "plays on" in phone.text("#alerts"))
+        bay.play(4 * tone(220, seconds=30, channels=2))
+        until(
+            running,
+            lambda: phone.value("Boolean(document.querySelector('#knob-thru_db.is-clipping'))"),
+        )
 
 
 def test_strangers_floods_and_crowds_are_refused_and_move_nothing(host):

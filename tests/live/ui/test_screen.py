@@ -83,6 +83,19 @@ def test_presets_switch_from_the_menu_and_names_stay_text(host):
 
 
 @pytest.mark.slow
+def test_the_levels_come_first_and_a_command_can_be_learned(host, song):
+    async def script(press, sees):
+        await sees("output_db", "thru_db", "speed", "thru  ", "t take")
+        await press("up", "l")
+        await sees("Move a control for record")
+        await press("escape", "t")
+        await sees("REC 0:0")
+
+    with host(play=[song] * 50, patch={"thru_channels": "1"}, record=Path("takes")) as running:
+        drive(running, script)
+
+
+@pytest.mark.slow
 def test_fifty_columns_show_the_values_the_song_and_every_key(host):
     async def script(press, sees):
         await sees("drums_db", "+0.0 dB", "CC 20", "xruns", "q quit", "speed", "/ 1:00", "more")
