@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rtsep import moved
-from rtsep.engine import Engine, Stems
+from rtsep.engine import Engine, Pieces, Stems
 from rtsep.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ __all__ = [
     "Engine",
     "InputError",
     "Outcome",
+    "Pieces",
     "Separator",
     "Stems",
     "render_files",

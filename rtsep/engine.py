@@ -24,6 +24,18 @@ class Stems(NamedTuple):
     harmonic: np.ndarray
 
 
+@public
+class Pieces(NamedTuple):
+    """The kit's pieces and all else. Each has the audio's shape, and they add up to it."""
+
+    kick: np.ndarray
+    snare: np.ndarray
+    cymbals: np.ndarray
+    percussion: np.ndarray
+    """The toms and the other drums."""
+    harmonic: np.ndarray
+
+
 class HasKnobs:
     """Makes each knob an attribute, kept in `_knobs`, and refuses misspelt ones."""
 

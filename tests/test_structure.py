@@ -60,7 +60,8 @@ def test_no_module_reaches_for_another_classs_underscore_names():
 
 
 def test_the_public_names_are_the_promised_ones():
-    promised = "Chain Engine InputError Outcome Separator Stems render_files separate split_files"
+    promised = "Chain Engine InputError Outcome Pieces Separator Stems"
+    promised += " render_files separate split_files"
     assert sorted(rtsep.__all__) == promised.split()
     assert all(getattr(rtsep, name).__doc__ for name in rtsep.__all__)
 

@@ -11,10 +11,11 @@ from presets.recipe.backings import Backing
 from presets.recipe.material import Material
 from presets.recipe.records import Records
 from presets.recipe.songs import Song
+from rtsep.learn.synth.studio import rms
 
 _HELD_OUT_SEED = 10**6
 _HELD_OUT_SONGS = {"rendered": 40, "hard": 24, "records": 14}
-_MULTITRACK_SHARE = 0.3
+_MULTITRACK_SHARE, _CHANGE_SHARE = 0.3, 0.16
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,20 @@ class Repertoire:
     """Of the rendered songs."""
 
     def draw(self, rng: Generator, frames: int) -> Song:
+        """Some cut from one song to another, after which the history is of no use."""
+        if not self.taught or rng.random() > _CHANGE_SHARE:
+            return self._one(rng, frames)
+        cut = int(frames * rng.uniform(0.35, 0.65))
+        one, two = self._one(rng, cut), self._one(rng, frames - cut)
+        channels = min(len(one.drums), len(two.drums))
+        gain = rms(one.drums + one.rest) / rms(two.drums + two.rest) * 10 ** (rng.normal(0, 3) / 20)
+        drums, rest = (
+            np.hstack([first[:channels], second[:channels] * np.float32(gain)])
+            for first, second in zip(one[:2], two[:2], strict=True)
+        )
+        return Song(drums, rest, None)
+
+    def _one(self, rng: Generator, frames: int) -> Song:
         for real, share in (
             (self.multitracks, _MULTITRACK_SHARE),
             (self.taught, self.taught_share),

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -14,6 +15,7 @@ from presets.recipe import scores, songs
 from presets.recipe.songs import Song
 from rtsep.learn import band_loss, crops, examples, fit, lstm_loss, offline_loss, rollout
 from rtsep.learn.descent import Descent, schedule
+from rtsep.learn.model import offline_cnn
 from rtsep.learn.model.synthesis import RATE, STEP
 from rtsep.store import dictionaries, storage
 from rtsep.store.dictionaries import Dictionary
@@ -124,23 +126,38 @@ def lstm(run: Run, start: Dictionary) -> Dictionary:
 
 
 def offline_cnns(run: Run, start: Dictionary) -> Dictionary:
-    descent, rng = run.resumed(Descent(start.of("offline_cnn"), decay=_DECAY))
+    """Those of the low band and the high bands."""
+    return _offline(run, start, "offline_cnn", offline_loss.example, offline_loss.losses)
+
+
+def mid_cnn(run: Run, start: Dictionary) -> Dictionary:
+    if not start.weights["mid_cnn.output_weights"].any():
+        start = start.with_weights(offline_cnn.mid_from_low(start.weights))
+    return _offline(run, start, "mid_cnn", offline_loss.mid_example, offline_loss.mid_losses)
+
+
+def _offline(
+    run: Run,
+    start: Dictionary,
+    stage: str,
+    example: Callable[..., Any],
+    losses: Callable[..., dict[str, Any]],
+) -> Dictionary:
+    descent, rng = run.resumed(Descent(start.of(stage), decay=_DECAY))
 
     def now() -> Dictionary:
         return start.with_weights(descent.averages)
 
-    def new_example() -> offline_loss.Example:
-        return offline_loss.example(
-            start.only(start.banks[0]), *run.song(rng, rng.choice([3072, 4864]))[:2]
-        )
+    def new_example() -> Any:
+        return example(start.only(start.banks[0]), *run.song(rng, rng.choice([3072, 4864]))[:2])
 
-    recent = deque[offline_loss.Example](maxlen=350)
+    recent = deque[Any](maxlen=350)
     while descent.steps < run.steps:
         while len(recent) < min(40, run.steps):
             recent.append(new_example())
         if rng.random() < 0.3:
             recent.append(new_example())
-        losses = offline_loss.losses(rng, descent.weights, recent, 8)
-        descent.step(sum(losses.values()), run.rate * schedule(descent.steps, run.steps))
+        loss = sum(losses(rng, descent.weights, recent, 8).values())
+        descent.step(loss, run.rate * schedule(descent.steps, run.steps))
         run.keep(descent, now, "offline")
     return run.result(start, [*descent.weights])

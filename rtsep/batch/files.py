@@ -20,6 +20,7 @@ from rtsep.control.desk import Settings
 from rtsep.errors import InputError
 from rtsep.media import formats, naming, pipes
 from rtsep.media.reading import open_audio
+from rtsep.media.splices import Damaged
 from rtsep.store import dictionaries, storage
 from rtsep.store.storage import PathLike
 
@@ -34,6 +35,9 @@ def split_files(
     bitrate: int | str | None = None,
     overwrite: bool = False,
     resume: bool = False,
+    pieces: bool = False,
+    name: str = "{stem}",
+    salvage: bool = False,
     **options: Any,
 ) -> list[Outcome]:
     """Write `output/<name>/drums.wav` and `harmonic.wav` for each file, as `rtsep split` does.
@@ -47,12 +51,22 @@ def split_files(
         bitrate: In kb/s, for a lossy format.
         overwrite: Replace outputs that exist.
         resume: Skip the files whose outputs exist.
-        **options: `preset`, `latency` (here "offline" by default), `dictionary` and knobs.
+        pieces: Write the kick, snare, cymbals and percussion in place of the drums.
+        name: The pattern of the stems' file names, such as "{song} - {stem}".
+        salvage: Take what can be decoded of a damaged file, with silence in the holes.
+        **options: `preset`, `latency` (here "offline" by default), `dictionary`, the mask's knobs,
+            and `output_db`, one gain for all stems. Without that, stems in an integer format get
+            whatever gain just keeps them from clipping.
 
     Returns:
         An outcome for each file, in order. One that fails does not stop the others.
     """
-    recipe = Recipe(Settings.of("offline", **options), split=True)
+    settings = Settings.of("offline", **options)
+    recipe = Recipe(settings, split=True, pieces=pieces, name=name, salvage=salvage)
+    if ignored := recipe.ignored_knobs:
+        logging.getLogger("rtsep").warning(
+            "split_files ignores %s. Use render_files.", ", ".join(ignored)
+        )
     return Batch(recipe, inputs, Target(output, format, bits, bitrate, overwrite, resume)).finish(
         executor
     )
@@ -69,6 +83,7 @@ def render_files(
     overwrite: bool = False,
     resume: bool = False,
     automation: PathLike | None = None,
+    salvage: bool = False,
     **options: Any,
 ) -> list[Outcome]:
     """Write a remix of each file, as `rtsep render` does. The arguments are `split_files`'s.
@@ -78,17 +93,18 @@ def render_files(
     """
     events = tuple(midi_files.read(Path(automation))) if automation else ()
     settings = Settings.of("offline", take=automation, **options)
-    recipe = Recipe(settings, split=False, automation=events)
-    return Batch(recipe, inputs, Target(output, format, bits, bitrate, overwrite, resume)).finish(
-        executor
-    )
+    recipe = Recipe(settings, split=False, automation=events, salvage=salvage)
+    extension = None if format == "wav" else format  # The default yields to a file's own.
+    return Batch(
+        recipe, inputs, Target(output, extension, bits, bitrate, overwrite, resume)
+    ).finish(executor)
 
 
 class Target(NamedTuple):
     """Where a batch's outputs go, and as what."""
 
     output: PathLike
-    extension: str = "wav"
+    extension: str | None = None
     bits: int | str | None = None
     bitrate: int | str | None = None
     overwrite: bool = False
@@ -110,9 +126,9 @@ class Batch:
         self.passed_over: naming.PassedOver = {}
         names = naming.find(sources, output, as_folders=recipe.split, passed_over=self.passed_over)
         to_file = _is_one_file(target, split=recipe.split, several=[*names] != sources[:1])
-        extension = target.extension.lower().removeprefix(".")
+        extension = (target.extension or "wav").lower().removeprefix(".")
         if to_file and output.suffix:
-            if extension not in ("wav", output.suffix[1:].lower()):
+            if target.extension and extension != output.suffix[1:].lower():
                 raise InputError(
                     f"{output} is not {extension}. Its own extension chooses the format."
                 )
@@ -123,14 +139,16 @@ class Batch:
             recipe.settings.scene()
         elif not recipe.settings.dictionary:
             dictionaries.load(recipe.settings.preset.dictionary)
-        leaves = (
-            [f"/drums.{extension}", f"/harmonic.{extension}"] if recipe.split else [f".{extension}"]
-        )
-        leaves += ["/stems.png"] * recipe.plot
-        self.outputs = {
-            path: (output,) if to_file else tuple(output / f"{name}{leaf}" for leaf in leaves)
-            for path, name in names.items()
-        }
+        naming.check_pattern(recipe.name)
+
+        def outputs_of(place: Path) -> tuple[Path, ...]:
+            if not recipe.split:
+                return (output if to_file else output / f"{place}.{extension}",)
+            stems = [naming.stem_name(recipe.name, place.name, stem) for stem in recipe.stems]
+            leaves = [f"{stem}.{extension}" for stem in stems] + ["stems.png"] * recipe.plot
+            return tuple(output / place / leaf for leaf in leaves)
+
+        self.outputs = {path: outputs_of(place) for path, place in names.items()}
         self._inputs = {storage.identity(path) for path in (*names, recipe.settings.preset.path)}
         self.has_plugins = bool(recipe.settings.allow_plugins)
         self.to_stdout = output == pipes.STDOUT
@@ -188,7 +206,7 @@ class Batch:
                     done = future.result()
                 except Exception as error:  # A worker that is lost takes only its own file with it.
                     done = Outcome(path, (), "failed", (f"{path}: its worker failed: {error!r}",))
-                yield Outcome(path, self.outputs[path], done.status, done.messages, done.seconds)
+                yield replace(done, input=path, outputs=self.outputs[path])
         finally:
             for future in futures:
                 future.cancel()
@@ -201,7 +219,7 @@ class Batch:
                     output, self._inputs, overwrite=self._overwrite or self._resume
                 )
                 if self._resume and output.suffix != ".png" and output.is_file():
-                    _check_made_from(output, path, self._encoding)
+                    _check_made_from(output, path, self._encoding, self._recipe.salvage)
         except InputError as error:
             return Outcome(path, outputs, "failed", (str(error),))
         if self._resume and not self.to_stdout and all(map(os.path.isfile, outputs)):
@@ -246,9 +264,15 @@ def _is_one_file(target: Target, *, split: bool, several: bool) -> bool:
     return not several
 
 
-def _check_made_from(output: Path, source: Path, encoding: formats.Encoding) -> None:
+def _check_made_from(output: Path, source: Path, encoding: formats.Encoding, salvage: bool) -> None:
     """Another song of the same name is all but sure to have another length."""
-    given, made = open_audio(source), open_audio(output)
+    try:
+        given = open_audio(source)
+    except Damaged:
+        if not salvage:
+            raise
+        given = open_audio(source, salvage=True)
+    made = open_audio(output)
     apart_s = abs(made.frames / made.rate - given.frames / given.rate)
     if apart_s >= 1 / encoding.fit(given.form)[0].rate or made.channels < given.channels:
         raise InputError(

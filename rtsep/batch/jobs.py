@@ -3,23 +3,32 @@
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from rtsep.batch import streaming
+from rtsep.batch import headroom, streaming
 from rtsep.batch.helper import spare_thread
 from rtsep.control.desk import Settings
 from rtsep.control.midi_files import Event
 from rtsep.dsp.constants import OFFLINE
+from rtsep.dsp.knobs import KNOBS, SILENCE_DB
+from rtsep.engine import Pieces, Stems
 from rtsep.errors import InputError, own_fault
 from rtsep.media import pipes, tags, writing
 from rtsep.media.formats import Encoding
 from rtsep.media.reading import BLOCK, Source, open_audio
+from rtsep.media.splices import Damaged
+from rtsep.media.tags.stems import of_stem
 from rtsep.methods.separation import Method, check_length
 from rtsep.moved import public
+from rtsep.offline.core import OfflineCore
+from rtsep.store import storage
+
+SPLIT_KNOBS = ("output_db", "sharpness", "decay", "adapt", "refine", "recall")
 
 Report = Callable[[float], None]
 """Told the share of some work that is done."""
@@ -34,6 +43,7 @@ class Outcome:
         status: "done", "skipped" (its outputs were there already) or "failed".
         messages: Why it failed, or warnings such as clipping.
         seconds: How long the work took.
+        gain_db: The gain that all of a split's stems got, as asked or so as not to clip.
     """
 
     input: Path
@@ -41,6 +51,7 @@ class Outcome:
     status: str
     messages: tuple[str, ...] = ()
     seconds: float = 0.0
+    gain_db: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,23 @@ class Recipe:
     plot: bool = False
     automation: tuple[Event, ...] = ()
     method: Method | None = None
+    pieces: bool = False
+    name: str = "{stem}"
+    salvage: bool = False
+
+    @property
+    def stems(self) -> tuple[str, ...]:
+        return Pieces._fields if self.pieces else Stems._fields
+
+    @property
+    def ignored_knobs(self) -> list[str]:
+        """Those that were set for a split, and belong to a remix."""
+        mixing = [name for name in self.settings.knobs if name not in SPLIT_KNOBS]
+        return [
+            name
+            for name in mixing
+            if self.split and self.settings.knobs[name] != KNOBS[name].default
+        ]
 
 
 def run(
@@ -65,85 +93,151 @@ def run(
     alone: bool = False,
 ) -> Outcome:
     """Bad input fails its own job, and no other. A job that is `alone` may use two cores."""
-    started = time.perf_counter()
+    started, gain_db = time.perf_counter(), 0.0
     try:
         can_share = alone and not recipe.method and recipe.settings.latency == OFFLINE
         with (
             pipes.received(source) as file,
             spare_thread() if can_share else nullcontext() as helper,
         ):
-            audio = open_audio(file, called=source)
-            messages = _convert(recipe, audio, outputs, report or (lambda _: None), helper)
+            convert = partial(_convert, recipe, outputs, report or (lambda _: None), helper)
+            try:
+                messages, gain_db = convert(open_audio(file, called=source))
+            except Damaged as damage:
+                if not recipe.salvage:
+                    raise InputError(f"{damage} --salvage takes what can be decoded.") from None
+                salvaged = open_audio(file, called=source, salvage=True)
+                messages, gain_db = convert(salvaged)
+                seconds = salvaged.frames / salvaged.rate
+                messages.insert(0, f"{damage} What was salvaged is {seconds:.2f} s long.")
         status = "done"
     except InputError as error:
         named = str(source) in str(error)
         status, messages = "failed", [str(error) if named else f"{source}: {error}"]
     except Exception as error:  # Nor does a fault of ours cost a whole library its night's work.
         status, messages = "failed", [f"{source}: {own_fault(error)}"]
-    return Outcome(source, outputs, status, tuple(messages), time.perf_counter() - started)
+    return Outcome(source, outputs, status, tuple(messages), time.perf_counter() - started, gain_db)
 
 
 def _convert(
     recipe: Recipe,
-    source: Source,
     outputs: tuple[Path, ...],
     report: Report,
     helper: Executor | None,
-) -> list[str]:
-    unusable = 0
+    source: Source,
+) -> tuple[list[str], float]:
+    """Returns the messages, and the stems' gain."""
+    unusable, messages = 0, [*source.notes]
 
     def blocks() -> Iterator[np.ndarray]:
         nonlocal unusable
         for block in source.blocks():
             unusable += block.size - int(np.isfinite(block).sum())
             yield block
-            if recipe.method:
-                report(0)
 
-    audio, form = outputs[: 2 if recipe.split else 1], (source.rate, source.channels)
+    paths = outputs[: len(recipe.stems) if recipe.split else 1]
+    asked_db = recipe.settings.knobs.get("output_db")
+    gain_db = (asked_db or 0.0) if recipe.split else 0.0
     with ExitStack() as stack:
-        labels = tags.read(source)
-        sinks = [
-            stack.enter_context(
-                writing.create(
-                    path,
-                    *form,
-                    source.frames,
-                    encoding=recipe.encoding,
-                    source=source,
-                    labels=labels,
-                    dither_sign=sign,
+        sinks = [stack.enter_context(sink) for sink in _sinks(recipe, source, paths)]
+        results = _separated(recipe, source, blocks(), report, helper)
+        if (
+            recipe.split
+            and asked_db is None
+            and sinks[0].clips
+            and not any(map(pipes.is_pipe, paths))
+        ):
+            gain_db, results = stack.enter_context(headroom.fitted(results, paths[0]))
+            if gain_db:
+                messages.append(
+                    f"{source.path}: all its stems have a gain of {gain_db:.2f} dB, or they would "
+                    "have clipped. A float WAV needs none."
                 )
-            )
-            for path, sign in zip(audio, (1, -1), strict=False)
-        ]
-        if recipe.method:
-            check_length(*form, source.frames)
-            results = _by_method(
-                recipe.method, np.concatenate([*blocks()], axis=1), source.rate, report
-            )
-        elif recipe.split:
-            results = streaming.stems(blocks(), recipe.settings.file_core(*form, helper))
-        else:
-            core = recipe.settings.file_core(*form, helper)
-            results = streaming.remix(blocks(), core, recipe.settings, recipe.automation)
-        written = 0
+        gain = np.float32(10 ** (gain_db / 20) if gain_db > SILENCE_DB else 0)
         for tracks in results:
             for sink, track in zip(sinks, tracks, strict=True):
-                sink.write(track)
-            written += tracks.shape[-1]
-            # The output, not the input: at `offline` that is over a minute ahead of the work.
-            report(1 if recipe.method else min(written / max(source.frames, 1), 1))
+                sink.write(track * gain if gain_db else track)
     if recipe.plot:
         from rtsep.batch import pictures
 
-        pictures.draw(source, open_audio(audio[0]), open_audio(audio[1]), outputs[-1])
-    messages = [*source.notes, *(note for sink in sinks for note in sink.notes)]
+        pictures.draw(
+            source, dict(zip(recipe.stems, map(open_audio, paths), strict=True)), outputs[-1]
+        )
+
+    level_db = (
+        gain_db
+        if recipe.split
+        else (recipe.settings.preset.knobs | recipe.settings.knobs)["output_db"]
+    )
+    for path, sink in zip(paths, sinks, strict=True):
+        messages += sink.notes
+        if sink.clipping:
+            fits_db = level_db + headroom.fitting_db(max(each.peak for each in sinks), 1)
+            way = f"--output-db {fits_db:.4g} would fit, and a float WAV keeps them."
+            messages.append(f"{path}: {sink.clipping} {way}")
     if unusable:
         messages.append(
             f"{source.path}: {unusable} samples were NaN or infinite, and became silence."
         )
-    return messages
+    if ignored := recipe.ignored_knobs:
+        messages.append(
+            f"{source.path}: a split's stems are not remixed, so {', '.join(ignored)} did nothing."
+        )
+    return messages, gain_db
+
+
+def _sinks(
+    recipe: Recipe, source: Source, paths: tuple[Path, ...]
+) -> Iterator[AbstractContextManager[writing.Sink]]:
+    """Stems come in pairs with opposite dither, so that they still add up. A fifth has its own."""
+    labels, song = tags.read(source), storage.readable(source.path.stem)
+    for index, path in enumerate(paths):
+        yield writing.create(
+            path,
+            source.rate,
+            source.channels,
+            source.frames,
+            encoding=recipe.encoding,
+            source=source,
+            labels=of_stem(labels, song, recipe.stems[index]) if recipe.split else labels,
+            dither_sign=-1 if index % 2 else 1,
+        )
+
+
+def _separated(
+    recipe: Recipe,
+    source: Source,
+    blocks: Iterator[np.ndarray],
+    report: Report,
+    helper: Executor | None,
+) -> Iterator[np.ndarray]:
+    """Blocks of (outputs, channels, frames)."""
+    if recipe.method:
+        check_length(source.rate, source.channels, source.frames)
+        whole = []
+        for block in blocks:
+            whole.append(block)
+            report(0)
+        yield from _by_method(recipe.method, np.concatenate(whole, axis=1), source.rate, report)
+        report(1)
+        return
+    core, worked, written = recipe.settings.file_core(source.rate, source.channels, helper), 0.0, 0
+
+    def add_work(frames: float) -> None:
+        nonlocal worked
+        worked += frames
+        report(min(max(0.97 * worked, written) / max(source.frames, 1), 1))
+
+    if isinstance(core, OfflineCore):
+        core.report = add_work
+    if recipe.split:
+        results = (streaming.pieces if recipe.pieces else streaming.stems)(blocks, core)
+    else:
+        results = streaming.remix(blocks, core, recipe.settings, recipe.automation)
+    for tracks in results:
+        yield tracks
+        written += tracks.shape[-1]
+        add_work(0)
 
 
 def _by_method(

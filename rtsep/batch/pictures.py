@@ -12,19 +12,23 @@ from rtsep.store import storage
 
 _COLUMNS, _ROWS, _RANGE_DB = 1400, 200, 70
 _COLOURS = {"mixture": "#555555", "drums": "#d95f02", "harmonic": "#1b7fb8"}
+_COLOURS |= {"kick": "#b2182b", "snare": "#d95f02", "cymbals": "#b8860b", "percussion": "#7b3294"}
 
 
-def draw(mixture: Source, drums: Source, harmonic: Source, path: Path) -> None:
+def draw(mixture: Source, stems: dict[str, Source], path: Path) -> None:
     hz = np.geomspace(35, min(mixture.rate / 2, 18000), _ROWS)
-    summaries = [_summarise(source, hz) for source in (mixture, drums, harmonic)]
+    summaries = [_summarise(source, hz) for source in (mixture, *stems.values())]
     tallest = max(peaks.max() for peaks, _ in summaries) + 1e-6
     loudest = summaries[0][1].max() if tallest > 1e-5 else 0
 
-    figure = Figure(figsize=(12, 7), layout="constrained")
-    axes = figure.subplots(6, 1, sharex=True, height_ratios=[1, 2.6] * 3)
-    for (name, colour), (peaks, db), wave, plot in zip(
-        _COLOURS.items(), summaries, axes[::2], axes[1::2], strict=True
+    figure = Figure(figsize=(12, 1 + 2 * len(summaries)), layout="constrained")
+    axes = figure.subplots(
+        2 * len(summaries), 1, sharex=True, height_ratios=[1, 2.6] * len(summaries)
+    )
+    for name, (peaks, db), wave, plot in zip(
+        ["mixture", *stems], summaries, axes[::2], axes[1::2], strict=True
     ):
+        colour = _COLOURS[name]
         edges = np.linspace(0, mixture.frames / mixture.rate, peaks.size + 1)
         wave.stairs(peaks, edges, baseline=-peaks, fill=True, color=colour)
         wave.set_ylim(-tallest, tallest)
@@ -45,7 +49,7 @@ def draw(mixture: Source, drums: Source, harmonic: Source, path: Path) -> None:
         plot.set_yticks([*ticks], [*ticks.values()])
     axes[-1].set_xlabel("seconds")
     figure.colorbar(image, ax=axes, label="dB below the mixture's peak", aspect=45, pad=0.01)
-    figure.suptitle(mixture.path.name.encode(errors="replace").decode(), parse_math=False)
+    figure.suptitle(storage.readable(mixture.path.name), parse_math=False)
     with storage.whole(path) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure.savefig(draft, format="png", dpi=100)

@@ -12,6 +12,7 @@ from rtsep.control.midi_files import Event
 from rtsep.dsp.constants import MIX
 from rtsep.dsp.core import Core
 from rtsep.errors import InputError
+from rtsep.offline.pieces import Splitter
 from rtsep.pedal.contract import BUFFER_SIZE, Stream, flush
 from rtsep.pedal.members import skipping
 from rtsep.pedal.rack import Rack
@@ -24,6 +25,11 @@ def stems(blocks: Iterable[np.ndarray], core: Core) -> Iterator[np.ndarray]:
     """Blocks of (drums and harmonic, channels, frames)."""
     stream = skipping(core.latency_samples, core.stems)
     return _to_the_end(stream, blocks, core.channels)
+
+
+def pieces(blocks: Iterable[np.ndarray], core: Core) -> Iterator[np.ndarray]:
+    """Blocks of (4 kit pieces and harmonic, channels, frames)."""
+    return _to_the_end(Splitter(core), blocks, core.channels)
 
 
 def remix(

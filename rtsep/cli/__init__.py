@@ -1,5 +1,6 @@
 """The `rtsep` command: it parses and prints, and nothing else."""
 
+import os
 import signal
 import sys
 from importlib import import_module
@@ -37,6 +38,8 @@ def application(command: str = "") -> Any:
     """With every command, unless `command` is one."""
     import typer
 
+    from rtsep.cli.help import Command
+
     def show_version(asked: bool) -> None:
         if asked:
             terminal.say(f"rtsep {__version__}")
@@ -57,15 +60,22 @@ def application(command: str = "") -> Any:
         """Without its type, typer before 0.29 makes the default the text "False", which is true."""
 
     for name in [command] if command in _MODULES else _MODULES:
-        app.command()(getattr(import_module(f"rtsep.cli.{_MODULES[name]}"), name))
+        app.command(cls=Command)(getattr(import_module(f"rtsep.cli.{_MODULES[name]}"), name))
     return app
 
 
 def main() -> None:
     terminal.set_up()
     # Leaving by an exception tidies up on the way.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # As nohup leaves it.
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
     arguments = windows.expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
+    if arguments and arguments[0] not in _MODULES and os.path.exists(arguments[0]):
+        song = terminal.quoted(arguments[0])
+        terminal.warn(f"error: a command comes first. For its stems, run: rtsep split {song}")
+        sys.exit(2)
     app = application(*arguments[:1])
     try:
         app(arguments, prog_name="rtsep")

@@ -11,21 +11,28 @@ from typer import Argument, Exit, Option
 
 from rtsep.batch.executors import executor
 from rtsep.batch.files import Batch, Target
-from rtsep.batch.jobs import Outcome, Recipe
+from rtsep.batch.jobs import SPLIT_KNOBS, Outcome, Recipe
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
 from rtsep.control import midi_files
 from rtsep.control.desk import Desk, Settings
+from rtsep.dsp.knobs import KNOBS
 from rtsep.errors import InputError
 from rtsep.media.formats import FORMATS
-from rtsep.methods.separation import METHODS, Method
+from rtsep.methods.separation import ENGINE, METHODS, Method
 from rtsep.store import storage
 
 # These are text, as a Path would make "./-" a pipe and drop the slash from "Mr.Big/".
 Inputs = Annotated[
-    list[str], Argument(metavar="IN...", help="Audio or video files, folders, or - for a pipe.")
+    list[str], Argument(metavar="IN", help="Audio or video files, folders, or - for a pipe.")
 ]
-Format = Annotated[str, Option("--format", metavar="EXT", help=f"{', '.join(FORMATS)}.")]
+Format = Annotated[
+    str | None, Option("--format", metavar="EXT", help=f"{', '.join(FORMATS)}. Normally wav.")
+]
+Salvage = Annotated[
+    bool,
+    Option("--salvage", help="Take what can be decoded of a damaged file, and say what is lost."),
+]
 Bits = Annotated[
     str | None,
     Option(
@@ -51,13 +58,19 @@ Summary = Annotated[
 ]
 
 
-@with_settings("offline", knobs=("sharpness", "decay", "adapt", "refine", "recall"), plugins=False)
+@with_settings("offline", knobs=SPLIT_KNOBS, plugins=False)
 def split(
     settings: Settings,
     inputs: Inputs,
     output: Annotated[
         str, Option("--output", "-o", metavar="DIR", help="The folder for the stems.")
     ] = "stems",
+    pieces: Annotated[
+        bool, Option("--pieces", help="Write the kick, snare, cymbals and percussion apart.")
+    ] = False,
+    name: Annotated[
+        str, Option(metavar="PATTERN", help='The stems\' file names, such as "{song} - {stem}".')
+    ] = "{stem}",
     plot: Annotated[bool, Option("--plot", help="Draw the mixture and its stems too.")] = False,
     method: Annotated[
         str | None,
@@ -72,11 +85,12 @@ def split(
     onsets: Annotated[
         str | None, Option(metavar="FILE", help='For simm: the times of the hits, or "detect".')
     ] = None,
-    extension: Format = "wav",
+    extension: Format = None,
     bits: Bits = None,
     bitrate: Bitrate = None,
     overwrite: Overwrite = False,
     resume: Resume = False,
+    salvage: Salvage = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     summary: Summary = None,
@@ -88,6 +102,7 @@ def split(
     \b
     Examples:
       rtsep split song.mp3 -o stems --plot
+      rtsep split song.flac --pieces --name "{song} - {stem}"
       rtsep split library/ -o stems --format flac --jobs 4 --resume
       rtsep split song.wav --method spnmf -O dictionary=rock -O divergence=kl
     """
@@ -96,19 +111,27 @@ def split(
         for text in option or ()
     )
     options |= {"onsets": onsets} if onsets else {}
+    method = None if method == ENGINE else method
     if options and not method:
         raise InputError(
             "--option and --onsets belong to a paper's method. Name one with --method."
         )
     if method and (
-        settings.knobs
+        settings.knobs.keys() - {"output_db"}
+        or pieces
         or settings.dictionary
         or settings.preset_was_named
         or settings.latency not in ("offline", "studio")
     ):
         raise InputError("that option is the engine's. A method takes its own as -O NAME=VALUE.")
     recipe = Recipe(
-        settings, split=True, plot=plot, method=Method(method, **options) if method else None
+        settings,
+        split=True,
+        plot=plot,
+        method=Method(method, **options) if method else None,
+        pieces=pieces,
+        name=name,
+        salvage=salvage,
     )
     target = Target(output, extension, bits, bitrate, overwrite, resume)
     run(Batch(recipe, inputs, target), jobs, scheduler, summary)
@@ -119,19 +142,23 @@ def render(
     settings: Settings,
     inputs: Inputs,
     output: Annotated[
-        str,
+        str | None,
         Option(
-            "--output", "-o", metavar="OUT", help="A file, a folder for several, or - for a pipe."
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="A file, a folder for several, or - for a pipe. Needed.",
         ),
-    ],
+    ] = None,
     automation: Annotated[
         Path | None, Option(metavar="FILE.mid", help="A MIDI file that moves the knobs.")
     ] = None,
-    extension: Format = "wav",
+    extension: Format = None,
     bits: Bits = None,
     bitrate: Bitrate = None,
     overwrite: Overwrite = False,
     resume: Resume = False,
+    salvage: Salvage = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     summary: Summary = None,
@@ -145,6 +172,11 @@ def render(
       rtsep render gig.mp4 -o drumless.mp4 --preset drumless
       rtsep render dry.wav -o again.wav --automation take.mid
     """
+    if output is None:
+        given, last = inputs[:-1] or inputs, inputs[-1] if inputs[1:] else "remix.wav"
+        example = " ".join(map(terminal.quoted, [*given[:3], "-o", last]))
+        terminal.warn(f"error: render needs -o before its output, as in: rtsep render {example}")
+        raise Exit(2)
     events = tuple(midi_files.read(automation)) if automation else ()
     if (
         automation
@@ -154,9 +186,14 @@ def render(
         terminal.warn(
             f"warning: nothing in {automation} is mapped in the preset {settings.preset.name}."
         )
-    recipe = Recipe(settings, split=False, automation=events)
+    recipe = Recipe(settings, split=False, automation=events, salvage=salvage)
     target = Target(output, extension, bits, bitrate, overwrite, resume)
-    run(Batch(recipe, inputs, target), jobs, scheduler, summary)
+    done = run(Batch(recipe, inputs, target), jobs, scheduler, summary)
+    is_default = all(settings.preset.knobs[name] == knob.default for name, knob in KNOBS.items())
+    if done and is_default and not (settings.knobs or settings.preset.effects or automation):
+        terminal.warn(
+            "no knob was moved, so the sound is as it was. Try --drums-db 6, or --preset drumless."
+        )
 
 
 def _moves_anything(settings: Settings, events: tuple[midi_files.Event, ...]) -> bool:
@@ -166,7 +203,8 @@ def _moves_anything(settings: Settings, events: tuple[midi_files.Event, ...]) ->
 
 def run(
     batch: Batch, jobs: int = 1, scheduler: str | None = None, summary: Path | None = None
-) -> None:
+) -> int:
+    """Returns how many files were done."""
     to_stdout = str(summary) == "-"
     if to_stdout and batch.to_stdout:
         raise InputError("the audio and the summary cannot both go to standard output.")
@@ -221,9 +259,10 @@ def run(
             default=str,
         )
         if to_stdout:
-            terminal.say(text)
+            terminal.deliver(text)
         else:
             with storage.whole(summary) as draft:
                 draft.write_bytes(f"{text}\n".encode())
     if counts["failed"]:
         raise Exit(1)
+    return counts["done"]

@@ -6,7 +6,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, cast
 
-from typer import Option
+from typer import BadParameter, Option
 
 from rtsep.control.settings import Settings
 from rtsep.dsp.constants import LATENCIES, OFFLINE
@@ -31,7 +31,19 @@ def _flag(knob: Knob) -> Any:
         return Annotated[bool | None, Option(f"{name}/--no-{name[2:]}", help=f"{knob.help}.")]
     low = f"{knob.low:g} (silence)" if knob.unit else f"{knob.low:g}"
     text = f"{knob.help}: {low} to {knob.high:g}, normally {knob.default:g}."
-    return Annotated[float | None, Option(name, metavar=knob.unit.upper() or "X", help=text)]
+    parser = _decibels if knob.unit else None
+    return Annotated[
+        float | None, Option(name, metavar=knob.unit.upper() or "X", help=text, parser=parser)
+    ]
+
+
+def _decibels(text: str) -> float:
+    """As people write them: 6, +6dB, "-3,5 dB" or -inf."""
+    plain = text.lower().strip().removesuffix("db").replace(",", ".").replace("\u2212", "-")
+    try:
+        return float(plain)
+    except ValueError:
+        raise BadParameter(f"{text!r} is not a number of dB, such as -6.") from None
 
 
 def add_flags(command: Any, in_place_of: str, flags: dict[str, Any]) -> Command:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+from rtsep.errors import InputError, reason
 from rtsep.store.storage import readable
 
 
@@ -66,6 +67,16 @@ def quoted(argument: str) -> str:
 def say(text: str) -> None:
     with suppress(OSError):  # A closed pipe or terminal must not end a performance.
         print(_printable(text), flush=True)
+
+
+def deliver(text: str) -> None:
+    """As `say`, for what is itself a command's result, and must not be lost without a word."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        with suppress(OSError):  # Or Python would try again as it exits, and print a traceback.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        raise InputError(f"cannot write to standard output: {reason(error)}.") from None
 
 
 def warn(text: str) -> None:

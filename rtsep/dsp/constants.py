@@ -41,3 +41,8 @@ RECENT_STEPS = 16
 PIECES = 4
 KICK, SNARE, CYMBALS, PERCUSSION = range(PIECES)
 """The kit pieces. Hi-hats are cymbals, and toms are percussion."""
+
+SHARE_STEPS, KEPT_SHARES = 4, 64
+"""For splitting into kit pieces, their shares are kept every 12 ms, in a ring of so many frames."""
+SHARE_LAGS = (2, 2, LOOK_AHEAD_LAG + 3)
+"""For each latency, the steps from such a frame's centre until its shares are known."""

@@ -9,7 +9,7 @@ import numpy as np
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.analysis.spectra import SPECTRA
 from rtsep.dsp.base import huge_pages, native, records
-from rtsep.dsp.constants import LATENCIES
+from rtsep.dsp.constants import KEPT_SHARES, LATENCIES
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.state import STATE
 
@@ -98,6 +98,18 @@ class Core:
     def fade(self, tracks: np.ndarray) -> np.ndarray:
         """From those three to the remix, and both stems after their faders."""
         return self._run(self.fade_job, tracks, (3, self.channels, tracks.shape[-1]))
+
+    def keep_shares(self) -> None:
+        """Before the first block, for `shares`."""
+        self.state["keeps_shares"] = 1
+
+    def shares(self, first: int, end: int) -> np.ndarray:
+        """(frames, 4 kit pieces, 48): the pieces' powers, of which only the ratios in a band count.
+
+        Frame n is centred on step 4n. It is there once the output is a frame past that, and stays
+        for `KEPT_SHARES` frames.
+        """
+        return np.asarray(self.state["kept_shares"][np.arange(first, end) % KEPT_SHARES])
 
     def move_to(self, state: np.ndarray) -> None:
         """Carry on in other memory, such as some that is shared with another process."""

@@ -32,11 +32,13 @@ from rtsep.dsp.analysis import (
 )
 from rtsep.dsp.analysis.low_spectra import NEIGHBOURS_LONG, SPECTRA
 from rtsep.dsp.analysis.spectra import ATTACK, SHORT
+from rtsep.dsp.base import layers
 from rtsep.dsp.base.jit import Floats, Record, apart, exact, kernel, stage
 from rtsep.dsp.base.maths import ONE, ZERO, fill
 from rtsep.dsp.base.memory import clear
 from rtsep.dsp.constants import (
     CAUSAL,
+    KEPT_SHARES,
     LIVE,
     LOOK_AHEAD,
     LOOK_AHEAD_LAG,
@@ -45,6 +47,8 @@ from rtsep.dsp.constants import (
     MONITOR,
     PIECES,
     RECENT_STEPS,
+    SHARE_LAGS,
+    SHARE_STEPS,
     STUDIO,
 )
 from rtsep.dsp.model import band_gru, constraints, features, genre, nmf, subband_lstm, wiener
@@ -329,20 +333,19 @@ def synthesise(state: Record, with_pieces: bool) -> None:
         subband_lstm.band_residual(outputs, DRUM_MASK, to_bands, s.mask_residual[:])
         band_features, logits = s.band_gru.band_features[slot], s.band_gru.logits[latency]
         band_mask.step(s.band_mask, setup, smoothed, band_features, logits, s.mask_residual)
-    if with_pieces:
+    frame, into_frame = divmod(step - SHARE_LAGS[latency], SHARE_STEPS)
+    is_kept = state.keeps_shares and into_frame == 0 and s.input.position % setup.step == 0
+    if with_pieces or is_kept:
         band_gru.piece_head(s.band_gru, w.band_gru, step, latency)
         for piece in range(PIECES):
             residual = s.piece_residuals[piece]
             subband_lstm.band_residual(outputs, FIRST_PIECE + piece, to_bands, residual)
-        kit_pieces.step(
-            s.kit_pieces,
-            latency,
-            smoothed,
-            s.band_mask.mask,
-            s.wiener.pieces[slot],
-            s.band_gru.piece_residuals,
-            s.piece_residuals,
-        )
+        by_nmf, by_gru = s.wiener.pieces[slot], s.band_gru.piece_residuals
+        kit_pieces.share(s.kit_pieces, smoothed.refine, by_nmf, by_gru, s.piece_residuals)
+    if is_kept:
+        layers.assign(s.kit_pieces.shares[:], state.kept_shares[frame % KEPT_SHARES])
+    if with_pieces:
+        kit_pieces.step(s.kit_pieces, latency, smoothed, s.band_mask.mask)
     else:
         kit_pieces.rest(s.kit_pieces, s.band_mask.mask)
 

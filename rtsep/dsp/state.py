@@ -22,7 +22,7 @@ from rtsep.dsp.analysis import (
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.base import quantised
 from rtsep.dsp.base.records import array_of, record
-from rtsep.dsp.constants import CHUNK, MAX_CHANNELS, PIECES
+from rtsep.dsp.constants import CHUNK, KEPT_SHARES, MAX_CHANNELS, PIECES
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.model import (
     band_gru,
@@ -130,6 +130,8 @@ STATE = record(
     wants_reset=np.int64,
     wanted_slot=np.int64,
     slot=np.int64,  # Of the weights that are playing.
+    keeps_shares=np.int64,
+    kept_shares=(KEPT_SHARES, PIECES, BANDS),
     tracks=(3, MAX_CHANNELS, CHUNK),
     setup=SETUP,
     plans=_PLANS,

@@ -13,13 +13,15 @@ import numpy as np
 from rtsep.errors import InputError
 from rtsep.media import speakers
 from rtsep.media.speakers import Form, Speakers
-from rtsep.media.splices import Damaged, Part, uninterrupted
+from rtsep.media.splices import Damaged, Part, holes_note, uninterrupted
 from rtsep.store import storage
 
 MOST_HEADER_BYTES = 256 << 20
 _LONGEST_GAP_S = 3600
 _LATE_S = 0.04
 """Sound that falls this far behind its timestamps has a gap. Less is the clocks' jitter."""
+_HOLE_S = 0.015
+"""The same in a file that is known to be damaged, where one lost packet must count."""
 _DEMUXERS = (
     "aac ac3 aiff amr ape asf au avi caf dsf dts dtshd dv eac3 flac flv iff loas matroska mlp mov "
     "mp3 mpc mpc8 mpeg mpegts mxf nistsphere nut ogg oma rm shn sox tak truehd tta voc w64 wav "
@@ -87,6 +89,23 @@ def decoding() -> Iterator[None]:
 def fraction(ratio: Any) -> Fraction:
     """From PyAV 19 a time base or a rate is an `AVRational`, which lacks much of arithmetic."""
     return Fraction(ratio.numerator, ratio.denominator)
+
+
+def pixel_aspect(picture: Any) -> Fraction:
+    """The container's word for it, or else the codec's, or else square."""
+    return fraction(picture.sample_aspect_ratio or Fraction(1)) or Fraction(1)
+
+
+def tag_of(codec: Any) -> str:
+    """Its four letters, such as "ap4h", or nothing if they are not letters."""
+    with suppress(UnicodeDecodeError):
+        return str(codec.codec_tag) if codec.codec_tag.isprintable() else ""
+    return ""
+
+
+def is_lossless(sound: Any) -> bool:
+    codec = sound.codec_context.codec
+    return bool(codec.lossless and not codec.lossy)
 
 
 def readable(text: str) -> str:
@@ -206,8 +225,11 @@ def _timeline(part: Part, found: Survey) -> Iterator[tuple[Form, int, tuple[Any,
         starts = [
             each.start_time * each.time_base for each in pictures if each.start_time is not None
         ]
-        clock_s, lead, silent_s = float(min(starts)) if starts else None, part.lead, 0.0
-        for index, (frame, frames) in enumerate(_frames(container, track)):
+        clock_s, lead, holes = float(min(starts)) if starts else None, part.lead, []
+        least_late_s, done_s, left = _HOLE_S if part.is_salvaged else _LATE_S, 0.0, part.length
+        for index, (frame, frames) in enumerate(_frames(container, track, part.is_salvaged)):
+            if clock_s is None and part.is_salvaged:
+                clock_s = frame.time
             form = Form(frame.sample_rate, frame.layout.nb_channels, _speakers(frame.layout))
             if clock_s is not None and frame.time is not None:
                 if not index:
@@ -215,21 +237,26 @@ def _timeline(part: Part, found: Survey) -> Iterator[tuple[Form, int, tuple[Any,
                 late_s = frame.time - clock_s
                 if late_s > _LONGEST_GAP_S:
                     raise Damaged(f"its sound skips {late_s:.0f} s")
-                if late_s > (_LATE_S if index else 0) and (gap := round(late_s * form.rate)):
+                if late_s > (least_late_s if index else 0) and (gap := round(late_s * form.rate)):
                     yield form, gap, None
-                    silent_s += late_s if index else 0
-                if not index or abs(late_s) > _LATE_S:
+                    holes += [(done_s, late_s)] if index else []
+                    done_s += late_s
+                if not index or abs(late_s) > least_late_s:
                     clock_s = frame.time
                 clock_s += frames / form.rate
             skipped = min(lead, frames)
             lead -= skipped
-            if frames > skipped:
-                yield form, frames - skipped, (frame, skipped)
-        if silent_s:
+            frames = frames - skipped if left is None else min(frames - skipped, left)
+            left, done_s = left and left - frames, done_s + frames / form.rate
+            if frames:
+                yield form, frames, (frame, skipped)
+        if part.is_salvaged:
+            found.notes.append(holes_note(holes))
+        elif silent_s := sum(length_s for _, length_s in holes):
             found.notes.append(f"its sound has gaps, {silent_s:.2f} s in all, which stay silent.")
 
 
-def _frames(container: Any, track: Any) -> Iterator[tuple[Any, int]]:
+def _frames(container: Any, track: Any, is_salvaged: bool) -> Iterator[tuple[Any, int]]:
     """Each decoded frame, and how much of it is sound and not the encoder's padding."""
     kind = container.format.name.partition(",")[0]
     track.codec_context.options = (
@@ -239,16 +266,26 @@ def _frames(container: Any, track: Any) -> Iterator[tuple[Any, int]]:
     if kind == "mov" and track.duration and track.codec_context.name == "aac":
         end_s = ((track.start_time or 0) + track.duration) * track.time_base
     held = None
-    for packet in _packets(container, track, kind):
-        for frame in packet.decode():
-            if held:
-                yield held, held.samples
-            held = frame
+    whole = (frame for packet in _packets(container, track, kind) for frame in packet.decode())
+    for frame in _what_decodes(container, track) if is_salvaged else whole:
+        if held:
+            yield held, held.samples
+        held = frame
     if held:
         left = (
             round((end_s - held.time) * held.sample_rate) if end_s and held.time is not None else 0
         )
         yield held, left if 0 < left < held.samples else held.samples
+
+
+def _what_decodes(container: Any, track: Any) -> Iterator[Any]:
+    """The track's frames, past any packet that fails, up to where the demuxer gives up."""
+    import av
+
+    with suppress(av.InvalidDataError, av.EOFError):
+        for packet in container.demux(track):
+            with suppress(av.FFmpegError):
+                yield from packet.decode()
 
 
 def _packets(container: Any, track: Any, kind: str) -> Iterator[Any]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
-from rtsep.media.splices import Contents, Damaged, Part
+from rtsep.media.splices import Contents, Damaged, Part, holes_note
 
 # In kb/s, by whether it is MPEG-1, and the layer.
 BITRATES = {
@@ -21,7 +21,8 @@ BITRATES = {
     (False, 2): (8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160),
 }
 BITRATES[False, 3] = BITRATES[False, 2]
-_LAME_DELAY = 1105
+DECODER_DELAY = 529
+_LAME_DELAY = 576 + DECODER_DELAY
 _AAC = 4
 """In the place of a layer."""
 _LONGEST_FRAME = 2900
@@ -44,26 +45,46 @@ class _Recording:
     stated: int | None = None
     xing: tuple[range, ...] = ()
     found: int = 0
-    spans: list[range] = field(default_factory=list)
+    spans: list[range | bytes] = field(default_factory=list)
+    end: int = 0
+    """Of its last frame."""
+    holes: list[tuple[int, int]] = field(default_factory=list)
+    """For each place where frames are lost: the frames before it, and about how many."""
 
     def add(self, at: int, size: int) -> None:
-        adjoins = self.spans and self.spans[-1].stop == at
-        self.spans.append(range(self.spans.pop().start if adjoins else at, at + size))
-        self.found += 1
+        if self.spans and self.end == at and isinstance(last := self.spans[-1], range):
+            self.spans[-1] = range(last.start, at + size)
+        else:
+            self.spans.append(range(at, at + size))
+        self.found, self.end = self.found + 1, at + size
+
+    def fill(self, lost_bytes: int, head: bytes, size: int) -> None:
+        """Put empty frames, with the header of a good one, in the place of those that are lost."""
+        count = max(round(lost_bytes * self.found / sum(map(len, self.spans))), 1)
+        is_aac = self.form[0] == _AAC
+        header = head[:7] if is_aac else bytes([head[0], head[1] | 1, *head[2:4]])  # No checksum.
+        self.holes.append((self.found, count))
+        self.spans.append(header.ljust(size, b"\0") * count)
+        self.found += count
 
 
-def parts(data: Contents, start: int, end: int, others: bytes) -> tuple[list[Part], int]:
+def parts(
+    data: Contents, start: int, end: int, others: bytes, *, salvage: bool = False
+) -> tuple[list[Part], int]:
     """The recordings, and where they end: at `end`, or where the pattern `others` begins.
 
     There are none if the frames do not state their sizes, as at a free bitrate.
     """
     recordings: list[_Recording] = []
-    note = ""
+    note, first_hole = "", None
     for at, header, junk in _frames(data, start, end, others):
         last, head = recordings[-1] if recordings else None, data.read(at, 54)
         is_counted = last and last.found == last.stated
         if not header or at + header.size > end:
-            if header and (header.form[0] == _AAC or (last and last.stated and not is_counted)):
+            is_cut = header and (
+                header.form[0] == _AAC or (last and last.stated and not is_counted)
+            )
+            if is_cut and not salvage:
                 raise Damaged("its last frame is incomplete")
             if not is_counted and (header or len(junk.strip(b"\0")) > _LONGEST_FRAME):
                 note = "it ends in an incomplete frame, or in bytes that are not sound."
@@ -83,21 +104,42 @@ def parts(data: Contents, start: int, end: int, others: bytes) -> tuple[list[Par
                 note = (
                     f"its sound begins in mid-stream, after {at - start} bytes that are not sound."
                 )
-            if last and junk and not last.stated and (leaning or _is_hole(data, last, junk)):
-                raise Damaged(f"what comes before byte {at} is not sound")
+            if (
+                last
+                and last.spans
+                and junk
+                and not is_counted
+                and (leaning or _is_hole(data, last, junk))
+            ):
+                if salvage:
+                    last.fill(at - last.end, head, header.size)
+                elif not last.stated:
+                    raise Damaged(f"what comes before byte {at} is not sound")
+                first_hole = first_hole or at
             if not last or last.form != header.form or (is_counted and not leaning):
                 recordings.append(last := _Recording(header.form))
             last.add(at, header.size)
-    for recording in recordings:
-        # Some encoders count the header's own frame.
-        if recording.stated and recording.found < recording.stated - 1:
+    for recording in recordings if not salvage else ():
+        # Some encoders count the header's own frame, but beside a hole that is a frame lost.
+        if recording.stated and recording.found < recording.stated - (first_hole is None):
             raise Damaged(f"{recording.found} of its {recording.stated} MPEG frames are there")
-    return [replace(_part(data, each), note=note) for each in recordings if each.found], end
+    return [
+        replace(_part(data, each), note=_holes(each) or note) for each in recordings if each.found
+    ], end
+
+
+def _holes(recording: _Recording) -> str:
+    """Those of AAC are found as it is decoded."""
+    layer, rate, _ = recording.form
+    if layer == _AAC:
+        return ""
+    frame_s = (384 if layer == 1 else 1152 if layer == 2 or rate > 24000 else 576) / rate
+    return holes_note([(before * frame_s, count * frame_s) for before, count in recording.holes])
 
 
 def _is_hole(data: Contents, recording: _Recording, junk: bytes) -> bool:
     """Zeros between frames are padding, unless they begin inside the frame before."""
-    return bool(junk.strip(b"\0")) or not any(data.read(recording.spans[-1].stop - 2, 2))
+    return bool(junk.strip(b"\0")) or not any(data.read(recording.end - 2, 2))
 
 
 def _part(data: Contents, recording: _Recording) -> Part:

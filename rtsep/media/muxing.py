@@ -1,6 +1,7 @@
 """Encodes sound with FFmpeg, and copies a video's other tracks in beside it, packet for packet."""
 
 import os
+import re
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rtsep.errors import InputError
-from rtsep.media import ffmpeg
+from rtsep.media import ffmpeg, formats, matroska
 from rtsep.media.formats import Encoding
 from rtsep.media.reading import Source
 from rtsep.media.speakers import Form
@@ -52,16 +53,27 @@ class _Passengers:
             if track.type == "audio"
             else track.disposition
         )
-        if (
-            track.type == "video"
-            and track.codec_context.name == "hevc"
-            and self._output.format.name in _MP4
-        ):
-            # Apple's players know only the first of the two names.
-            copy.codec_context.codec_tag = (
-                "hev1" if track.codec_context.codec_tag == "hev1" else "hvc1"
-            )
+        if track.type == "video":
+            self._describe(copy.codec_context, track)
         self._copies[track.index] = copy
+
+    def _describe(self, codec: Any, picture: Any) -> None:
+        """A copy of a track lacks what its container said of it."""
+        tag = ffmpeg.tag_of(picture.codec_context)
+        codec.sample_aspect_ratio = ffmpeg.pixel_aspect(picture)
+        if rate := picture.guessed_rate or picture.average_rate:  # A timecode counts in this.
+            codec.framerate = ffmpeg.fraction(rate)
+        if self._output.format.name not in _MP4:
+            if codec.name == "prores" and tag:
+                codec.codec_tag = tag
+            return
+        is_mov = self._output.format.name == "mov"
+        if codec.name == "hevc" and tag not in ("hev1", "dvh1"):
+            codec.codec_tag = "hvc1"  # Apple's players know only this of its two names.
+        elif codec.name == "hevc" or (
+            tag and is_mov and (codec.name == "prores" or _is_quicktime(picture.container))
+        ):
+            codec.codec_tag = tag  # In ProRes, only this tells the kinds apart.
 
     def copy_until(self, time_s: float) -> None:
         while self._reached_s < time_s and (packet := self._next_packet()) is not None:
@@ -103,6 +115,31 @@ class _Mp3Edges:
                 packet.set_sidedata(side)
 
 
+def has_picture(encoding: Encoding, tags: Tags) -> bool:
+    return encoding.format.has_picture and "Video" in tags.native
+
+
+def like_the_input(encoding: Encoding, source: Source | None, tags: Tags) -> Encoding:
+    """Unless a flag chooses, a video's PCM stays PCM in MOV, and its ALAC stays ALAC."""
+    is_usual = encoding.codec.name == "aac" and encoding.asked_kbps is None
+    if not (source and is_usual and has_picture(encoding, tags)):
+        return encoding
+    with ffmpeg.opened(source.parts[0]) as video:
+        codec = ffmpeg.sound_of(video).codec_context
+        name, is_16_bit = codec.codec.canonical_name, codec.format.name.startswith("s16")
+    if name == "alac":
+        return formats.encoding(encoding.extension, 16 if is_16_bit else 24)
+    pcm = re.fullmatch(r"pcm_([sf])(16|24|32)[lb]e", name)
+    if pcm and encoding.extension == "mov":
+        bits = "float" if pcm[1] == "f" else pcm[2]
+        return encoding._replace(codec=formats.Codec(name, (bits,)), bits=bits)
+    return encoding
+
+
+def _is_quicktime(container: Any) -> bool:
+    return bool(container.metadata.get("major_brand", "").startswith("qt"))
+
+
 @contextmanager
 def encoder(
     path: Path,
@@ -122,32 +159,35 @@ def encoder(
     layout = "+".join(form.speakers)
     with ExitStack() as stack:
         video = None
-        if source and encoding.format.has_picture and "Video" in tags.native:
+        if source and has_picture(encoding, tags):
             if len(source.parts) > 1:
                 raise InputError(
                     "the input is several videos joined, whose pictures cannot be copied as one."
                 )
             video = stack.enter_context(ffmpeg.opened(source.parts[0]))
         stack.enter_context(_in_our_words())  # From here, an error is the output's.
-        output = av.open(
-            "file:" + os.fspath(path), "w", kind, container_options=_options(kind, form)
-        )
+        pictures = ffmpeg.pictures_of(video) if video else []
+        sizes = [*map(_display_size, pictures)]
+        needs_sizes = kind in ("matroska", "webm") and any(map(_states_aspect, pictures))
+        options = _options(kind, form) | ({"write_crc32": "0"} if needs_sizes else {})
+        output = av.open("file:" + os.fspath(path), "w", kind, container_options=options)
         stack.callback(_abandon, output)
         passengers = None
         if source and video:
             passengers = _Passengers(video, source.start_s, output, notes)
-            for picture in ffmpeg.pictures_of(video):
+            for picture in pictures:
                 passengers.add(picture, needed=True)
         track: Any = output.add_stream(
             encoding.codec.name, form.rate, layout=layout, bit_rate=1000 * kbps
         )
         track.disposition = track.disposition.default
         codec = track.codec_context
-        if encoding.bits:
+        is_integer = encoding.bits not in (None, "float")
+        if is_integer:
             planar = "p" if encoding.codec.name == "alac" else ""
             codec.format = ("s16" if encoding.bits == "16" else "s32") + planar
         else:
-            codec.format = "flt" if encoding.codec.name == "libopus" else "fltp"
+            codec.format = "flt" if encoding.codec.name == "libopus" or encoding.bits else "fltp"
         if passengers and video:
             sound = ffmpeg.sound_of(video)
             track.metadata.update(
@@ -178,7 +218,7 @@ def encoder(
             if passengers:
                 passengers.copy_until(written / form.rate)
             frame = av.AudioFrame.from_ndarray(
-                np.ascontiguousarray(samples), "s32p" if encoding.bits else "fltp", layout
+                np.ascontiguousarray(samples), "s32p" if is_integer else "fltp", layout
             )
             frame.sample_rate, frame.time_base, frame.pts = (
                 form.rate,
@@ -193,13 +233,29 @@ def encoder(
         if passengers:
             passengers.copy_until(np.inf)
         output.close()
+        if needs_sizes:
+            matroska.set_display_sizes(path, sizes)
+
+
+def _display_size(picture: Any) -> tuple[int, int]:
+    """In whole pixels, at the exact ratio, and about as high as the picture is."""
+    ratio = (picture.width * ffmpeg.pixel_aspect(picture) / picture.height).limit_denominator(1000)
+    scale = -(-picture.height // ratio.denominator)
+    return scale * ratio.numerator, scale * ratio.denominator
+
+
+def _states_aspect(picture: Any) -> bool:
+    """Whether the container must: the pixels are not square, or the codec says that they aren't."""
+    of_codec = picture.codec_context.sample_aspect_ratio
+    return ffmpeg.pixel_aspect(picture) != 1 or bool(of_codec and ffmpeg.fraction(of_codec) != 1)
 
 
 def _options(kind: str, form: Form) -> dict[str, str]:
     if kind == "mp3":
         return {"id3v2_version": "0"}
     if kind in _MP4:  # The index goes first, for players that stream. Lengths count in frames.
-        return {"movflags": "+faststart", "movie_timescale": str(form.rate)}
+        # Dolby Vision's record and a 360° projection are written only as "unofficial".
+        return {"movflags": "+faststart", "movie_timescale": str(form.rate), "strict": "unofficial"}
     return {}
 
 

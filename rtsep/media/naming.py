@@ -23,6 +23,7 @@ _HIDDEN = re.compile(r"\.[^\W\d]")
 """Like ".git" and "._song.wav", and unlike ".38 Special" and "...And Justice for All"."""
 _RESERVED = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(?=\.|$)", re.I)
 _NAME_BYTES = 235
+_PLACEHOLDER = re.compile(r"\{(song|stem)\}")
 
 PassedOver = dict[Path, str]
 """What was in a folder and is not in the batch, each with the reason."""
@@ -140,3 +141,26 @@ def _distinct(names: dict[Path, Path]) -> dict[Path, Path]:
         final |= {path: name for path, name in tried.items() if counts[key(name)] == 1}
         clashing = [path for path in clashing if final[path] == names[path]]
     return final
+
+
+def check_pattern(pattern: str) -> None:
+    rest = _PLACEHOLDER.sub("", pattern)
+    if "{stem}" not in pattern or re.search(r"[{}/\\]", rest):
+        raise InputError(
+            f"--name takes a file's name with {{stem}} and perhaps {{song}} in it, such as \"{{song}} - "
+            f'{{stem}}", not "{pattern}".'
+        )
+    if len(os.fsencode(rest)) + 10 * pattern.count("{") > _NAME_BYTES // 2:
+        raise InputError("--name is too long for a file's name.")
+
+
+def stem_name(pattern: str, song: str, stem: str) -> str:
+    """Without an extension. A long title is cut short, so that the stem's name never is."""
+    room = (_NAME_BYTES - len(os.fsencode(pattern)) - 10 * pattern.count("{stem}")) // max(
+        pattern.count("{song}"), 1
+    )
+    if len(os.fsencode(song)) > room:
+        song = os.fsencode(song)[:room].decode(errors="ignore")
+    return _safe(
+        _PLACEHOLDER.sub(lambda at: song if at[1] == "song" else stem, pattern), is_folder=False
+    )

@@ -25,7 +25,7 @@ _UNKNOWN_SIZES = (
 _SLACK = 256
 """Bytes after the last chunk that are taken for a writer's slip, and not for sound."""
 _MPEG_IN_WAV = (0x50, 0x55)
-_TAIL = 1 << 17
+_TAIL, _MOST_TAG_BYTES = 1 << 17, 64 << 20
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _FLAC, _MATROSKA = rb"fLaC[\0\x80]\0\0\x22", rb"\x1a\x45\xdf\xa3.{1,8}\x42[\x82\x86]"
 _ASF_PROPERTIES = rb"\xa1\xdc\xab\x8c\x47\xa9\xcf\x11"
@@ -36,10 +36,30 @@ Cutter = Callable[[Contents, int], tuple[list[Part], int]]
 
 def find(path: Path) -> list[Part]:
     with contents(path) as data:
+        if data.is_all_zeros():
+            raise InputError("it holds only zeros, as an unfinished download does.")
         found = list(islice(_parts(data), MOST_PARTS + 1))
     if len(found) > MOST_PARTS:
         raise InputError(f"it is joined from more than {MOST_PARTS} pieces, which is the limit.")
     return found
+
+
+def salvaged(path: Path) -> list[Part]:
+    """Of a file that `find` or a decoder has called damaged."""
+    with contents(path) as data:
+        at = data.past_padding(0)
+        if _cutter(data, data.past_tags(0)) in (_mpeg, None) and mpeg.begins_soon(data, at):
+            found = mpeg.parts(data, at, data.size, _ANY_FILE, salvage=True)[0]
+        else:
+            found = [Part(path, (range(data.past_tags(0), data.size),))]
+    return [replace(part, exact=False, is_salvaged=True) for part in found]
+
+
+def _itunes_gapless(tags: bytes) -> tuple[int, int] | None:
+    """The encoder's delay and the true length, from the tag iTunSMPB in any of its encodings."""
+    form = rb"iTunSMPB.{0,24}?[0-9a-f]{8} ([0-9a-f]{8}) [0-9a-f]{8} ([0-9a-f]{16})"
+    found = re.search(form, tags.replace(b"\0", b""), re.I | re.S)
+    return (int(found[1], 16), int(found[2], 16)) if found else None
 
 
 def _parts(data: Contents) -> Iterator[Part]:
@@ -78,7 +98,14 @@ def _next_file(data: Contents, tail: int, end: int) -> int:
 
 
 def _mpeg(data: Contents, at: int) -> tuple[list[Part], int]:
-    return mpeg.parts(data, at, data.size, _ANY_FILE)
+    found, end = mpeg.parts(data, at, data.size, _ANY_FILE)
+    has_no_header = len(found) == 1 and not found[0].exact and not found[0].lead
+    if has_no_header and at < _MOST_TAG_BYTES and (gapless := _itunes_gapless(data.read(0, at))):
+        # iTunes leaves an MP3 decoder's own delay out of the figure. Other taggers put it in.
+        delay, length = gapless
+        lead = delay + mpeg.DECODER_DELAY * (delay < 1000)
+        found = [replace(found[0], lead=lead, length=length)]
+    return found, end
 
 
 def _check_there(data: Contents, start: int, stated: int) -> None:
@@ -174,6 +201,12 @@ def _flac(data: Contents, start: int) -> tuple[list[Part], int]:
     at, last = start + 4, False
     while not last and at < data.size:
         last, at = data.number(at, 1) >= 0x80, at + 4 + data.number(at + 1, 3)
+    if re.match(rb"\xff[\xf8\xf9]..[^\0]", data.read(at, 5), re.S):
+        # Its first frame is not number 0, so it was cut from a longer file, whose length it states.
+        unstated = (data.number(start + 21, 1) & 0xF0).to_bytes() + bytes(20)
+        end = _next_file(data, at, data.find(_FLAC, at))
+        pieces = (range(start, start + 21), unstated, range(start + 42, end))
+        return [Part(data.path, pieces, exact=False)], end
     info = (b"fLaC\x80", range(start + 5, start + 42))
     stated, bound = data.number(start + 21, 5) & (1 << 36) - 1, data.find(_FLAC, at)
     # Its last frames know their own place, which shows whether the stated length is true. They
@@ -187,7 +220,7 @@ def _flac(data: Contents, start: int) -> tuple[list[Part], int]:
 
 
 def _mp4(data: Contents, start: int) -> tuple[list[Part], int]:
-    at = start
+    at, length = start, None
     while re.fullmatch(rb"[a-z]\w{2}[\w ]", name := data.read(at + 4, 4)):
         if (name == b"ftyp" and at > start) or data.past_tags(at) > at:
             break
@@ -196,8 +229,9 @@ def _mp4(data: Contents, start: int) -> tuple[list[Part], int]:
         _check_there(data, at, size)
         if name == b"moov":
             _check_index(data, at, size)
+            _, length = _itunes_gapless(data.read(at, size)) or (0, None)  # FFmpeg drops the delay.
         at += size
-    return [Part(data.path, (range(start, min(at, data.size)),), exact=False)], at
+    return [Part(data.path, (range(start, min(at, data.size)),), exact=False, length=length)], at
 
 
 def _check_index(data: Contents, at: int, size: int) -> None:

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -19,6 +19,7 @@ from rtsep.media.speakers import Form
 from rtsep.media.splices import Damaged, Part, uninterrupted
 
 BLOCK = 1 << 15
+_MOST_PADDING = 4096
 
 
 class _Recording(NamedTuple):
@@ -97,13 +98,16 @@ class Source:
                 yield from ffmpeg.decode(part, BLOCK)
 
 
-def open_audio(path: Path, *, called: Path | None = None) -> Source:
-    """What FFmpeg reads is decoded once here, as only that shows its true length."""
+def open_audio(path: Path, *, called: Path | None = None, salvage: bool = False) -> Source:
+    """What FFmpeg reads is decoded once here, as only that shows its true length.
+
+    With `salvage`, the file is taken to be damaged, and what cannot be decoded becomes silence.
+    """
     name = called or path
     with _named(name):
         _check_local_file(path)
         with uninterrupted():
-            found = parts.find(path)
+            found = (parts.salvaged if salvage else parts.find)(path)
         recordings = tuple(map(_surveyed, found))
         runs = [run for recording in recordings for run in recording.survey.runs]
         if not runs:
@@ -143,7 +147,13 @@ def _surveyed(part: Part) -> _Recording:
     with uninterrupted():
         if part.exact and (run := libsndfile.survey(part)):
             return _Recording(part, ffmpeg.Survey([run]), by_libsndfile=True)
-    return _Recording(part, ffmpeg.survey(part), by_libsndfile=False)
+    survey = ffmpeg.survey(replace(part, length=None))
+    if part.length is not None:
+        # A tag that does not fit is another encoding's, and was copied with the other tags.
+        if len(survey.runs) != 1 or not 0 <= survey.runs[0][1] - part.length <= _MOST_PADDING:
+            return _surveyed(replace(part, length=None, lead=0))
+        survey.runs = [(survey.runs[0][0], part.length)]
+    return _Recording(part, survey, by_libsndfile=False)
 
 
 def _gathered(blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
@@ -162,6 +172,8 @@ def _gathered(blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
 def _named(path: Path) -> Iterator[None]:
     try:
         yield
+    except Damaged as error:
+        raise Damaged(error.evidence, path) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:

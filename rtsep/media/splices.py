@@ -15,14 +15,20 @@ from typing import Any, BinaryIO
 
 from rtsep.errors import InputError
 
-_SEARCH = 1 << 20
+_SEARCH, _SAMPLE = 1 << 20, 1 << 16
 
 
 class Damaged(InputError):
     """Some of a file's sound is missing, or cannot be decoded."""
 
-    def __init__(self, evidence: str) -> None:
-        super().__init__(f"the file is cut short or damaged: {evidence}.")
+    def __init__(self, evidence: str, name: Path | None = None) -> None:
+        self.evidence = evidence
+        super().__init__(
+            f"{f'{name}: ' if name else ''}the file is cut short or damaged: {evidence}."
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,10 @@ class Part:
     lead: int = 0
     """Frames of codec delay that its decoder will not know to drop."""
     note: str = ""
+    length: int | None = None
+    """The frames after the lead, if a tag says so. The rest is the encoder's padding."""
+    is_salvaged: bool = False
+    """What cannot be decoded of it becomes silence, and is no error."""
 
     @contextmanager
     def open(self) -> Iterator["Splice"]:
@@ -113,10 +123,17 @@ class Contents:
         """Where a short regular expression next matches, or else `end`, or the file's."""
         count, end = 1 << 10, self.size if end is None else end
         while start < end:
-            if found := re.search(pattern, self.read(start, count + 16), re.S):
+            # No pattern here is all zeros, and comparing is a hundred times as fast as searching.
+            block = self.read(start, count + 16)
+            if block != bytes(len(block)) and (found := re.search(pattern, block, re.S)):
                 return min(start + found.start(), end)
             start, count = start + count, min(4 * count, _SEARCH)
         return end
+
+    def is_all_zeros(self) -> bool:
+        """By its start, its end and 254 places between, so that the answer comes at once."""
+        places = [max(self.size - _SAMPLE, 0) * n // 255 for n in range(256)]
+        return not any(self.read(at, _SAMPLE).strip(b"\0") for at in places)
 
     def past_padding(self, at: int) -> int:
         """Past any zeros and tags here."""
@@ -154,7 +171,7 @@ def uninterrupted() -> Iterator[None]:
     arrived: list[tuple[int, Any]] = []
     handlers = {
         int(number): handler
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM))
         if threading.current_thread() is threading.main_thread()
         and callable(handler := signal.getsignal(number))
     }
@@ -167,3 +184,12 @@ def uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
         for number, frame in arrived:
             handlers[number](number, frame)
+
+
+def holes_note(holes: list[tuple[float, float]]) -> str:
+    """From each hole's start and length in seconds to a line for the user, or to nothing."""
+    spans = [f"{start_s:.2f} to {start_s + length_s:.2f} s" for start_s, length_s in holes]
+    more = f", and {len(spans) - 20} more" if len(spans) > 20 else ""
+    return (
+        f"silence stands in for what is lost from {', '.join(spans[:20])}{more}." if spans else ""
+    )

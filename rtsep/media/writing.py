@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from rtsep.errors import InputError
-from rtsep.media import formats, muxing, pipes, resampling, speakers, tags
+from rtsep.media import audit, formats, muxing, pipes, resampling, speakers, tags
 from rtsep.media.formats import Encoding
 from rtsep.media.reading import Source
 from rtsep.media.speakers import Form
@@ -39,9 +39,16 @@ class Sink:
         )
         self._resample = resampling.Resampler(given.rate, held.rate, given.channels)
         self._noise = np.random.default_rng(0)
-        self._clipped, self._peak = 0, 0.0
+        self._clipped, self.peak = 0, 0.0
+        self.clipping = ""
+        """A word on that, if any sample passed full scale."""
         self.notes: list[str] = []
         """What its user should know. It is complete once the file is."""
+
+    @property
+    def clips(self) -> bool:
+        """Whether its samples are integers, which end at full scale."""
+        return self._bits not in (None, "float")
 
     def write(self, block: np.ndarray) -> None:
         """Append (channels, frames)."""
@@ -51,17 +58,15 @@ class Sink:
         self._encode(self._resample.rest())
         if self._clipped:
             verb = "were clipped" if self._bits else "will clip when played"
-            self.notes.append(
-                f"{self._clipped} samples {verb}: the peak is {20 * np.log10(self._peak):+.1f} "
-                "dBFS. A float WAV keeps them."
-            )
+            peak_db = 20 * np.log10(self.peak)
+            self.clipping = f"{self._clipped} samples {verb}: the peak is {peak_db:+.1f} dBFS."
 
     def _encode(self, block: np.ndarray) -> None:
         if not block.size:
             return
         block = speakers.routed(block, self._given.speakers, self._held.speakers)
         if self._bits != "float":
-            self._peak = max(self._peak, float(np.abs(block).max()))
+            self.peak = max(self.peak, float(np.abs(block).max()))
             self._clipped += int(np.count_nonzero(np.abs(block) > 1))
             if self._bits:
                 block = self._quantised(block, int(self._bits))
@@ -99,6 +104,7 @@ def create(
         dither_sign: Two stems with opposite signs get opposite dither, so they still add up.
     """
     encoding, labels = encoding or formats.encoding(path.suffix), labels or Tags()
+    encoding = muxing.like_the_input(encoding, source, labels)
     given = source.form if source else Form(rate, channels)
     with _refusals_name(path):
         held, kbps, notes = encoding.fit(given)
@@ -126,6 +132,9 @@ def create(
             with uninterrupted():
                 stack.close()
         tags.write(draft, encoding, held, labels)
+        if source and muxing.has_picture(encoding, labels):
+            with uninterrupted():
+                notes += audit.losses(source.parts[0], draft)
     sink.notes = [
         f"{path}: {note}" for note in notes + sink.notes + tags.left_behind(encoding, labels)
     ]

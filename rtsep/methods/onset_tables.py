@@ -13,6 +13,11 @@ _TIME = re.compile(
     r"\+?(?:(?:(\d{1,3}):)?(\d{1,4}):)?((?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?) ?(ms|s|sec)?",
     re.I,
 )
+_BARS_AND_BEATS = re.compile(
+    r'(?:^|[,;\t])[ "]*(\d+\| ?\d{1,2}\| ?\d{3}|\d+\.\d{1,2}\.\d{1,3}(?:\.\d+)?)[ "]*(?=[,;\t ]|$)',
+    re.M,
+)
+"""As Pro Tools and as most other DAWs write them."""
 _TIME_HEADING = re.compile(r"time|sec|onset|start|\bms\b|^[ts]$|sample|frame", re.I)
 _NOT_TIME = re.compile(
     r"(\b|_)(id|no|nr|end)\b|index|number|count|strength|dur|length|section|rate", re.I
@@ -22,6 +27,8 @@ _LABEL_HEADING = re.compile(r"instrument|label|drum|name|class|piece|note|pitch|
 
 
 def hits(text: str) -> list[tuple[float, str]]:
+    if found := _BARS_AND_BEATS.search(text):
+        raise InputError(f'"{found[1]}" is in bars and beats. Export the times in seconds.')
     header, rows = _header_and_body(_rows(text))
     if not rows:
         return []

@@ -2,18 +2,19 @@
 
     features -> dense, ReLU -> 5 x (convolution, ReLU, residual) -> dense
 
-There are two of one shape, for the low band and for the high bands. `rtsep.learn.model.offline_cnn`
-is the same in PyTorch.
+There are three of one shape, for the low band, the high bands and the mid band.
+`rtsep.learn.model.offline_cnn` is the same in PyTorch.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from rtsep.offline import stft
+from rtsep.offline import features, stft
 
-LOW, HIGH = range(2)
-FEATURES, WIDTH, OUTPUTS = 40, 32, 8
+LOW, HIGH, MID = ("offline_cnn", 0), ("offline_cnn", 1), ("mid_cnn", 0)
+"""Each one's stage in a dictionary, and its place along the first axis of that stage's arrays."""
+FEATURES, WIDTH, OUTPUTS = features.COUNT, 32, 8
 MOST_BINS = 112
 DILATIONS = (1, 2, 4, 8, 1)
 """How far each layer looks to each side, in frames and in bins."""
@@ -31,13 +32,17 @@ WEIGHTS = {
     "output_weights": (2, WIDTH, OUTPUTS),
     "output_bias": (2, OUTPUTS),
 }
+MID_WEIGHTS = {name: (1, *shape[1:]) for name, shape in WEIGHTS.items()}
 _CELLS_AT_ONCE = 1024
 """Their taps take 640 KB. Those of a whole segment would take 50 MB."""
 
 
-def run(weights: Mapping[str, np.ndarray], which: int, features: np.ndarray) -> np.ndarray:
-    """From (frames, bins, 40) to (frames, bins, 8). weights: a dictionary's. which: LOW or HIGH."""
-    w = {name: weights[f"offline_cnn.{name}"][which] for name in WEIGHTS}
+def run(
+    weights: Mapping[str, np.ndarray], which: tuple[str, int], features: np.ndarray
+) -> np.ndarray:
+    """From (frames, bins, 40) to (frames, bins, 8). weights: a dictionary's."""
+    stage, index = which
+    w = {name: weights[f"{stage}.{name}"][index] for name in WEIGHTS}
     x = features @ w["input_weights"]
     x += w["input_bias"][: features.shape[-2]]
     x *= x > 0

@@ -1,22 +1,22 @@
 """The hosts' interface, with a delay long enough to hear much of the song around each moment."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
-from rtsep.dsp.constants import DRUMS, MIX
+from rtsep.dsp.constants import DRUMS, MIX, SHARE_STEPS
 from rtsep.dsp.core import Core, Weights, as_float32
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.model.nmf import REFRESH_STEPS
 from rtsep.dsp.synthesis import smoothing
 from rtsep.dsp.synthesis.faders import ROUNDING
-from rtsep.offline import studio_pass
+from rtsep.offline import pieces, studio_pass
 from rtsep.offline.paged_audio import PagedAudio
 from rtsep.offline.studio_pass import PIECE_KNOBS, StudioPass
 
 _RAMP_S = 0.02
-"""For the amount of the correction to go from one end to the other."""
+"""For the correction's amount, or a kit piece's gain in it, to change by 1."""
 _MASK_KNOBS = (*KNOBS.keys() & set(smoothing.STATE.names or ()), *PIECE_KNOBS)
 
 
@@ -37,6 +37,8 @@ class OfflineCore(Core):
         self, sample_rate: float, channels: int, dictionary: Dictionary, knobs: Mapping[str, float]
     ) -> None:
         self._dictionary = self._first_dictionary = dictionary
+        self.report: Callable[[float], None] = lambda _frames: None
+        """As `StudioPass.report`. The output comes in bursts, so it says little of the progress."""
         super().__init__(sample_rate, channels, "studio", None, knobs)
         self.reset()
 
@@ -60,7 +62,9 @@ class OfflineCore(Core):
         self._shaped: StudioPass | None = None
         self._segment = -1
         self._correction = np.zeros((self.channels, 0), np.float32)
-        self._amount: float | None = None
+        self._by_piece: np.ndarray | None = None
+        """The kick's, the snare's and the cymbals' parts of that, once they are needed."""
+        self._amounts: np.ndarray | None = None
 
     def remix(self, block: np.ndarray) -> np.ndarray:
         return np.asarray(self.fade(self.separate(block))[MIX])
@@ -71,10 +75,16 @@ class OfflineCore(Core):
     def separate(self, block: np.ndarray) -> np.ndarray:
         return self._tracks(block, {})
 
-    def _new_pass(self) -> StudioPass:
+    def shares(self, first: int, end: int) -> np.ndarray:
+        return self._plain.shares(first, end)
+
+    def _new_pass(self, tracks: int = 2) -> StudioPass:
         adapt = {"adapt": self.get("adapt")}
         core = Core(self.sample_rate, self.channels, "studio", self._first_dictionary, adapt)
-        return StudioPass(core, self._song)
+        made = StudioPass(core, self._song, tracks)
+        if tracks == 2:  # The shaped pass goes at the output's own pace.
+            made.report = lambda frames: self.report(frames)
+        return made
 
     def _tracks(self, block: np.ndarray, overrides: dict[str, float]) -> np.ndarray:
         """Take in (channels, frames), and give out as many frames of the three tracks."""
@@ -96,15 +106,20 @@ class OfflineCore(Core):
     def _play(self, start: int, end: int, knobs: dict[str, float]) -> np.ndarray:
         """The tracks of frames that lie within one segment."""
         self._follow_knobs(start, knobs)
-        amounts = self._amounts(knobs, end - start)
-        correction = self._correction_of(start, end) * amounts if amounts.any() else 0
-        tracks = (self._shaped or self._plain).read(start, end)
+        amount, *gains = self._ramped(knobs, end - start)
+        correction = self._correction_of(start, end) * amount if amount.any() else 0
+        tracks = np.empty((3, self.channels, end - start), np.float32)
+        found = (self._shaped or self._plain).read(start, end)
+        change = _change_by_pieces(found) if self._shaped else None
+        tracks[:2] = found[:2]
         mixture, drums, rest = tracks
-        change = _change_by_pieces(tracks) if self._shaped else None
         drums += correction
         np.subtract(mixture, drums, out=rest)
         if change is not None:
             rest += change
+        if amount.any() and any((gain != 1).any() for gain in gains):
+            for piece, gain in zip(self._pieces_of_correction(start, end), gains, strict=True):
+                drums += piece * (amount * (gain - 1))
         self._forget(start, end)
         return tracks
 
@@ -115,7 +130,7 @@ class OfflineCore(Core):
         has_moved |= knobs["adapt"] != self._plain.core.get("adapt")
         has_new_dictionary = self._dictionary is not self._first_dictionary
         if not self._shaped and (has_moved or has_new_dictionary):
-            self._shaped = self._new_pass()
+            self._shaped = self._new_pass(3)
             if start:
                 self._shaped.read(start, start)  # It warms up with the knobs as they were.
             if has_new_dictionary:
@@ -128,21 +143,19 @@ class OfflineCore(Core):
         segment_start = start - start % (studio_pass.SEGMENT * self.step)
         context_start = segment_start - studio_pass.CONTEXT * self.step
         self._song.forget(context_start - (studio_pass.WARM_UP + REFRESH_STEPS) * self.step)
-        self._plain.tracks.forget(context_start)
+        self._plain.forget(context_start)
         if self._shaped:
-            self._shaped.tracks.forget(end)
+            self._shaped.forget(end)
 
-    def _amounts(self, knobs: dict[str, float], frames: int) -> np.ndarray:
-        """(frames,) while the correction's amount ramps, and otherwise (1,)."""
-        wanted = studio_pass.amount(knobs)
-        now = wanted if self._amount is None else self._amount
-        if now == wanted:
-            self._amount = wanted
-            return np.array([wanted], np.float32)
-        reach = np.arange(1, frames + 1) / (_RAMP_S * self.sample_rate)
-        amounts = np.clip(wanted, now - reach, now + reach)
-        self._amount = float(amounts[-1])
-        return amounts.astype(np.float32)
+    def _ramped(self, knobs: dict[str, float], frames: int) -> np.ndarray:
+        """The correction's amount and three pieces' gains: (4, frames) in a ramp, or (4, 1)."""
+        wanted = np.array([studio_pass.amount(knobs), *studio_pass.piece_gains(knobs)])[:, None]
+        now = wanted if self._amounts is None else self._amounts
+        if (now != wanted).any():
+            reach = np.arange(1, frames + 1) / (_RAMP_S * self.sample_rate)
+            wanted = np.clip(wanted, now - reach, now + reach)
+        self._amounts = wanted[:, -1:]
+        return wanted.astype(np.float32)
 
     def _correct(self, number: int) -> np.ndarray:
         return self._plain.correction(self._dictionary.weights, number)
@@ -156,8 +169,24 @@ class OfflineCore(Core):
             if number == self._segment + 1 and overhang.size:
                 beginning = self._correction[:, :fade]
                 beginning += (overhang - beginning) * np.linspace(1, 0, fade)
-            self._segment = number
+            self._segment, self._by_piece = number, None
         return self._correction[:, start - number * length : end - number * length]
+
+    def _pieces_of_correction(self, start: int, end: int) -> np.ndarray:
+        """(3, channels, frames), after `_correction_of` the same frames."""
+        hop, length = SHARE_STEPS * self.step, studio_pass.SEGMENT * self.step
+        first = self._segment * length
+        if self._by_piece is None:
+            audio = np.pad(self._correction[:, : length + hop], [(0, 0), (hop, 0)])
+            shares = self._plain.shares(first // hop, (first + length) // hop + 1)
+            parts = [
+                pieces.of_frames(
+                    audio[:, at * hop : (at + 66) * hop], shares[at : at + 65], self.sample_rate
+                )
+                for at in range(0, length // hop, 64)
+            ]
+            self._by_piece = np.concatenate(parts, axis=2)
+        return self._by_piece[..., start - first : end - first]
 
 
 def _change_by_pieces(tracks: np.ndarray) -> np.ndarray:

@@ -1,77 +1,170 @@
 """Works out what to add to the drums of one segment of a song, from all that lies around it.
 
-Audio is (channels, samples), and a whole number of `GRID_STEPS` long.
+Audio is (channels, samples), and a whole number of `GRID_STEPS` long. The work is in two parts,
+`survey` and `correction`, so that two threads can share it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import soxr
 
-from rtsep.dsp.analysis.lowband import PER_STEP
-from rtsep.offline import cnn, high_bands, low_band, stft
+from rtsep.offline import blending, cnn, high_bands, low_band, mid_band
+from rtsep.offline.blending import Band
+from rtsep.offline.similarity import Matches
 
-GRID_STEPS = low_band.HOP // PER_STEP
+GRID_STEPS = low_band.BAND.hop // low_band.BAND.per_step
 """A segment starts on a frame of the low band."""
+SURVEY_SHARE = 0.3
+_PROPOSALS = 10
+"""So many of the low band's matches and of the high bands' are tried for the mid band."""
+
+Weights = Mapping[str, np.ndarray]
 
 
-class Analysis(NamedTuple):
-    low_frames: slice
-    low: low_band.Analysis
-    high_frames: slice
-    high_features: np.ndarray
+class Survey(NamedTuple):
+    """All that is kept of the context. It shares no memory with the audio that it came from."""
+
+    rate: float
+    step: int
+    segment: slice
+    length: int
+    """These two are in samples of the context."""
+    near: np.ndarray
+    """(mixture and drums, channels, samples) of the segment and its edges, from `near_start`."""
+    near_start: int
+    low: np.ndarray
+    mid: np.ndarray
+    """Both are (mixture and drums, channels, samples) of all the context, at their bands' rates."""
+    powers: np.ndarray
+    low_matches: Matches
+    high_matches: Matches
+
+    def frames(self, hop_steps: int) -> slice:
+        return _frames_around(self.segment, self.length, hop_steps * self.step)
 
 
-def correction(
-    weights: Mapping[str, np.ndarray],
-    mixture: np.ndarray,
-    drums: np.ndarray,
-    rate: float,
-    step: int,
-    segment: slice,
-) -> np.ndarray:
-    """What to add to `drums[:, segment]`. step: the engine's, in samples."""
-    analysis = analyse(mixture, drums, rate, step, segment)
-    length = segment.stop - segment.start
-
-    outputs = cnn.run(weights, cnn.LOW, analysis.low.features)
-    spectra = low_band.correction(analysis.low.candidates, outputs)
-    low = stft.overlap_add(spectra, low_band.SIZE, low_band.HOP)[:, low_band.SIZE // 2 :]
-    first = segment.start - analysis.low_frames.start * GRID_STEPS * step
-    out = np.stack(
-        [soxr.resample(channel, PER_STEP, step, "LQ")[first:][:length] for channel in low]
+def survey(
+    mixture: np.ndarray, drums: np.ndarray, rate: float, step: int, segment: slice
+) -> Survey:
+    """step: the engine's, in samples."""
+    hop = high_bands.HOP_STEPS * step
+    frames = _frames_around(segment, mixture.shape[1], hop)
+    powers = high_bands.powers(mixture, drums, rate, step)
+    near = slice(max(frames.start - 1, 0) * hop, frames.stop * hop)
+    low, mid = (
+        np.stack([decimated(audio, step, band) for audio in (mixture, drums)])
+        for band in (low_band.BAND, mid_band.BAND)
+    )
+    return Survey(
+        rate,
+        step,
+        segment,
+        mixture.shape[1],
+        np.stack([mixture[:, near], drums[:, near]]),
+        near.start,
+        low,
+        mid,
+        powers,
+        low_band.search(
+            low[0], low[1], _frames_around(segment, mixture.shape[1], GRID_STEPS * step)
+        ),
+        high_bands.search(powers, np.arange(frames.start, frames.stop)),
     )
 
-    gains = high_bands.gains(cnn.run(weights, cnn.HIGH, analysis.high_features))
-    high = high_bands.correction(mixture, drums, gains, analysis.high_frames, rate, step)
-    first = segment.start - analysis.high_frames.start * high_bands.HOP_STEPS * step
-    out += high[:, first:][:, :length]
+
+def correction(weights: Weights, surveyed: Survey, report: Callable[[float], None]) -> np.ndarray:
+    """What to add to the segment's drums. report: told each part's share of the work."""
+    out = of_low_and_high(weights, surveyed)
+    report(0.35)
+    frames, analysis = analyse_mid(surveyed, out)
+    report(0.2)
+    out += _blended(weights, cnn.MID, mid_band.BAND, analysis, surveyed, frames)
+    report(0.15)
     return out
 
 
-def analyse(
-    mixture: np.ndarray, drums: np.ndarray, rate: float, step: int, segment: slice
-) -> Analysis:
-    """All that comes before the networks."""
+def of_low_and_high(weights: Weights, surveyed: Survey) -> np.ndarray:
+    """The correction but for the mid band's."""
+    low, high_features = analyse(surveyed)
+    out = _blended(weights, cnn.LOW, low_band.BAND, low, surveyed, surveyed.frames(GRID_STEPS))
 
-    def frames_around(hop: int) -> slice:
-        """Those that overlap the segment, and those that the network looks at from there."""
-        reach = cnn.REACH + 2
-        count = -(-mixture.shape[1] // hop) + 1
-        return slice(
-            max(segment.start // hop - reach, 0), min(segment.stop // hop + reach + 1, count)
-        )
-
-    low_frames = frames_around(GRID_STEPS * step)
-    low = low_band.analyse(decimated(mixture, step), decimated(drums, step), low_frames)
-
-    high_frames = frames_around(high_bands.HOP_STEPS * step)
-    powers = high_bands.powers(mixture, drums, rate, step)
-    numbers = np.arange(high_frames.start, high_frames.stop)
-    high_features = high_bands.describe(powers, numbers, low, low_frames.start)
-    return Analysis(low_frames, low, high_frames, high_features)
+    gains = high_bands.gains(cnn.run(weights, cnn.HIGH, high_features))
+    frames, hop = surveyed.frames(high_bands.HOP_STEPS), high_bands.HOP_STEPS * surveyed.step
+    skipped = surveyed.near_start // hop
+    of_near = slice(frames.start - skipped, frames.stop - skipped)
+    high = high_bands.correction(
+        surveyed.near[0], surveyed.near[1], gains, of_near, surveyed.rate, surveyed.step
+    )
+    out += high[:, surveyed.segment.start - frames.start * hop :][:, : out.shape[1]]
+    return out
 
 
-def decimated(audio: np.ndarray, step: int) -> np.ndarray:
-    return np.stack([soxr.resample(channel, step, PER_STEP, "LQ") for channel in audio])
+def analyse(surveyed: Survey) -> tuple[blending.Analysis, np.ndarray]:
+    """What comes before the networks of the low band and the high bands."""
+    low_frames, frames = surveyed.frames(GRID_STEPS), surveyed.frames(high_bands.HOP_STEPS)
+    mixture, drums = surveyed.low
+    low = blending.analyse(low_band.BAND, mixture, drums, low_frames, surveyed.low_matches)
+    numbers = np.arange(frames.start, frames.stop)
+    return low, high_bands.describe(
+        surveyed.powers,
+        numbers,
+        surveyed.high_matches,
+        surveyed.low_matches,
+        low.features,
+        low_frames.start,
+    )
+
+
+def analyse_mid(surveyed: Survey, so_far: np.ndarray) -> tuple[slice, blending.Analysis]:
+    """Its frames and their analysis, which is of the drums with the correction `so_far`."""
+    band, (mixture, drums) = mid_band.BAND, surveyed.mid
+    added = decimated(so_far, surveyed.step, band)
+    start = surveyed.segment.start // surveyed.step * band.per_step
+    drums = drums.copy()
+    drums[:, start : start + added.shape[1]] += added
+
+    frames = surveyed.frames(band.hop // band.per_step)
+    steps = np.arange(frames.start, frames.stop) * (band.hop // band.per_step)
+    proposals = []
+    for matches, hop_steps, steps_in_a_place in (
+        (surveyed.low_matches, GRID_STEPS, 1 / low_band.BAND.per_step),
+        (surveyed.high_matches, high_bands.HOP_STEPS, high_bands.HOP_STEPS),
+    ):
+        first = surveyed.frames(hop_steps).start
+        nearest = (np.rint(steps / hop_steps).astype(int) - first).clip(0, len(matches.places) - 1)
+        lags = matches.places[nearest, :_PROPOSALS] * steps_in_a_place
+        lags = lags - ((first + nearest) * hop_steps)[:, None]
+        proposals.append((steps[:, None] + lags) * band.per_step)
+    found = mid_band.search(mixture, drums, frames, np.hstack(proposals))
+    return frames, blending.analyse(band, mixture, drums, frames, found)
+
+
+def decimated(audio: np.ndarray, step: int, band: Band) -> np.ndarray:
+    return _resampled(audio, step, band.per_step)
+
+
+def _blended(
+    weights: Weights,
+    which: tuple[str, int],
+    band: Band,
+    analysis: blending.Analysis,
+    surveyed: Survey,
+    frames: slice,
+) -> np.ndarray:
+    """One band's correction of the segment, at the song's own rate."""
+    spectra = blending.correction(analysis.candidates, cnn.run(weights, which, analysis.features))
+    audio = _resampled(blending.synthesise(band, spectra), band.per_step, surveyed.step)
+    first = surveyed.segment.start - frames.start * band.hop // band.per_step * surveyed.step
+    return audio[:, first:][:, : surveyed.segment.stop - surveyed.segment.start]
+
+
+def _resampled(audio: np.ndarray, old_rate: int, new_rate: int) -> np.ndarray:
+    return np.stack([soxr.resample(channel, old_rate, new_rate, "LQ") for channel in audio])
+
+
+def _frames_around(segment: slice, length: int, hop: int) -> slice:
+    """Those that overlap the segment, and those that a network looks at from there."""
+    reach, count = cnn.REACH + 2, -(-length // hop) + 1
+    return slice(max(segment.start // hop - reach, 0), min(segment.stop // hop + reach + 1, count))

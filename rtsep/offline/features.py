@@ -1,7 +1,8 @@
-"""What the features of both ranges share. Each is of about unit size, at any level of the input."""
+"""What all three networks' features share. Each is of about unit size, at any input level."""
 
 import numpy as np
 
+COUNT = 40
 LEAST_POWER = np.float32(1e-5)
 """50 dB under the music's own. It is added to every power, so noise has no say in a ratio."""
 _LIMIT = 6

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.analysis import lowband
 from rtsep.dsp.analysis.bands import EDGES_HZ
-from rtsep.offline import features, low_band, similarity, stft
+from rtsep.offline import blending, features, low_band, similarity, stft
 from rtsep.offline.features import LEAST_POWER, level
 from rtsep.offline.similarity import Matches
 from rtsep.offline.stft import power
@@ -19,7 +18,7 @@ PEAKS_HZ = EDGES_HZ[15:-1]
 
 _STEMS = ("drums", "rest", "mixture")
 _DRUMS, _REST, _MIXTURE = range(3)
-_PER_LOW_FRAME = low_band.HOP // lowband.PER_STEP // HOP_STEPS
+_PER_LOW_FRAME = low_band.BAND.hop // low_band.BAND.per_step // HOP_STEPS
 _LOUDNESS_FRAMES = 128
 """To each side, so the music's level is that of 3 s."""
 _MATCH_REACH = 4
@@ -50,14 +49,31 @@ def powers(mixture: np.ndarray, drums: np.ndarray, rate: float, step: int) -> np
     return np.concatenate(parts, axis=1)
 
 
+def search(powers: np.ndarray, frames: np.ndarray) -> Matches:
+    """The moments whose drums are like these `frames`', each band against its usual magnitude."""
+    mixture, loudness = _mixture_and_loudness(powers)
+    usual = np.sqrt(mixture).mean(axis=0) + np.sqrt(LEAST_POWER * loudness.mean())
+    return similarity.by_bands(np.sqrt(powers[_DRUMS]) / usual, frames, _MATCH_REACH)
+
+
+def _mixture_and_loudness(powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    drums, rest, product = powers
+    mixture = (drums + rest + 2 * product).clip(min=0)
+    return mixture, features.loudness(mixture.mean(axis=1), _LOUDNESS_FRAMES)
+
+
 def describe(
-    powers: np.ndarray, frames: np.ndarray, low: low_band.Analysis, first_low_frame: int
+    powers: np.ndarray,
+    frames: np.ndarray,
+    own_matches: Matches,
+    low_matches: Matches,
+    low_features: np.ndarray,
+    first_low_frame: int,
 ) -> np.ndarray:
     """(frames, bands, 40): the features of these numbered `frames`, from all the `powers`."""
     drums, rest, product = powers
-    mixture = (drums + rest + 2 * product).clip(min=0)
+    mixture, loudness = _mixture_and_loudness(powers)
     magnitudes = np.sqrt(np.stack([drums, rest, mixture]))
-    loudness = features.loudness(mixture.mean(axis=1), _LOUDNESS_FRAMES)
     scale = (1 / loudness[frames])[:, None]
     levels = level(np.square(magnitudes[:, frames]) * scale)
 
@@ -66,17 +82,15 @@ def describe(
     found["coherence of the stems"] = product[frames] * scale / both * 4
     found["drums against the mixture"] = 2 * (levels[_DRUMS] - levels[_MIXTURE])
 
-    # There are two sets of neighbours: the low band's, moved on to each frame here, and those
-    # whose drums are alike in these bands, each band against its usual magnitude.
+    # There are two sets of neighbours: the low band's, moved on to each frame here, and our own.
     nearest = np.round(frames / _PER_LOW_FRAME).astype(int) - first_low_frame
-    nearest = nearest.clip(0, len(low.features) - 1)
-    places = low.matches.places[nearest] * _PER_LOW_FRAME / low_band.HOP
+    nearest = nearest.clip(0, len(low_matches.places) - 1)
+    places = low_matches.places[nearest] * _PER_LOW_FRAME / low_band.BAND.hop
     places += (frames - (nearest + first_low_frame) * _PER_LOW_FRAME)[:, None]
     places = np.round(places).astype(int).clip(0, len(drums) - 1)
-    usual = np.sqrt(mixture).mean(axis=0) + np.sqrt(LEAST_POWER * loudness.mean())
     for source, matches in {
-        "low": Matches(places, low.matches.scores[nearest]),
-        "high": similarity.by_bands(magnitudes[_DRUMS] / usual, frames, _MATCH_REACH),
+        "low": Matches(places, low_matches.scores[nearest]),
+        "high": own_matches,
     }.items():
         parts = [
             _of_neighbours(magnitudes, matches.of(batch), levels[:, batch], scale[batch])
@@ -90,7 +104,7 @@ def describe(
     for stem in (_DRUMS, _REST):
         usual_power = np.square(magnitudes[stem].mean(axis=0))
         found[f"usual level of the {_STEMS[stem]}"] = level(usual_power * scale)
-    low_drums = low.features[nearest, :, low_band.DRUM_LEVEL]
+    low_drums = low_features[nearest, :, blending.DRUM_LEVEL]
     for quarter, part in enumerate(np.array_split(low_drums, 4, axis=1)):
         found[f"level of the low drums, quarter {quarter}"] = part.mean(axis=1, keepdims=True)
     for name, offset in (("last", -1), ("next", 1)):

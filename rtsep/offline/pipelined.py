@@ -19,7 +19,7 @@ class _Coming(NamedTuple):
 class PipelinedCore(OfflineCore):
     """It takes its input one segment earlier, so that the work can overlap:
 
-        the caller's thread   the engine on segment n + 1, and then the output of segment n
+        the caller's thread   the engine and the survey of segment n + 1, then the output of n
         the helper            the correction of segment n, and then that of n + 1
 
     The helper is given copies, so the two share nothing. Without one the same work is done on the
@@ -49,11 +49,8 @@ class PipelinedCore(OfflineCore):
         coming, self._coming = self._coming, None
         if not coming or coming.number != number or coming.dictionary is not self._dictionary:
             coming = self._begin(number)
-        self._plain.run_through(number + 1)
-        correction = coming.correction()
-        del coming  # Only one segment's copies are held at a time.
         self._coming = self._begin(number + 1)
-        return correction
+        return coming.correction()
 
     def _begin(self, number: int) -> _Coming:
         work = self._plain.work_on(self._dictionary.weights, number)

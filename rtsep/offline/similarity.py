@@ -23,7 +23,7 @@ _WAVEFORMS_AT_ONCE, _BANDS_AT_ONCE = 16, 64
 
 
 class Matches(NamedTuple):
-    """Both are (frames, 16), best first. A score is from 0 to 1."""
+    """Both are (frames, matches), best first. A score is from 0 to 1."""
 
     places: np.ndarray
     scores: np.ndarray
@@ -33,12 +33,12 @@ class Matches(NamedTuple):
 
     def weights(self, count: int = MATCHES) -> np.ndarray:
         """Those of the best `count`. They add up to far under one where none is good."""
-        weights = self.scores**3 * (np.arange(MATCHES) < count)
+        weights = self.scores**3 * (np.arange(self.scores.shape[1]) < count)
         return np.asarray(weights / (weights.sum(axis=1, keepdims=True) + _NO_MATCH), np.float32)
 
 
 def mean(weights: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """Weigh (..., frames, 16, bins), real or complex, by (frames, 16)."""
+    """Weigh (..., frames, matches, bins), real or complex, by (frames, matches)."""
     sums = np.asarray(weights[:, None] @ neighbours.view(np.float32))
     return sums[..., 0, :].view(neighbours.dtype)
 
@@ -80,7 +80,7 @@ def by_waveform(drums: np.ndarray, centres: np.ndarray, size: int, quiet: np.nda
         scores = products / (now + then) + 0.5 * products / norms
         shift = scores.argmax(axis=-1)[..., None]
         places, scores = (np.take_along_axis(a, shift, -1)[..., 0] for a in (tried, scores))
-        found.append(_best(places, scores * (candidates >= 0)))
+        found.append(best(places, scores * (candidates >= 0), MATCHES))
     return Matches(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -99,7 +99,7 @@ def by_bands(magnitudes: np.ndarray, frames: np.ndarray, reach: int) -> Matches:
         places = _peaks(half_scores, here, _BAND_BLOCK, MATCHES)
         # Magnitudes are all rather alike, so a fourth power spreads the scores out.
         scores = (2 * np.take_along_axis(half_scores, places, 1)).clip(0, 1) ** 4 * (places >= 0)
-        found.append(_best(places.clip(0, len(magnitudes) - 1), scores))
+        found.append(best(places.clip(0, len(magnitudes) - 1), scores, MATCHES))
     return Matches(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -152,11 +152,13 @@ def _peaks(scores: np.ndarray, own_places: np.ndarray, block: int, count: int) -
 
     if peaks.shape[1] <= count:
         places, peaks = (np.pad(array, [(0, 0), (0, count)]) for array in (places, peaks))
-    best = np.argpartition(-peaks, count)[:, :count]
-    return np.where(np.take_along_axis(peaks, best, 1) > 0, np.take_along_axis(places, best, 1), -1)
+    chosen = np.argpartition(-peaks, count)[:, :count]
+    return np.where(
+        np.take_along_axis(peaks, chosen, 1) > 0, np.take_along_axis(places, chosen, 1), -1
+    )
 
 
-def _best(places: np.ndarray, scores: np.ndarray) -> Matches:
-    order = np.argsort(-scores)[:, :MATCHES]
+def best(places: np.ndarray, scores: np.ndarray, count: int) -> Matches:
+    order = np.argsort(-scores)[:, :count]
     scores = np.take_along_axis(scores, order, 1).clip(0, 1).astype(np.float32)
     return Matches(np.take_along_axis(places, order, 1), scores)

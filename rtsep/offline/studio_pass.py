@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from rtsep.dsp.constants import DRUMS, MIX
+from rtsep.dsp.analysis.bands import BANDS
+from rtsep.dsp.constants import DRUMS, KEPT_SHARES, MIX, PIECES, SHARE_STEPS
 from rtsep.dsp.core import Core
 from rtsep.dsp.knobs import SILENCE_DB
 from rtsep.dsp.model.nmf import REFRESH_STEPS
@@ -23,9 +24,10 @@ RINGING = 64
 """And it is silent after 0.2 s of silence."""
 
 PIECE_KNOBS = ("kick_db", "snare_db", "cymbals_db")
+_ENGINE_SHARE = 0.26
+"""Of the time that `offline` takes."""
 _TAIL_GRIDS = 4
 """The correction's long frames reach so far past the last sound."""
-_BLOCK = 1 << 16
 
 
 class Song(Protocol):
@@ -37,31 +39,59 @@ class Song(Protocol):
 class StudioPass:
     """It goes through the song only as far as it is asked to."""
 
-    def __init__(self, core: Core, song: Song) -> None:
+    def __init__(self, core: Core, song: Song, tracks: int = 2) -> None:
+        """tracks: how many of the engine's three to keep. With no kit knob, the last is implied."""
         self.core = core
-        self.tracks = PagedAudio(3, core.channels)
+        self.report: Callable[[float], None] = lambda _frames: None
+        """Told of each step of the work, as so many frames' worth of all of it, on any thread."""
+        core.keep_shares()
+        self._tracks, self._count = PagedAudio(tracks, core.channels), tracks
+        self._shares = PagedAudio(PIECES, BANDS, page=256)
         self._song = song
-        self._position = 0
+        self._position = self._began_at = self._shares_until = 0
 
     def read(self, start: int, end: int) -> np.ndarray:
-        """(3 tracks, channels, frames), in time with the song."""
+        """(tracks, channels, frames), in time with the song."""
         self._run(start, end)
-        return self.tracks.read(start, end)
+        return self._tracks.read(start, end)
 
-    def run_through(self, number: int) -> None:
-        """Separate a segment and its context, which is all that its correction needs."""
-        self._run(*self._with_context(number))
+    def shares(self, first: int, end: int) -> np.ndarray:
+        """As `Core.shares`, for any frames that have been read and not forgotten."""
+        return np.moveaxis(self._shares.read(first, end), -1, 0)
+
+    def forget(self, before: int) -> None:
+        self._tracks.forget(before)
+        self._shares.forget(before // (SHARE_STEPS * self.core.step))
 
     def correction(self, weights: Mapping[str, np.ndarray], number: int) -> np.ndarray:
         """(channels, frames): what to add to a segment's drums, and on for a crossfade."""
         return self.work_on(weights, number)()
 
     def work_on(self, weights: Mapping[str, np.ndarray], number: int) -> Callable[[], np.ndarray]:
-        """A function that gives the `correction`. It has its own audio, for any thread."""
-        rate, step = self.core.sample_rate, self.core.step
-        first, end = self._with_context(number)
-        start = number * SEGMENT * step - first
-        return partial(_correction, weights, self.read(first, end), start, rate, step)
+        """Do the first part of the `correction`. Returns the second, which any thread may run."""
+        step, (first, end) = self.core.step, self._with_context(number)
+        tracks, start = self.read(first, end), number * SEGMENT * step - first
+        shape, grid = (
+            (self.core.channels, (SEGMENT + CROSSFADE) * step),
+            correction.GRID_STEPS * step,
+        )
+        sounds = tracks[MIX].any(axis=0)
+        length = 0
+        if sounds.any():
+            last = sounds.size - 1 - int(sounds[::-1].argmax())
+            length = min((last // grid + _TAIL_GRIDS) * grid, sounds.size)
+        if length <= start:
+            return partial(np.zeros, shape, np.float32)
+        segment = slice(start, min(start + shape[1], length))
+        with blas.one_thread():
+            mixture, drums = tracks[MIX, :, :length], tracks[DRUMS, :, :length]
+            surveyed = correction.survey(mixture, drums, self.core.sample_rate, step, segment)
+
+        def report(share: float) -> None:
+            self.report((1 - _ENGINE_SHARE) * share * (segment.stop - segment.start))
+
+        report(correction.SURVEY_SHARE)
+        return partial(_finished, weights, surveyed, shape[1], report)
 
     def _with_context(self, number: int) -> tuple[int, int]:
         """The first frame and the end of a segment with its context, up to the last sound."""
@@ -75,36 +105,46 @@ class StudioPass:
     def _run(self, start: int, end: int) -> None:
         """Separate these frames, if that is not yet done. What is far ahead is skipped to."""
         step, delay = self.core.step, self.core.latency_samples
-        grid = REFRESH_STEPS * step
+        grid, hop = REFRESH_STEPS * step, SHARE_STEPS * step
         warm_up_from = (start - WARM_UP * step) // grid * grid
         if self._position < warm_up_from:
             self.core.reset()
-            self._position = warm_up_from
+            self._position = self._began_at = warm_up_from
+            self._shares_until = warm_up_from // hop
         until = min(end, self._song.sounds_until + RINGING * step) + delay
         while self._position < until:
-            block = self._song.read(self._position, min(until, self._position + _BLOCK))
-            self.tracks.write(self._position - delay, self.core.separate(block))
+            block = self._song.read(
+                self._position, min(until, self._position + KEPT_SHARES // 2 * hop)
+            )
+            self._tracks.write(self._position - delay, self.core.separate(block)[: self._count])
             self._position += block.shape[1]
+            self.report(_ENGINE_SHARE * block.shape[1])
+            first, end = (
+                self._shares_until,
+                max((self._position - delay) // hop, self._shares_until),
+            )
+            shares = self.core.shares(first - self._began_at // hop, end - self._began_at // hop)
+            self._shares.write(first, np.moveaxis(shares, 0, -1))
+            self._shares_until = end
 
 
-def _correction(
-    weights: Mapping[str, np.ndarray], tracks: np.ndarray, start: int, rate: float, step: int
+def _finished(
+    weights: Mapping[str, np.ndarray],
+    surveyed: correction.Survey,
+    frames: int,
+    report: Callable[[float], None],
 ) -> np.ndarray:
-    """That of the segment which begins at frame `start` of `tracks`."""
-    grid = correction.GRID_STEPS * step
-    out = np.zeros((tracks.shape[1], (SEGMENT + CROSSFADE) * step), np.float32)
-    sounding = np.flatnonzero(tracks[MIX].any(axis=0))
-    end = (int(sounding[-1]) // grid + _TAIL_GRIDS) * grid if sounding.size else 0
-    if end > start:
-        mixture, drums = tracks[MIX, :, :end], tracks[DRUMS, :, :end]
-        segment = slice(start, min(start + out.shape[1], mixture.shape[1]))
-        with blas.one_thread():
-            added = correction.correction(weights, mixture, drums, rate, step, segment)
-        out[:, : added.shape[1]] = added
-    return out
+    with blas.one_thread():
+        added = correction.correction(weights, surveyed, report)
+    return np.pad(added, [(0, 0), (0, frames - added.shape[1])])
 
 
 def amount(knobs: Mapping[str, float]) -> float:
-    """How much of the correction is wanted. It knows no kit pieces, so it yields to a cut."""
-    cut_db = 0.0 if knobs["bypass"] else min(0.0, *(knobs[name] for name in PIECE_KNOBS))
-    return knobs["refine"] * knobs["recall"] * (10 ** (cut_db / 20) if cut_db > SILENCE_DB else 0)
+    """How much of the correction is wanted."""
+    return knobs["refine"] * knobs["recall"]
+
+
+def piece_gains(knobs: Mapping[str, float]) -> list[float]:
+    """Those of the kick, the snare and the cymbals."""
+    wanted_db = [0.0 if knobs["bypass"] else knobs[name] for name in PIECE_KNOBS]
+    return [10 ** (db / 20) if db > SILENCE_DB else 0.0 for db in wanted_db]

@@ -27,7 +27,9 @@ class _ShapeError(InputError, RuntimeError):
 class Processor(ABC):
     _stream: Stream | None = None
     _format: tuple[float, int] | None = None
-    _frames_first = False
+    _frames_first = _is_flat = False
+    _held = 0
+    """The frames that the stream has been given, and has not given back."""
     _streamer: int | None = None
     """The thread that fed the stream last."""
     _displaced: int | None = None
@@ -58,7 +60,7 @@ class Processor(ABC):
                 depend on it.
             reset: True takes the audio as a whole piece, and returns it at full length. False
                 takes it as the next chunk: the output is aligned, and so short by the latency
-                until zeros flush the tail.
+                until `flush()`.
 
         Returns:
             float32 audio in the layout of the input.
@@ -74,12 +76,30 @@ class Processor(ABC):
                 out = self._whole(audio, sample_rate, buffer_size)
             else:
                 if not self._stream or self._format != (sample_rate, len(audio)):
-                    self._stream = self._open(sample_rate, len(audio), buffer_size)
+                    self._stream, self._held = self._open(sample_rate, len(audio), buffer_size), 0
                 out = self._stream(audio)
+                self._held += audio.shape[1] - out.shape[1]
+            self._is_flat = input_array.ndim == 1
             self._format, self._frames_first = (sample_rate, len(audio)), frames_first
         return restore(out)
 
     __call__ = process
+
+    def flush(self) -> np.ndarray:
+        """End a `reset=False` stream, and return the frames that it still holds.
+
+        They are in the layout of the last chunk, and make the output as long as the input. With no
+        stream there are none. The next chunk starts a new one.
+        """
+        with turns.taken(self._stateful(), patient=False):
+            self._note_thread(whole=False)
+            stream, self._stream = self._stream, None
+            _, channels = self._format or (0, 1)
+            parts = flush(stream, channels, self._held) if stream else ()
+            out = np.concatenate([np.zeros((channels, 0), np.float32), *parts], axis=1)
+        return (
+            out[0] if self._is_flat else np.ascontiguousarray(out.T if self._frames_first else out)
+        )
 
     def reset(self) -> None:
         """Forget the stream so far, and its channel layout."""

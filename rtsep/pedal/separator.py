@@ -11,11 +11,11 @@ from rtsep.dsp.constants import MIX
 from rtsep.dsp.core import Core
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.state import STATE
-from rtsep.engine import HasKnobs, Stems, checked_latency, new_core, streaming_latency
+from rtsep.engine import HasKnobs, Pieces, Stems, checked_latency, new_core, streaming_latency
 from rtsep.errors import InputError
 from rtsep.moved import public
 from rtsep.pedal import members, turns
-from rtsep.pedal.contract import Processor, Stream
+from rtsep.pedal.contract import Processor, Stream, flush
 from rtsep.pedal.effects import Effects
 from rtsep.pedal.rack import Rack
 from rtsep.store import dictionaries, presets
@@ -40,8 +40,8 @@ class Separator(HasKnobs, Processor):
         latency: "monitor", "live", "studio", or "offline", which is the best and takes only whole
             pieces. Left out, it is the preset's, or else "live".
         dictionary: A dictionary's name or path, in place of the preset's.
-        drums, harmonic, output: A pedalboard effect or board, a Chain, or a function of
-            `(audio, sample_rate)`, in place of the preset's.
+        drums, harmonic, output: A pedalboard effect or board, a Chain, a function of
+            `(audio, sample_rate)`, or a list of those, in place of the preset's.
         allow_plugins: The plugin files, or folders of them, that the preset may load.
         **knobs: Values in place of the preset's.
 
@@ -89,6 +89,16 @@ class Separator(HasKnobs, Processor):
         delay = core.latency_samples
         stems = core.stems(np.pad(audio, [(0, 0), (0, delay)]))
         return Stems(*(restore(stem[:, delay:]) for stem in stems))
+
+    def split_pieces(self, input_array: np.ndarray, sample_rate: float) -> Pieces:
+        """As `split`, with the drums in four pieces that add up to its drum stem."""
+        from rtsep.offline.pieces import Splitter
+
+        audio, restore, _ = self._channels_first(input_array)
+        splitter = Splitter(self._new_core(sample_rate, len(audio)))
+        head = splitter(audio)
+        tail = flush(splitter, len(audio), audio.shape[1] - head.shape[2])
+        return Pieces(*map(restore, np.concatenate([head, *tail], axis=2)))
 
     def as_plugin(self) -> Any:
         """This separator as a real VST3, which can be a member of a `pedalboard.Pedalboard`.

@@ -7,7 +7,7 @@ features that the arrays are trained on is stored data too. `dsp/model/features/
 from rtsep.dsp import state
 from rtsep.offline import cnn
 
-VERSION = 2
+VERSION = 3
 
 _FORMAT_1 = {
     "row_weights": "nmf.row_weights",
@@ -61,12 +61,14 @@ _FORMAT_2 = _FORMAT_1 | {
     "ahead_output_weights": "offline_cnn.output_weights",
     "ahead_output_bias": "offline_cnn.output_bias",
 }
-NAMES = {1: _FORMAT_1, 2: _FORMAT_2}
+_FORMAT_3 = _FORMAT_2 | {f"mid_{name}": f"mid_cnn.{name}" for name in cnn.MID_WEIGHTS}
+NAMES = {1: _FORMAT_1, 2: _FORMAT_2, 3: _FORMAT_3}
 """For each format, from an array's stored name to its name in the code."""
 
+_OFFLINE = {"offline_cnn": cnn.WEIGHTS, "mid_cnn": cnn.MID_WEIGHTS}
 SHAPES = {
     f"{stage}.{name}": shape
-    for stage, shapes in (state.WEIGHT_SHAPES | {"offline_cnn": cnn.WEIGHTS}).items()
+    for stage, shapes in (state.WEIGHT_SHAPES | _OFFLINE).items()
     for name, shape in shapes.items()
 }
 POSITIVE = tuple(name for name in SHAPES if name.startswith(("nmf.", "constraints.", "wiener.")))

@@ -19,6 +19,14 @@ PLACES = ("drums", "harmonic", "output")
 _LIMIT_MB = 1
 # tomllib's memory grows with the square of a key's depth, so a key of over 100 parts is refused.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
+_SLIPS = {
+    "[\u201c-\u201e\u2018\u2019]": 'use straight quotes, as in "this"',
+    r"=\s*[-+]?\d+,\d": "a decimal needs a point, as in 3.5",
+    r'"[^"]*\\': "write a path in single quotes, or with / in place of each backslash",
+    "[\u2212\u2013]": "use a plain - for a minus",
+    r"(?i)\d\s*db\s*(#|$)": "leave out the unit",
+    r"=\s*[^\W\d]": 'a name needs quotes, as in "this"',
+}
 _KEYS = ("version", "description", "dictionary", "latency", "knobs", "midi", "effects")
 
 
@@ -83,7 +91,15 @@ def toml_table(text: str) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}.") from None
+        raise InputError(f"not valid TOML: {error}.{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, complaint: str) -> str:
+    """The line that tomllib complains of, and the usual slip in it, if there is one."""
+    number, lines = re.search(r"at line (\d+)", complaint), text.rstrip().split("\n")
+    line = lines[min(int(number[1]), len(lines)) - 1 if number else -1].strip()
+    hints = [f" {hint}" for slip, hint in _SLIPS.items() if re.search(slip, line)]
+    return f" The line is: {line[:100]}" + (f" ({hints[0].strip()})" if hints else "")
 
 
 def _interpret(table: dict[str, Any], path: Path) -> Preset:

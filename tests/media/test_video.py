@@ -140,3 +140,106 @@ def test_what_cannot_be_copied_is_refused(cli):
     convert(*PICTURE, "mute.mp4")
     one_error(cli("render", "mute.mp4", "-o", "b.mp4"), "no audio")
     assert not [*Path().glob("b.*"), *Path().glob(".*")]
+
+
+STATED = "codec_name profile width height pix_fmt display_aspect_ratio r_frame_rate color_range"
+STATED += " color_space color_transfer color_primaries side_data_list"
+HDR = "-color_primaries bt2020 -color_trc smpte2084 -colorspace bt2020nc -color_range tv"
+CLOCK = "-timecode 01:00:00:00"
+
+
+@pytest.mark.parametrize(
+    ("flags", "given", "made"),
+    [
+        ("-c:v libx264 -pix_fmt yuv420p", "a.mp4", "mp4 mov mkv"),
+        (f"-c:v libx264 -pix_fmt yuv420p10le {HDR} {CLOCK}", "a.mov", "mov mp4 mkv"),
+        (
+            f"-c:v libx265 -x265-params log-level=none -pix_fmt yuv420p10le {HDR}",
+            "a.mp4",
+            "mp4 mkv",
+        ),
+        (f"-c:v libvpx-vp9 -pix_fmt yuv420p {HDR} -c:a libopus", "a.mkv", "mkv webm mp4"),
+        (
+            f"-c:v prores_ks -profile:v 4 -pix_fmt yuva444p10le {CLOCK} -c:a pcm_s24le",
+            "a.mov",
+            "mov",
+        ),
+        (
+            f"-c:v dnxhd -profile:v dnxhr_lb -s 256x128 -pix_fmt yuv422p {CLOCK} -c:a pcm_s16be",
+            "a.mov",
+            "mov",
+        ),
+        (f"-c:v mjpeg -pix_fmt yuvj422p {CLOCK} -c:a pcm_f32le", "a.mov", "mov"),
+        ("-c:v mpeg4 -c:a alac", "a.mp4", "mp4 mov"),
+    ],
+)
+@pytest.mark.slow
+def test_all_that_a_video_states_is_kept(cli, flags, given, made):
+    convert(*PICTURE, "-i", noise("a.wav", 48000), *flags.split(), f"square{given[1:]}")
+    convert(
+        "-i",
+        f"square{given[1:]}",
+        "-map",
+        "0:v",
+        "-map",
+        "0:a",
+        "-c",
+        "copy",
+        "-aspect",
+        "16:9",
+        given,
+    )
+    old_picture, old_sound = probe(given)["streams"][:2]
+    for extension in made.split():
+        status, output = cli("render", given, "-o", f"b.{extension}", "--latency", "live")
+        assert status == 0 and "warning" not in output, output
+        new_picture, new_sound = probe(f"b.{extension}")["streams"][:2]
+        keys = STATED.split() + ["codec_tag_string"] * given.endswith(extension)
+        stated = {key: old_picture[key] for key in keys if key in old_picture}
+        assert stated == {key: new_picture.get(key) for key in stated}
+        assert stated["display_aspect_ratio"] == "16:9" and picture(f"b.{extension}") == picture(
+            given
+        )
+        labels = {key.lower(): text for key, text in new_picture.get("tags", {}).items()}
+        assert labels.get("timecode") == ("01:00:00:00" if CLOCK in flags else None)
+        if "pcm" in flags or "alac" in flags:
+            assert new_sound["codec_name"] == old_sound["codec_name"]
+
+
+def with_dolby_vision(path):
+    """Puts a record for profile 8.4 in place of a box of the same size, so that nothing moves."""
+    data = Path(path).read_bytes()
+    at = data.index(b"pasp") - 4
+    size = sum(int.from_bytes(data[n : n + 4]) for n in (at, at + 16))
+    assert data[at + 20 : at + 24] == b"btrt"
+    record = bytes([1, 0, 8 << 1, 4 << 3 | 0b101, 4 << 4]).ljust(size - 8, b"\0")
+    Path(path).write_bytes(data[:at] + size.to_bytes(4) + b"dvvC" + record + data[at + size :])
+
+
+@pytest.mark.parametrize("extension", ["mp4", "mov", "mkv"])
+@pytest.mark.slow
+def test_a_dolby_vision_record_is_kept_or_named(cli, extension):
+    flags = "-c:v libx265 -x265-params log-level=none -pix_fmt yuv420p10le -tag:v hvc1"
+    convert(*PICTURE, "-i", noise("a.wav", 48000), *flags.split(), "a.mp4")
+    with_dolby_vision("a.mp4")
+    assert "DOVI" in str(probe("a.mp4"))
+    _, output = cli("render", "a.mp4", "-o", f"b.{extension}", "--latency", "live")
+    assert ("DOVI" in str(probe(f"b.{extension}"))) != ("DOVI" in output), output
+    assert extension == "mov" or "DOVI" not in output
+
+
+def test_a_loss_that_nobody_foresaw_is_named(cli, monkeypatch):
+    flags = "-aspect 16:9 -c:v libvpx-vp9 -pix_fmt yuv420p -c:a flac -metadata mood=blue"
+    convert(*PICTURE, "-i", noise("a.wav", 48000), *flags.split(), "a.mkv")
+    monkeypatch.setattr("rtsep.media.muxing._Passengers._describe", lambda *_: None)
+    monkeypatch.setattr("rtsep.media.tags.mp4._atoms", lambda *_: {})
+    status, output = cli("render", "a.mkv", "-o", "b.mp4", "--latency", "live")
+    assert status == 0 and all(word in output for word in ("aspect ratio", "MOOD", "lossless"))
+
+
+@pytest.mark.parametrize("extension", ["mkv", "flac", "mov"])
+def test_quicktimes_keys_reach_other_formats(cli, extension):
+    flags = "-metadata title=Gig -metadata venue=Cellar -movflags use_metadata_tags"
+    convert(*PICTURE, "-i", noise("a.wav", 48000), *flags.split(), "a.mov")
+    assert cli("render", "a.mov", "-o", f"b.{extension}", "--latency", "live")[0] == 0
+    assert {"Gig", "Cellar"} <= {*probe(f"b.{extension}")["format"]["tags"].values()}

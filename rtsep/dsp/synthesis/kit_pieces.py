@@ -39,22 +39,20 @@ STATE = record(
 
 
 @stage
-def step(
-    own: Record,
-    latency: int,
-    knobs: Record,
-    mask: Floats,
-    nmf_pieces: Floats,
-    gru_residuals: Floats,
-    lstm_residuals: Floats,
+def share(
+    own: Record, refine: float32, nmf_pieces: Floats, gru_residuals: Floats, lstm_residuals: Floats
 ) -> None:
-    """mask: (48,), the drums'. The last three: (4 pieces, 48)."""
+    """Fill `own.shares`. The last three: (4 pieces, 48)."""
     for piece in range(PIECES):
         for band in range(BANDS):
             residual = gru_residuals[piece, band] + lstm_residuals[piece, band]
             log_magnitude = log(nmf_pieces[piece, band] + TINY)
-            own.shares[piece, band] = exp(knobs.refine * residual + float32(2) * log_magnitude)
+            own.shares[piece, band] = exp(refine * residual + float32(2) * log_magnitude)
 
+
+@stage
+def step(own: Record, latency: int, knobs: Record, mask: Floats) -> None:
+    """From `own.shares` to the outputs. mask: (48,), the drums'."""
     gains = knobs.piece_gains
     for band in range(BANDS):
         snare = _closedness(gains[SNARE])

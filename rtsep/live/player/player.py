@@ -193,7 +193,9 @@ class Player:
     def _treatment(self) -> _Treatment:
         desk, speed = self._desk, self._desk.get("speed")
         knobs = {name: desk.core.get(name) for name in KNOBS}
-        corrected = studio_pass.amount(knobs) if self.corrections else 0
+        # The player does not split the correction into kit pieces, so it yields to a cut of one.
+        corrected = studio_pass.amount(knobs) * min(1, *studio_pass.piece_gains(knobs))
+        corrected *= bool(self.corrections)
         if speed == 1:
             return _Treatment(speed, corrected, {}, None)
         shaping = {name: value for name, value in knobs.items() if name not in _FADERS}

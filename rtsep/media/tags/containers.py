@@ -21,6 +21,7 @@ _FIELDS = names.fields_of("ffmpeg") | {
 _TECHNICAL = re.compile(
     r"(major_brand|minor_version|compatible_brands|isvbr|wmfsdk.*|timecode)$", re.I
 )
+_APPLES = re.compile(r"^com\.apple\.quicktime\.")
 _READ_ELSEWHERE = {"WAV", "AIFF", "CAF", "Vorbis"}
 
 
@@ -49,7 +50,8 @@ def read(source: Source, tags: Tags) -> None:
             tags.timecode_s = _timecode_s(container, pictures[0]) or tags.timecode_s
         if not tags.native.get("MP4"):
             for key, text in labels.items():
-                tags.add(unnumbered(_FIELDS.get(key.lower(), key), text), source.rate)
+                name = _APPLES.sub("", key.lower())
+                tags.add(unnumbered(_FIELDS.get(name, key), text), source.rate)
         chapters = container.chapters()
         if chapters and not chapters[0]["start"] and not chapters[0]["metadata"].get("title"):
             del chapters[0]  # It only fills the time before the first cue.

@@ -25,7 +25,8 @@ def read(source: Source, tags: Tags) -> None:
     kept = {
         key: values
         for key, values in atoms.items()
-        if key != "©too" and not is_stale(key.rpartition(":")[2])
+        # mutagen takes the numbers of QuickTime's keys for names. FFmpeg reads those.
+        if key != "©too" and key.isprintable() and not is_stale(key.rpartition(":")[2])
     }
     tags.native["MP4"] = kept
     for key in sorted(kept, key=lambda key: key == "tmpo"):  # A custom BPM may have a fraction.

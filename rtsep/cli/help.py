@@ -1,0 +1,52 @@
+"""`--help` with its flags in groups, and in the same plain form with every version of typer."""
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+_GROUPS = {
+    "Levels": "drums_db harmonic_db balance kick_db snare_db cymbals_db output_db bypass",
+    "Separation": "preset latency dictionary method option onsets allow_plugins",
+    "The mask, which seldom needs changing": "sharpness decay adapt refine recall",
+    "Songs": "play start loop speed paused after_song",
+    "Recording": "record record_input record_midi",
+    "Devices and channels": "device input_device output_device input_channels output_channels "
+    "drums_channels harmonic_channels thru_channels "
+    "sample_rate buffer_ms exclusive asio ceiling_db",
+    "Control": "midi midi_out remote osc new_token",
+    "Formats": "extension bits bitrate",
+    "Batches": "resume jobs scheduler summary",
+}
+_GROUP_OF = {name: group for group, names in _GROUPS.items() for name in names.split()}
+
+
+class Command(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = [each for each in self.get_params(ctx) if each.param_type_name == "argument"]
+        return ["[OPTIONS]", *map(_spelt, arguments)]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        rows: dict[str, list[tuple[str, str]]] = {
+            group: [] for group in ("Arguments", "Options", *_GROUPS)
+        }
+        for each in self.get_params(ctx):
+            if each.param_type_name == "argument":
+                rows["Arguments"].append((_spelt(each), getattr(each, "help", None) or ""))
+            elif record := each.get_help_record(ctx):
+                rows[_GROUP_OF.get(each.name or "", "Options")].append((_flags(each), record[1]))
+        for group, own in rows.items():
+            if own:
+                with formatter.section(group):
+                    formatter.write_dl(own)
+
+
+def _spelt(argument: Any) -> str:
+    name = (argument.metavar or argument.name).upper() + "..." * (argument.nargs == -1)
+    return str(name if argument.required else f"[{name}]")
+
+
+def _flags(option: Any) -> str:
+    names = " / ".join(
+        ", ".join(sorted(flags, key=len)) for flags in (option.opts, option.secondary_opts) if flags
+    )
+    return names if option.is_flag else f"{names} {option.metavar or 'PATH'}"

@@ -1,0 +1,90 @@
+"""From 500 Hz to 3 kHz, where a snare is heard: frames of 46 ms, matched as waveforms.
+
+A search of the whole waveform would be too slow at this rate. So the matches of the low band and
+the high bands say which hits to try, and each of those is aligned to a fraction of a sample. A
+sampled snare adds up in phase. A played one does so in part or not at all, which the network can
+tell from the scores and the coherences, and then it has only the bins' own levels to go by.
+"""
+
+import numpy as np
+
+from rtsep.offline import blending, cnn, similarity, stft
+from rtsep.offline.similarity import Matches
+
+_FIRST_BIN = 22
+_EDGES = np.minimum(np.arange(1, cnn.MOST_BINS + 1) / 4, np.arange(cnn.MOST_BINS, 0, -1) / 12)
+BAND = blending.Band(
+    per_step=24,
+    size=384,
+    hop=192,
+    bins=slice(_FIRST_BIN, _FIRST_BIN + cnn.MOST_BINS),
+    taper=np.minimum(_EDGES, 1).astype(np.float32),
+)
+"""46 ms every 23 ms, in bins of 22 Hz."""
+
+MATCHES = 8
+_GRID = BAND.hop // 2
+"""A proposal is moved to a multiple of this, 12 ms, where the spectra are at hand."""
+_OVERSAMPLING = 2
+_REACH = _GRID * _OVERSAMPLING
+"""How far to each side a proposal is aligned, in oversampled lags."""
+_QUIET = np.float32(1e-3)
+"""A frame that is 30 dB under the music around it matches nothing."""
+_AT_ONCE = 32
+
+
+def search(mixture: np.ndarray, drums: np.ndarray, frames: slice, proposals: np.ndarray) -> Matches:
+    """mixture, drums: (channels, samples). proposals: (frames, any number), places in samples."""
+    centres, mix_down = np.arange(frames.start, frames.stop) * BAND.hop, blending.mix_down(mixture)
+    return _aligned(mix_down @ mixture, mix_down @ drums, centres, proposals)
+
+
+def _aligned(
+    mixture: np.ndarray, drums: np.ndarray, centres: np.ndarray, proposals: np.ndarray
+) -> Matches:
+    """The best of the proposals, by the drums' normalised correlation. The audio is mono."""
+    spectra, whole = (
+        stft.spectra(stft.framed(audio, BAND.size, hop))[:, BAND.bins]
+        for audio, hop in ((drums, _GRID), (mixture, BAND.size))
+    )
+    # Whitened, or the lowest bins would decide, and they place a hit least well.
+    usual = stft.power(whole).mean(axis=0) + stft.power(spectra).mean(axis=0) + np.float32(1e-20)
+    spectra = spectra / np.sqrt(usual)
+    norms = np.sqrt(stft.power(spectra).sum(axis=1) + _QUIET * usual.size)
+    on_grid = np.rint(proposals / _GRID).astype(int).clip(0, len(spectra) - 1)
+    own = centres // _GRID
+
+    # The correlation at lag n is a sum of cosines, so all the lags are one product of matrices.
+    lags = np.arange(-_REACH, _REACH + 1) / _OVERSAMPLING
+    angles = 2 * np.pi / BAND.size * np.arange(BAND.bins.start, BAND.bins.stop)[:, None] * lags
+    overlap = 1 - np.abs(lags) / BAND.size  # Of two windows, roughly, when one is shifted.
+    to_lags = np.stack([np.cos(angles), -np.sin(angles)], axis=1).reshape(-1, lags.size)
+    to_lags = (to_lags / np.sqrt(overlap)).astype(np.float32)
+
+    found = []
+    for batch in stft.batches(centres.size, _AT_ONCE):
+        tried = on_grid[batch]
+        products = spectra[tried] * spectra[own[batch], None].conj()
+        correlations = products.view(np.float32).reshape(tried.size, -1) @ to_lags
+        peak, offset = _peak(correlations)
+        scores = peak.reshape(tried.shape) / (norms[tried] * norms[own[batch], None])
+        places = tried * _GRID + (offset.reshape(tried.shape) - _REACH) / _OVERSAMPLING
+        scores *= np.abs(places - centres[batch, None]) > 2 * BAND.size
+        found.append(_distinct(places.clip(0, drums.size - 1), scores))
+    return Matches(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _peak(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The height and the place of each row's peak, by a parabola through three points."""
+    at = rows.argmax(axis=1).clip(1, rows.shape[1] - 2)
+    before, top, after = (rows[np.arange(len(rows)), at + side] for side in (-1, 0, 1))
+    offset = (0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-20)).clip(-0.5, 0.5)
+    return top + 0.25 * (after - before) * offset, at + offset
+
+
+def _distinct(places: np.ndarray, scores: np.ndarray) -> Matches:
+    """Two proposals often lead to one hit, which must count once."""
+    ranked = similarity.best(places, scores, scores.shape[1])
+    is_near = np.abs(ranked.places[:, :, None] - ranked.places[:, None]) < BAND.size
+    has_a_better = np.tril(is_near, -1).any(axis=2)
+    return similarity.best(ranked.places, ranked.scores * ~has_a_better, MATCHES)
