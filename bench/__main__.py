@@ -17,7 +17,7 @@ _TOPICS = {
     "drumless": "what that preset leaves of the drums, and takes from each octave of the band",
     "genres": "each genre's dictionary and auto, against the universal one",
     "ablations": "what each stage adds (and with --work, each part of the front end)",
-    "pieces": "the kit-piece knobs on kits that were not trained on (needs --corpus)",
+    "pieces": "the kit pieces as stems and as knobs, on kits not trained on (needs --corpus)",
     "stored": "dictionaries that releases learned, beside a checkout of one (--release)",
     "slowing": "whether hits stay whole and in time when the player changes speed",
     "soundcheck": "rtsep learn on each song's first half, measured on its second",

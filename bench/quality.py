@@ -10,8 +10,8 @@ from scipy.signal import butter, sosfiltfilt
 
 from bench.report import table
 from bench.songs import Song, streamed
+from presets.recipe.scores import RANGES, by_range
 from rtsep.dsp.constants import LATENCIES, OFFLINE
-from rtsep.metrics import sdr_db
 
 _LATENCIES = (*LATENCIES, OFFLINE)
 _COLUMNS = [*_LATENCIES, "live, refine=0", "librosa hpss", "constant gain", "true-stem mask"]
@@ -27,7 +27,7 @@ def treble(audio: np.ndarray, rate: int) -> np.ndarray:
 
 
 def _rows(songs: list[Song]) -> Iterator[list[Any]]:
-    scores, high_scores = [], []
+    scores = []
     for song in songs:
         drums, rest = song.stems()
         mixture = drums + rest
@@ -38,12 +38,10 @@ def _rows(songs: list[Song]) -> Iterator[list[Any]]:
             mixture * np.vdot(mixture, drums) / np.vdot(mixture, mixture),
             true_stem_mask(drums, rest, drums + rest),
         ]
-        scores.append([sdr_db(drums, estimate) for estimate in estimates])
-        high = treble(drums, song.rate)
-        high_scores.append([sdr_db(high, treble(estimate, song.rate)) for estimate in estimates])
-        yield [song.name, *scores[-1]]
-    yield ["**mean**", *np.mean(scores, axis=0).tolist()]
-    yield ["**mean above 2 kHz**", *np.mean(high_scores, axis=0).tolist()]
+        scores.append([by_range(drums, estimate, song.rate) for estimate in estimates])
+        yield [song.name, *(whole for whole, *_ in scores[-1])]
+    for name, means in zip(["", *RANGES], np.mean(scores, axis=0).T, strict=True):
+        yield [f"**{f'mean {name}'.strip()}**", *means.tolist()]
 
 
 def true_stem_mask(drums: np.ndarray, rest: np.ndarray, audio: np.ndarray) -> np.ndarray:

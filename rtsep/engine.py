@@ -2,14 +2,13 @@
 
 import os
 import threading
-from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtsep.dsp.constants import LATENCIES, MAX_CHANNELS, MAX_RATE, MIN_RATE, OFFLINE
-from rtsep.dsp.core import Core, as_float32
+from rtsep.dsp.core import REMIX, STEMS, Core, as_float32
 from rtsep.dsp.knobs import KNOBS
 from rtsep.errors import InputError, unknown
 from rtsep.moved import public
@@ -149,19 +148,20 @@ class Engine(HasKnobs):
 
     def process(self, block: np.ndarray) -> np.ndarray:
         """The remix of the next `(channels, frames)` of float32 or float64, in the same form."""
-        return self._run(self._core.remix, block)
+        return self._run(REMIX, block)
 
     def split(self, block: np.ndarray) -> Stems:
         """In place of `process`: the stems of the next block, before any gain."""
-        return Stems(*self._run(self._core.stems, block))
+        return Stems(*self._run(STEMS, block))
 
     def reset(self) -> None:
         """Forget all audio so far. The knobs stay, and apply at once to the next block."""
         self._core.reset()
 
-    def _run(self, job: Callable[[np.ndarray], np.ndarray], block: np.ndarray) -> np.ndarray:
-        audio = as_float32(block)
-        if block.ndim != 2 or len(block) != self._core.channels:
+    def _run(self, job: int, block: np.ndarray) -> np.ndarray:
+        """It makes few calls. On stage Python's own code is cold too, and a call costs 5 µs."""
+        audio, core = as_float32(block), self._core
+        if block.ndim != 2 or len(block) != core.channels:
             raise InputError(
                 f"a block must have shape (channels, frames) with {self.channels} channels, "
                 f"not {block.shape}."
@@ -169,7 +169,8 @@ class Engine(HasKnobs):
         if not self._in_use.acquire(False):
             raise InputError("this Engine is in use by another thread. Make one for each.")
         try:
-            return job(audio) if audio is block else job(audio).astype(block.dtype, copy=False)
+            out = core.run(job, audio, audio.shape if job == REMIX else (2, *audio.shape))
+            return out if audio is block else out.astype(block.dtype, copy=False)
         finally:
             self._in_use.release()
 

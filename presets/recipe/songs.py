@@ -106,6 +106,7 @@ def _song(
     rest = _place(rng, material, tracks[1:], np.array([1, 1]), channels, 0.6) + tracks[0]
     if backing.genre == "electronic" and drums.any() and rng.random() < 0.45:  # A side chain.
         rest *= studio.compression(rng, drums[0]) ** np.float32(rng.uniform(1, 2.5))
+    drums, rest = _evened(rng, drums, rest) if odd and rng.random() < 0.7 else (drums, rest)
     return mixed(rng, drums, rest, pieces, backing.genre, odd=odd)
 
 
@@ -119,7 +120,6 @@ def mixed(
     odd: bool,
 ) -> Song:
     """Balance two stems, and master their sum."""
-    drums, rest = _evened(rng, drums, rest) if odd and rng.random() < 0.7 else (drums, rest)
     solo = rng.choice(["band", "drums", ""], p=[0.025, 0.025, 0.95]) if odd else ""
     drums_db = np.clip(rng.normal(-2 if genre == "electronic" else -5.5, 3.5), -14, 6)
     drums *= np.float32((solo != "band") * 10 ** (drums_db / 20) / max(rms(drums), 1e-4))

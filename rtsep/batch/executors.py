@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 
+from rtsep.batch.helper import cores
 from rtsep.errors import InputError
 from rtsep.offline import blas
 
@@ -15,9 +16,10 @@ def executor(jobs: int, scheduler: str | None, *, plugins: bool) -> Iterator[Exe
     if scheduler:
         with _dask(scheduler) as remote:
             yield remote
-    elif jobs == 1:
+    elif jobs == 1 or cores() == 1:
         yield None
     else:
+        jobs = min(jobs, cores())
         spawn = multiprocessing.get_context("spawn")
         with (
             blas.one_thread(),  # The jobs fill the cores already.

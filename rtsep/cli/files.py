@@ -47,7 +47,15 @@ Bitrate = Annotated[
     ),
 ]
 Jobs = Annotated[
-    int, Option("--jobs", "-j", min=1, max=256, metavar="N", help="Files to work on at once.")
+    int,
+    Option(
+        "--jobs",
+        "-j",
+        min=1,
+        max=256,
+        metavar="N",
+        help="Files to work on at once, up to one a core.",
+    ),
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -97,7 +105,7 @@ def split(
 ) -> None:
     """Split music into its drums and everything else.
 
-    Writes DIR/<name>/drums.wav and harmonic.wav, which add up to the input.
+    Writes DIR/SONG/drums.wav and harmonic.wav, which add up to the input.
 
     \b
     Examples:

@@ -1,5 +1,6 @@
 """`--help` with its flags in groups, and in the same plain form with every version of typer."""
 
+import re
 from typing import Any
 
 from typer.core import TyperCommand
@@ -33,11 +34,18 @@ class Command(TyperCommand):
             if each.param_type_name == "argument":
                 rows["Arguments"].append((_spelt(each), getattr(each, "help", None) or ""))
             elif record := each.get_help_record(ctx):
-                rows[_GROUP_OF.get(each.name or "", "Options")].append((_flags(each), record[1]))
+                rows[_GROUP_OF.get(each.name or "", "Options")].append(
+                    (_flags(each), _without_range(record[1]))
+                )
         for group, own in rows.items():
             if own:
                 with formatter.section(group):
                     formatter.write_dl(own)
+
+
+def _without_range(text: str) -> str:
+    """Such as "1<=x<=256". A value outside it gets an error that says so."""
+    return re.sub(r"; \d+<=x<=\d+", "", text)
 
 
 def _spelt(argument: Any) -> str:

@@ -20,6 +20,11 @@ REMIX, STEMS, SEPARATE, FADE, QUICK_FADE = range(5)
 """The jobs of `rtsep_run`, each the method of that name below. The last is for hands on stage."""
 TRACKS_IN, TRACKS_OUT = np.array([[1, 1, 1, 3, 3], [1, 2, 3, 3, 3]])
 
+_FLOAT = np.dtype(np.float32)
+# Several times quicker than `array.ctypes.data`, which shows on short blocks.
+_first_byte: Any = ctypes.c_char.from_buffer
+_address_of = ctypes.addressof
+
 
 class Weights(Protocol):
     def copy_to(self, record: np.ndarray) -> None: ...
@@ -121,7 +126,7 @@ class Core:
         steps = audio.shape[1] // self.step
         audio = as_float32(audio[:, : steps * self.step].copy())
         out = np.empty((steps, SPECTRA, BANDS), np.float32)
-        self._engine.rtsep_analyse(self.address, _address(audio), _address(out), steps)
+        self._engine.rtsep_analyse(self.address, audio.ctypes.data, out.ctypes.data, steps)
         return out
 
     def stream(self) -> dict[str, np.ndarray]:
@@ -154,25 +159,26 @@ class Core:
         self._engine.rtsep_configure(self.address, float(self.sample_rate), self.channels, latency)
 
     def _run(self, job: int, audio: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-        audio, out = as_float32(audio), np.empty(shape, np.float32)
+        audio = as_float32(audio)
         if audio.size != (3 if job in (FADE, QUICK_FADE) else 1) * self.channels * shape[-1]:
             raise ValueError(f"{audio.shape} is not the shape of {self.channels} channels.")
-        if out.size:
-            self._engine.rtsep_run(self.address, job, _address(audio), _address(out), shape[-1])
+        return self.run(job, audio, shape)
+
+    def run(self, job: int, audio: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """For a caller that has checked the audio's type and shape. shape: the output's."""
+        out = np.empty(shape, _FLOAT)
+        if frames := shape[-1]:
+            source, target = _address_of(_first_byte(audio)), _address_of(_first_byte(out))
+            self._engine.rtsep_run(self.address, job, source, target, frames)
         return out
 
 
 def as_float32(audio: np.ndarray) -> np.ndarray:
     """Audio as the kernels take it: contiguous, aligned, native float32."""
+    if type(audio) is np.ndarray and audio.dtype is _FLOAT and audio.flags.carray:
+        return audio
     if not isinstance(audio, np.ndarray) or audio.dtype.char not in "fd":
         kind = audio.dtype if isinstance(audio, np.ndarray) else type(audio).__name__
         raise TypeError(f"audio must be a NumPy array of float32 or float64, not {kind}.")
-    if type(audio) is np.ndarray and audio.dtype == np.float32 and audio.flags.carray:
-        return audio
     with np.errstate(over="ignore"):  # What overflows is screened out, like any infinity.
         return np.array(audio, np.float32, order="C")
-
-
-def _address(array: np.ndarray) -> int:
-    """Several times quicker than `array.ctypes.data`, which shows on short blocks."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]

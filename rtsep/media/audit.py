@@ -15,6 +15,8 @@ _OF_THE_FILE = re.compile(
     r"number_of_|_statistics_|variant_bitrate|software)"
 )
 """Labels that describe how one file was written, and not what is in it."""
+_LIMITED_RANGE = 1
+"""It is what a player assumes where none is stated."""
 _UNSTATED = {
     "colour range": 0,
     "colour primaries": 2,
@@ -66,7 +68,7 @@ def _facts(picture: Any, with_tag: bool) -> dict[str, Any]:
         "pixel format": codec.format and codec.format.name,
         "aspect ratio": float(ffmpeg.pixel_aspect(picture)),
         "frame rate": rate and float(ffmpeg.fraction(rate)),
-        "colour range": codec.color_range,
+        "colour range": codec.color_range != _LIMITED_RANGE and codec.color_range,
         "colour primaries": codec.color_primaries,
         "transfer curve": codec.color_trc,
         "colour matrix": codec.colorspace,

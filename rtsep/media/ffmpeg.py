@@ -238,11 +238,15 @@ def _timeline(part: Part, found: Survey) -> Iterator[tuple[Form, int, tuple[Any,
                 if late_s > _LONGEST_GAP_S:
                     raise Damaged(f"its sound skips {late_s:.0f} s")
                 if late_s > (least_late_s if index else 0) and (gap := round(late_s * form.rate)):
+                    lost_packets = round(gap / frame.samples) * frame.samples
+                    if part.is_salvaged and abs(gap - lost_packets) < 0.002 * form.rate:
+                        gap = lost_packets  # Matroska's clock has only milliseconds.
                     yield form, gap, None
                     holes += [(done_s, late_s)] if index else []
                     done_s += late_s
                 if not index or abs(late_s) > least_late_s:
                     clock_s = frame.time
+            if clock_s is not None:  # After damage, a frame may come with no time of its own.
                 clock_s += frames / form.rate
             skipped = min(lead, frames)
             lead -= skipped

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 _SEGMENT, _TRACKS, _TRACK_ENTRY, _VIDEO = b"\x18\x53\x80\x67", b"\x16\x54\xae\x6b", b"\xae", b"\xe0"
 _DISPLAY_WIDTH, _DISPLAY_HEIGHT, _DISPLAY_UNIT = b"\x54\xb0", b"\x54\xba", b"\x54\xb2"
+_NO_LACING = b"\x9c"
 _HEAD_BYTES = 1 << 20
 
 
@@ -19,12 +20,13 @@ class _Element(NamedTuple):
 def set_display_sizes(path: Path, sizes: list[tuple[int, int]]) -> None:
     """Each picture's width and height, in pixels. The file must have no checksums.
 
-    Nothing moves. FFmpeg gives a track's length eight bytes, and a shorter form makes the room.
+    Nothing moves. FFmpeg gives a track's length eight bytes, and a shorter form makes the room,
+    with the flag that promises no lacing, which no reader needs.
     """
     with path.open("rb+") as file:
         head, left = file.read(_HEAD_BYTES), list(sizes)
         for entry in _track_entries(head):
-            children = [*_elements(head, entry.body, entry.end)]
+            children = [e for e in _elements(head, entry.body, entry.end) if e.name != _NO_LACING]
             if not left or all(child.name != _VIDEO for child in children):
                 continue
             width, height = (min(pixels, 0xFFFF).to_bytes(2) for pixels in left.pop(0))

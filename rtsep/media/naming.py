@@ -147,8 +147,8 @@ def check_pattern(pattern: str) -> None:
     rest = _PLACEHOLDER.sub("", pattern)
     if "{stem}" not in pattern or re.search(r"[{}/\\]", rest):
         raise InputError(
-            f"--name takes a file's name with {{stem}} and perhaps {{song}} in it, such as \"{{song}} - "
-            f'{{stem}}", not "{pattern}".'
+            "--name takes a file's name with {stem} and perhaps {song} in it, "
+            f'such as "{{song}} - {{stem}}", not "{pattern}".'
         )
     if len(os.fsencode(rest)) + 10 * pattern.count("{") > _NAME_BYTES // 2:
         raise InputError("--name is too long for a file's name.")

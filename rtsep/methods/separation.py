@@ -22,6 +22,8 @@ from rtsep.store import dictionaries
 
 ENGINE = "engine"
 _LOUDEST, _UNUSABLE = 1e5, 1e10
+_MOST_ENGINE_SAMPLES = 1 << 32
+"""More would not fit in memory beside its stems."""
 METHODS = {
     "median": Median,
     "kam": Kam,
@@ -74,6 +76,8 @@ def separate(
 
 def _suits_the_engine(audio: np.ndarray) -> bool:
     """It holds samples to +100 dBFS, so audio on the scale of 24-bit integers would be clipped."""
+    if np.size(audio) > _MOST_ENGINE_SAMPLES:
+        return False
     samples = np.abs(as_float32(audio))
     return not ((samples > _LOUDEST) & (samples <= _UNUSABLE)).any()
 
@@ -139,5 +143,5 @@ def check_length(rate: float, channels: int, frames: int) -> None:
         raise InputError(
             f"{frames / rate / 60:.1f} minutes is too long for the papers' methods, whose limit "
             f"here is {longest_s / 60:.3g}. The streaming engine takes any length: leave out "
-            "the method."
+            "--method, or use rtsep.split_files."
         )

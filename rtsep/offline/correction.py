@@ -78,6 +78,9 @@ def correction(weights: Weights, surveyed: Survey, report: Callable[[float], Non
     """What to add to the segment's drums. report: told each part's share of the work."""
     out = of_low_and_high(weights, surveyed)
     report(0.35)
+    if not weights["mid_cnn.output_weights"].any():  # It is untrained, and would add nothing.
+        report(0.35)
+        return out
     frames, analysis = analyse_mid(surveyed, out)
     report(0.2)
     out += _blended(weights, cnn.MID, mid_band.BAND, analysis, surveyed, frames)

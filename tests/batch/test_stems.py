@@ -176,7 +176,7 @@ def test_a_replaced_file_keeps_its_permissions_and_a_lost_summary_is_an_error(cl
 @pytest.mark.slow
 def test_a_run_that_is_stopped_leaves_nothing(name):
     soundfile.write("a.wav", np.tile(mixture(), 60).T, RATE)
-    restore = "import signal; signal.signal(1, signal.SIG_DFL); signal.signal(2, signal.default_int_handler)"
+    restore = "from signal import *; signal(1, SIG_DFL); signal(2, default_int_handler)"
     program = f"{restore}; from rtsep.cli import main; main()"
     process = subprocess.Popen(
         [sys.executable, "-c", program, "split", "a.wav"], stderr=subprocess.PIPE

@@ -73,3 +73,35 @@ def test_a_kill_while_it_is_written_or_damage_later_costs_only_another_compile(s
 def test_with_nowhere_to_keep_it_it_still_runs(start):
     Path("cache").touch()
     assert said(start()) == "42 cold"
+
+
+@pytest.mark.slow
+def test_a_wheels_build_is_used_until_the_source_or_the_processor_changes(start):
+    ready_made = """
+from rtsep.dsp.base import builds, compiler
+import llvmlite.binding as llvm, sys
+architecture = llvm.get_process_triple().partition("-")[0].replace("arm64", "aarch64")
+name = builds.prebuilt_name("rtsep.dsp.small", sys.platform, architecture, {features})
+builds.write(compiler.build("rtsep.dsp.small")._replace(bitcode=b""), builds.PREBUILT / name)
+sys.exit()
+"""
+    said(start(ready_made.format(features=("unheardof",))))
+    assert said(start(XDG_CACHE_HOME=str(Path("other").absolute()))) == "42 cold"
+    said(start(ready_made.format(features=())))
+    assert said(start()) == "42 warm" and not Path("cache").exists()
+    assert said(start(NUMBA_CPU_NAME="generic")) == "42 cold"
+    Path("rtsep/dsp/small.py").write_text(MODULE.replace("n + 1", "n + 100"))
+    assert said(start()) == "141 cold"
+
+
+@pytest.mark.slow
+def test_a_compile_reports_its_progress(start):
+    listen = """
+import logging
+class Printing(logging.Handler):
+    def emit(self, record): print(record.done)
+logging.getLogger("rtsep.compiling").addHandler(Printing())
+logging.getLogger("rtsep.compiling").setLevel(logging.INFO)
+"""
+    shares = [float(line) for line in said(start(listen)).splitlines()[:-1]]
+    assert shares == sorted(shares) and (shares[0], shares[-1]) == (0, 1) and 0.75 in shares

@@ -176,7 +176,7 @@ def test_a_wrong_option_says_what_is_valid(options, words):
 
 def test_too_long_an_input_is_refused_at_once_and_pointed_to_the_engine(cli):
     with pytest.raises(InputError, match="streaming engine"):
-        separate(np.broadcast_to(np.float32(0), (2, 10**11)), 44100)
+        separate(np.broadcast_to(np.float32(0), (2, 10**11)), 44100, "kam-nmf")
     soundfile.write("long.flac", np.zeros(8000 * 601), 8000)
     one_error(cli("split", "long.flac", "--method", "kam"), "long.flac", "streaming engine")
 

@@ -93,7 +93,7 @@ def test_memory_does_not_grow_with_the_song(short_stretches, monkeypatch):
     core, kept = new_core(8000, 1, "offline", dictionaries.load("universal"), {}), []
     for _ in range(4):
         core.remix(mixture(8000, 1, 10))
-        kept.append(len(core._song._pages) + len(core._plain.tracks._pages))
+        kept.append(len(core._song._pages) + len(core._plain._tracks._pages))
     assert max(kept) <= kept[0] + 2
 
 
@@ -114,7 +114,7 @@ def test_kit_knobs_effects_and_dictionaries_work():
     cut, studio = (
         Separator(latency=name, kick_db=-60)(audio, 44100) for name in ("offline", "studio")
     )
-    assert sdr_db(studio, cut) > 100 > sdr_db(audio, cut)
+    assert 30 > sdr_db(studio, cut) > sdr_db(audio, cut) + 3
     found = drums_of(audio)
     doubled = Separator(latency="offline", drums=Gain(20 * np.log10(2)))(audio, 44100)
     assert sdr_db(audio + found, doubled) > 100

@@ -91,7 +91,7 @@ def test_mistakes_are_explained():
     with pytest.raises(InputError, match="two places"):
         Separator(drums=reverb, harmonic=Pedalboard([reverb]))(AUDIO, 44100)
     with pytest.raises(TypeError, match="must be a pedalboard effect"):
-        Separator(drums=[reverb])
+        Separator(drums=[reverb, "echo"])
     with pytest.raises(AttributeError, match="drums_db"):
         Separator().drum_db = 1
     with pytest.raises(InputError, match="buffer_size"):

@@ -57,7 +57,7 @@ def test_each_genre_is_its_own_dictionary_and_separates(name):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"version": 3}, "Upgrade rtsep"),
+        ({"version": 4}, "Upgrade rtsep"),
         ({"kind": "the methods"}, "is for the methods"),
         ({"spectra": np.array([print], object)}, "holds object"),
         ({"spectra": np.ones((64, 47))}, r"must have \(64, 48\)"),
