@@ -34,7 +34,7 @@ def run(songs: list[Song], options: Namespace) -> None:
         peers = [stack.enter_context(_peer(checkout, audio, rate)) for checkout in checkouts]
         for latency in ("live", "monitor"):
             for block, is_asleep in _CASES:
-                order = [latency, block, _TURN_FRAMES // block, is_asleep]
+                order: list[object] = [latency, block, _TURN_FRAMES // block, is_asleep]
                 # (turns, checkouts, blocks)
                 costs = np.array([[_ask(peer, order) for peer in peers] for _ in range(_TURNS)])
                 means, usual = costs.mean(axis=2), np.median(costs, axis=0)

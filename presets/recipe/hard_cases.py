@@ -128,7 +128,7 @@ def _filtered_pulse(rng: Generator, pitch: float) -> np.ndarray:
     levels = np.sin(np.pi * harmonics * rng.uniform(0.03, 0.5)) / harmonics
     cutoff_hz = 2 * hz + _between(rng, 1500, 12000) * np.exp(-time_s / _between(rng, 0.01, 0.15))
     gains = levels / (1 + np.square(harmonics * hz / cutoff_hz))
-    return np.sum(gains * np.sin(2 * np.pi * hz * harmonics * time_s), axis=0, dtype=np.float32)
+    return np.asarray((gains * np.sin(2 * np.pi * hz * harmonics * time_s)).sum(axis=0), "f")
 
 
 def _bursts_of_noise(rng: Generator, _material: Material, beat: Grid) -> np.ndarray:

@@ -106,7 +106,7 @@ class Cabling:
             options["input_channels"] = self._flags["input_channels"]
         options["thru_is_saved"] = self._flags["thru_channels"] is None
         patch = Patch(**{f.name: options[f.name] for f in fields(Patch) if f.name in options})
-        own = {
+        own: dict[str, Any] = {
             name: options[name] for name in ("midi", "midi_out", "ceiling_db") if name in options
         }
         if self.saved:

@@ -27,8 +27,8 @@ _LABEL_HEADING = re.compile(r"instrument|label|drum|name|class|piece|note|pitch|
 
 
 def hits(text: str) -> list[tuple[float, str]]:
-    if found := _BARS_AND_BEATS.search(text):
-        raise InputError(f'"{found[1]}" is in bars and beats. Export the times in seconds.')
+    if bars := _BARS_AND_BEATS.search(text):
+        raise InputError(f'"{bars[1]}" is in bars and beats. Export the times in seconds.')
     header, rows = _header_and_body(_rows(text))
     if not rows:
         return []

@@ -23,7 +23,8 @@ class PagedAudio:
                 self._pages[number][..., on_page] = part
                 silent_end = 0
                 if not part[..., -1].any():
-                    silent_end = int(part.reshape(-1, part.shape[-1]).any(axis=0)[::-1].argmax())
+                    sounds = part.reshape(-1, part.shape[-1]).any(axis=0)
+                    silent_end = int(np.flip(sounds).argmax())
                 self.sounds_until = at + in_block.stop - silent_end
 
     def read(self, start: int, end: int) -> np.ndarray:

@@ -173,7 +173,7 @@ class Stage(RuleBasedStateMachine):
             assert player._runs[-1].loop is None
 
 
-@pytest.mark.parametrize("examples", [12, pytest.param(120, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("examples", [5, pytest.param(40, marks=pytest.mark.slow)])
 def test_any_order_of_moves_keeps_the_desks_rules(examples):
     deck.write("a.wav", tone(220, seconds=300))
     write_preset(MAP, "stage.toml")

@@ -39,7 +39,9 @@ _half_lanes = _LanesType(ir.VectorType(ir.FloatType(), HALF_LANES))
 _integers = _LanesType(_BITS)
 
 
-def _pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any, to: Any) -> Any:
+def _pointer(
+    context: Any, builder: Any, array_type: Any, array: Any, index: Any, *, to: Any
+) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
 
@@ -75,7 +77,7 @@ splat, splat_half = _splatter(_lanes), _splatter(_half_lanes)
 
 def store(_context: Any, array: Any, _index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> None:
-        pointer = _pointer(context, builder, array, args[0], args[1], lanes.vector)
+        pointer = _pointer(context, builder, array, args[0], args[1], to=lanes.vector)
         builder.store(args[2], pointer, align=4)
 
     return types.void(array, types.intp, lanes), emit
@@ -124,8 +126,8 @@ def add_pair_products(
 ) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         narrow, wide, word = _vector_of(8, 2 * LANES), _vector_of(32, 2 * LANES), ir.IntType(32)
-        codes = _pointer(context, builder, weights, args[1], args[2], narrow)
-        pair = _pointer(context, builder, inputs, args[3], args[4], word)
+        codes = _pointer(context, builder, weights, args[1], args[2], to=narrow)
+        pair = _pointer(context, builder, inputs, args[3], args[4], to=word)
         pairs = _everywhere(builder, builder.load(pair, align=2, typ=word), LANES)
         products = builder.mul(
             builder.sext(builder.load(codes, align=1, typ=narrow), wide),

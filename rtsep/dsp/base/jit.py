@@ -71,7 +71,11 @@ def stage(function: F) -> F:
 
 def apart(record: np.dtype) -> Callable[[F], F]:
     """A stage of one such `record` and an int, which a second process compiles meanwhile."""
-    return lambda function: cast(F, Apart(function, record))
+
+    def mark(function: F) -> F:
+        return cast(F, Apart(function, record))
+
+    return mark
 
 
 def exact(function: F) -> F:

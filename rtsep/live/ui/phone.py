@@ -21,7 +21,16 @@ from rtsep.store.checks import ON_DESK
 
 _DETENT = 0.02
 """Of a fader's travel, to each side of its mark."""
-_GAIN_TAPER = {0.0: -60, 0.08: -45, 0.2: -30, 0.34: -20, 0.52: -10, 0.63: -5, 0.75: 0, 1.0: 12}
+_GAIN_TAPER: dict[float, float] = {
+    0.0: -60,
+    0.08: -45,
+    0.2: -30,
+    0.34: -20,
+    0.52: -10,
+    0.63: -5,
+    0.75: 0,
+    1.0: 12,
+}
 """A desk's: 0 dB is three quarters of the way along, with most of the travel near it."""
 _METERS = {VOLUME: "output", "thru_db": "thru", "drums_db": "drums", "harmonic_db": "harmonic"}
 
