@@ -227,7 +227,7 @@ def _timeline(part: Part, found: Survey) -> Iterator[tuple[Form, int, tuple[Any,
         ]
         clock_s, lead, holes = float(min(starts)) if starts else None, part.lead, []
         least_late_s, done_s, left = _HOLE_S if part.is_salvaged else _LATE_S, 0.0, part.length
-        for index, (frame, frames) in enumerate(_frames(container, track, part.is_salvaged)):
+        for index, (frame, frames) in enumerate(_frames(container, track, part)):
             if clock_s is None and part.is_salvaged:
                 clock_s = frame.time
             form = Form(frame.sample_rate, frame.layout.nb_channels, _speakers(frame.layout))
@@ -260,18 +260,23 @@ def _timeline(part: Part, found: Survey) -> Iterator[tuple[Form, int, tuple[Any,
             found.notes.append(f"its sound has gaps, {silent_s:.2f} s in all, which stay silent.")
 
 
-def _frames(container: Any, track: Any, is_salvaged: bool) -> Iterator[tuple[Any, int]]:
+def _frames(container: Any, track: Any, part: Part) -> Iterator[tuple[Any, int]]:
     """Each decoded frame, and how much of it is sound and not the encoder's padding."""
     kind = container.format.name.partition(",")[0]
     track.codec_context.options = (
         {"err_detect": "crccheck+explode"} if kind in ("flac", "wv") else {}
     )
     end_s = None
-    if kind == "mov" and track.duration and track.codec_context.name == "aac":
+    if (
+        kind == "mov"
+        and part.length is None
+        and track.duration
+        and track.codec_context.name == "aac"
+    ):
         end_s = ((track.start_time or 0) + track.duration) * track.time_base
     held = None
     whole = (frame for packet in _packets(container, track, kind) for frame in packet.decode())
-    for frame in _what_decodes(container, track) if is_salvaged else whole:
+    for frame in _what_decodes(container, track) if part.is_salvaged else whole:
         if held:
             yield held, held.samples
         held = frame

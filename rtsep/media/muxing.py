@@ -167,8 +167,8 @@ def encoder(
             video = stack.enter_context(ffmpeg.opened(source.parts[0]))
         stack.enter_context(_in_our_words())  # From here, an error is the output's.
         pictures = ffmpeg.pictures_of(video) if video else []
-        sizes = [*map(_display_size, pictures)]
         needs_sizes = kind in ("matroska", "webm") and any(map(_states_aspect, pictures))
+        sizes = [*map(_display_size, pictures)] if needs_sizes else []
         options = _options(kind, form) | ({"write_crc32": "0"} if needs_sizes else {})
         output = av.open("file:" + os.fspath(path), "w", kind, container_options=options)
         stack.callback(_abandon, output)
@@ -239,8 +239,9 @@ def encoder(
 
 def _display_size(picture: Any) -> tuple[int, int]:
     """In whole pixels, at the exact ratio, and about as high as the picture is."""
-    ratio = (picture.width * ffmpeg.pixel_aspect(picture) / picture.height).limit_denominator(1000)
-    scale = -(-picture.height // ratio.denominator)
+    width, height = picture.codec_context.width, picture.codec_context.height
+    ratio = (width * ffmpeg.pixel_aspect(picture) / height).limit_denominator(1000)
+    scale = -(-height // ratio.denominator)
     return scale * ratio.numerator, scale * ratio.denominator
 
 

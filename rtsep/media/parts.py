@@ -220,7 +220,7 @@ def _flac(data: Contents, start: int) -> tuple[list[Part], int]:
 
 
 def _mp4(data: Contents, start: int) -> tuple[list[Part], int]:
-    at, length = start, None
+    at, index = start, range(0)
     while re.fullmatch(rb"[a-z]\w{2}[\w ]", name := data.read(at + 4, 4)):
         if (name == b"ftyp" and at > start) or data.past_tags(at) > at:
             break
@@ -229,9 +229,16 @@ def _mp4(data: Contents, start: int) -> tuple[list[Part], int]:
         _check_there(data, at, size)
         if name == b"moov":
             _check_index(data, at, size)
-            _, length = _itunes_gapless(data.read(at, size)) or (0, None)  # FFmpeg drops the delay.
+            index = range(at, at + size)
         at += size
-    return [Part(data.path, (range(start, min(at, data.size)),), exact=False, length=length)], at
+    end, moov = min(at, data.size), data.read(index.start, len(index))
+    if b"iTunSMPB" not in moov or not (gapless := _itunes_gapless(moov)):
+        return [Part(data.path, (range(start, end),), exact=False)], at
+    # Each FFmpeg obeys another part of this tag, so it is shown under a name that all ignore.
+    tag_at, (delay, length) = index.start + moov.index(b"iTunSMPB"), gapless
+    pieces = (range(start, tag_at), b"iTunNORM", range(tag_at + 8, end))
+    lead = 0 if b"elst" in moov else delay  # An edit list drops the delay by itself.
+    return [Part(data.path, pieces, exact=False, lead=lead, length=length)], at
 
 
 def _check_index(data: Contents, at: int, size: int) -> None:

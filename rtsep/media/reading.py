@@ -147,7 +147,7 @@ def _surveyed(part: Part) -> _Recording:
     with uninterrupted():
         if part.exact and (run := libsndfile.survey(part)):
             return _Recording(part, ffmpeg.Survey([run]), by_libsndfile=True)
-    survey = ffmpeg.survey(replace(part, length=None))
+    survey = ffmpeg.survey(replace(part, length=part.length and part.length + 2 * _MOST_PADDING))
     if part.length is not None:
         # A tag that does not fit is another encoding's, and was copied with the other tags.
         if len(survey.runs) != 1 or not 0 <= survey.runs[0][1] - part.length <= _MOST_PADDING:

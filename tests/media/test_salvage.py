@@ -62,7 +62,8 @@ def test_itunes_own_tag_gives_the_start_and_the_length(name, delay):
     convert(
         "-i", "in.wav", *(["-write_xing", 0] if name == "a.mp3" else ["-use_editlist", 0]), name
     )
-    text, tagged = f" 00000000 {delay:08X} 00000100 {RATE:016X} 00000000", mutagen.File(name)
+    padding = -(RATE + delay) % (1152 if name == "a.mp3" else 1024)
+    text, tagged = f" 00000000 {delay:08X} {padding:08X} {RATE:016X} 00000000", mutagen.File(name)
     if name == "a.mp3":
         tagged.tags.add(id3.COMM(id3.Encoding.UTF16, "eng", "iTunSMPB", text))
     else:
