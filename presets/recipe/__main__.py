@@ -18,9 +18,7 @@ def main() -> None:
     parser.add_argument("--songs", type=Path, help="a folder of your own finished songs")
     parser.add_argument("--multitracks", type=Path, help="one laid out as MUSDB18-HQ is")
     parser.add_argument("--start", help="a dictionary to go on from, in place of the early stages")
-    parser.add_argument(
-        "--after", choices=stages.STAGES, default="cnn-3", help="the stage that --start stands for"
-    )
+    parser.add_argument("--after", choices=stages.STAGES, help="the stage that --start stands for")
     parser.add_argument("--scale", type=float, default=1, help="a share of the steps, for a trial")
     options = parser.parse_args()
     try:
@@ -28,6 +26,8 @@ def main() -> None:
             raise InputError(f"{options.corpus} has no folder train. See presets/README.md.")
         if differences := [*corpus.differences(options.corpus)]:
             print(f"warning: {len(differences)} files are not as listed: {differences[0]}.")
+        if bool(options.start) != bool(options.after):
+            raise InputError("--start and --after go together.")
         if options.start:
             options.work.mkdir(parents=True, exist_ok=True)
             start = dictionaries.load(options.start)

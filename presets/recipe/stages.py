@@ -59,8 +59,6 @@ STAGES: dict[str, OnMixtures | OnSongs] = {
     "cnn-2": OnSongs(training.offline_cnns, 2200, 0.003),
     "cnn-3": OnSongs(training.offline_cnns, 2400, 0.003),
     "mid-1": OnSongs(training.mid_cnn, 3000, 0.003, "cnn-3"),
-    "gru-3": OnSongs(training.band_gru, 1800, 0.001, "cnn-3"),
-    "lstm-5": OnSongs(training.lstm, 6000, 0.0014, "cnn-3"),
 }
 
 

@@ -1,20 +1,24 @@
-"""The recipe's long runs, for a few steps, on synthesised material."""
+"""The recipe, for a few steps, on synthesised material."""
 
 import pickle
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
-from presets.recipe import backings, songs, training
+import rtsep
+from presets.recipe import backings, corpus, hard_cases, records, songs, stages, training
 from presets.recipe.material import Groove, Loop, Material
 from rtsep.learn.synth import score, studio, voices
+from rtsep.metrics import sdr_db
 from rtsep.store import dictionaries
-from tests.support import music
+from tests.support import mixture, music
 
 
 @pytest.fixture(scope="module")
-def parts(tmp_path_factory):
+def material():
     rng, material, (drums, rest) = np.random.default_rng(0), Material(), music()
     for kind in ("acoustic", "electronic", "synthetic"):
         material.kits[kind] = [voices.kit(rng)]
@@ -28,26 +32,72 @@ def parts(tmp_path_factory):
     material.songs = [score.compose(rng, "rock", 30)]
     material.grooves = [Groove(genre, 0.12, material.songs[0].hits) for genre in score.GENRES]
     material.loops = [Loop("pop", 0.15, drums)]
-    bank = backings.bank(tmp_path_factory.mktemp("backings"), material, range(2))
-    return material, bank, [songs.draw(rng, material, bank, 1 << 16, odd=False)]
+    material.drumless = [rest]
+    return material
 
 
-@pytest.mark.parametrize(
-    ("stage", "moved"),
-    [("lstm", "subband_lstm.head_input_weights"), ("offline_cnns", "offline_cnn.input_weights")],
-)
 @pytest.mark.slow
-def test_a_run_goes_on_from_its_checkpoint_and_moves_its_own_stage(parts, stage, moved, capsys):
-    start, checkpoint = dictionaries.load("auto"), Path("run.pickle")
-    first, again, further = (
-        getattr(training, stage)(training.Run(*parts, checkpoint, steps), start).weights
-        for steps in (1, 1, 2)
+def test_a_run_goes_on_from_its_checkpoint_and_averages_its_own_stage(material, capsys):
+    start, moved = dictionaries.load("auto"), "subband_lstm.head_input_weights"
+    draw = partial(
+        songs.draw,
+        material=material,
+        backings=backings.bank(Path("bank"), material, range(2)),
+        odd=True,
     )
-    assert pickle.loads(checkpoint.read_bytes()).steps == 2
-    assert [line.split(":")[0] for line in capsys.readouterr().out.splitlines()] == [
-        "step 1",
-        "step 2",
-    ]
+
+    def run(steps, *mean_of):
+        own = training.Run(
+            lambda rng, frames: draw(rng, frames=frames), {}, Path("run"), steps, 0.002, mean_of
+        )
+        return training.lstm(own, start).weights
+
+    first, again, further, mean = run(1), run(1), run(2), run(2, 0, 2)
+    assert pickle.loads(Path("run/checkpoint.pickle").read_bytes()).steps == 2
+    assert capsys.readouterr().out.count("run, step") == 2
     assert np.array_equal(first[moved], again[moved])
     assert 0 < np.abs(further[moved] - first[moved]).max() < 0.1
+    assert np.allclose(mean[moved], (start.weights[moved] + further[moved]) / 2)
     assert np.array_equal(further["nmf.drum_templates"], start.weights["nmf.drum_templates"])
+
+
+@pytest.mark.slow
+def test_a_tiny_run_goes_from_nothing_to_a_dictionary_that_separates(material, monkeypatch):
+    """One stage of each kind, with a finished song and a multitrack of the user's own."""
+    drums, rest = music(seconds=3)
+    Path("own/song").mkdir(parents=True)
+    for name, audio in (
+        ("own/song/drums", drums),
+        ("own/song/other", rest),
+        ("finished", drums + rest),
+    ):
+        soundfile.write(f"{name}.wav", audio.T, 44100)
+    chosen = {name: stages.STAGES[name] for name in ("nmf", "lstm-1", "cnn-3", "mid-1")}
+    chosen = {name: stage._replace(steps=stage.steps // 8) for name, stage in chosen.items()}
+    chosen["nmf"] = chosen["nmf"]._replace(steps=4000)
+    monkeypatch.setattr(stages, "STAGES", chosen)
+    monkeypatch.setattr(stages.bases, "rebuild", lambda *_: None)  # They need a minute of drums.
+    monkeypatch.setattr(songs, "HELD_OUT_FRAMES", 1 << 16)
+    gathered = corpus.Corpus(
+        *[material] * 4, [Path("finished.wav")], records.multitracks(Path("own"))
+    )
+
+    stages.run(gathered, Path("work"), Path("out"), scale=0.002)
+    made = dictionaries.read(Path("out/dictionaries.npz"))
+    found = rtsep.Separator(latency="offline", dictionary=made).split(mixture(seconds=3), 44100)
+    assert sdr_db(drums, found.drums) > 1 and made.weights["mid_cnn.output_weights"].any()
+
+
+def test_every_hard_case_makes_sound_on_any_beat(material):
+    for seed in range(24):
+        rng = np.random.default_rng(seed)
+        beat = hard_cases.grid(material.songs[0].hits[: seed % 2 * 40], seed % 3 * 0.1, -0.3, 60000)
+        track = (hard_cases.player if seed % 4 else hard_cases.bass)(rng, material, beat)
+        assert track.shape == (60000,) and 0.05 < studio.rms(track) < 1.01
+
+
+@pytest.mark.slow
+def test_the_list_of_the_corpus_is_true(shared):
+    assert [
+        text for text in corpus.differences(shared / "corpus") if "/usr/share" not in text
+    ] == []
