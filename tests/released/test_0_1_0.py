@@ -18,7 +18,7 @@ RATE = 16000
 @pytest.fixture
 def without_the_lstm(monkeypatch):
     """The stages that came later are silenced, and all that the release had must sound the same."""
-    shipped = silenced(shipped_then(), "subband_lstm", "complex_mask")
+    shipped = silenced(shipped_then(), "subband_lstm", "complex_mask", "mid_cnn")
     monkeypatch.setattr(dictionaries, "_shipped", lambda: shipped)
 
 

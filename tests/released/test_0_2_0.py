@@ -13,15 +13,15 @@ from rtsep.metrics import sdr_db
 from rtsep.store import dictionaries, rigs
 from tests.released.freeze import LATENCIES, RATE, RIG_RUN, TAKE_RENDER
 from tests.released.frozen import Release, shipped_then
-from tests.support import read
+from tests.support import read, silenced
 
 OLD = Release("0.2.0")
 
 
 @pytest.fixture(autouse=True)
 def with_its_own_dictionaries(monkeypatch):
-    """Those that ship are trained further, and so sound otherwise."""
-    shipped = dictionaries.load("auto").with_weights(shipped_then().weights)
+    """Those that ship are trained further, and have a stage more, so they sound otherwise."""
+    shipped = silenced(shipped_then(), "mid_cnn")
     monkeypatch.setattr(dictionaries, "_shipped", lambda: shipped)
 
 
