@@ -25,6 +25,7 @@ from rtsep.media.splices import Damaged
 from rtsep.media.tags.stems import of_stem
 from rtsep.methods.separation import Method, check_length
 from rtsep.moved import public
+from rtsep.offline import blas
 from rtsep.offline.core import OfflineCore
 from rtsep.store import storage
 
@@ -98,6 +99,7 @@ def run(
         can_share = alone and not recipe.method and recipe.settings.latency == OFFLINE
         with (
             pipes.received(source) as file,
+            nullcontext() if recipe.method else blas.one_thread(),
             spare_thread() if can_share else nullcontext() as helper,
         ):
             convert = partial(_convert, recipe, outputs, report or (lambda _: None), helper)

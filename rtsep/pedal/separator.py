@@ -92,12 +92,14 @@ class Separator(HasKnobs, Processor):
 
     def split_pieces(self, input_array: np.ndarray, sample_rate: float) -> Pieces:
         """As `split`, with the drums in four pieces that add up to its drum stem."""
+        from rtsep.offline import blas
         from rtsep.offline.pieces import Splitter
 
         audio, restore, _ = self._channels_first(input_array)
         splitter = Splitter(self._new_core(sample_rate, len(audio)))
-        head = splitter(audio)
-        tail = flush(splitter, len(audio), audio.shape[1] - head.shape[2])
+        with blas.one_thread():
+            head = splitter(audio)
+            tail = [*flush(splitter, len(audio), audio.shape[1] - head.shape[2])]
         return Pieces(*map(restore, np.concatenate([head, *tail], axis=2)))
 
     def as_plugin(self) -> Any:
