@@ -160,7 +160,7 @@ def refresh_templates(state: Record) -> None:
     nmf.refresh(s.nmf, w.nmf, w.banks, s.genre.blend, state.knobs.adapt)
 
 
-@stage
+@apart(STATE)
 def analyse_input(state: Record, step: int) -> None:
     """From `s.input` to `s.lowband`, `s.stereo` and `s.spectra`."""
     setup, plans, s = state.setup, state.plans, state.stages

@@ -45,9 +45,9 @@ RATE_MULTIPLIERS = {"complex_mask.synthesis": 0.2}
 
 _DROPOUT = 0.2
 _LATENCY_WEIGHTS = {MONITOR: 1, LIVE: 1, STUDIO: 1.2}
-_RANGE_WEIGHTS = torch.tensor([1, 0.6, 0.6])
+_RANGE_WEIGHTS = torch.tensor([1, 0.2, 0.6])
 """Of the whole error, of that from 400 Hz to 2 kHz, and of that above."""
-_PRE_ECHO_WEIGHTS = {MONITOR: 180, LIVE: 120, STUDIO: 12}
+_PRE_ECHO_WEIGHTS = {MONITOR: 150, LIVE: 100, STUDIO: 10}
 """They are large because so few samples count. `studio`'s long window cannot help some."""
 _LEAK_WEIGHT, _PIECES_WEIGHT, _HISTORY_WEIGHT, _QUERY_WEIGHT = 0.04, 0.08, 0.25, 0.15
 _WHOLE = 0

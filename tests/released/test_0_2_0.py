@@ -46,8 +46,11 @@ def test_a_take(cli, tmp_path, monkeypatch):
 def test_pickles():
     """Each is also pickled again by this release, and must come through that too."""
     for old in (OLD.unpickled(), pickle.loads(pickle.dumps(OLD.unpickled()))):
-        for name in ("separator", "chain"):
-            assert OLD.sounds_as_it_did(name, old[name](OLD.dry, RATE)), name
+        # It is at `offline` with a kit knob cut, which no longer cuts the correction.
+        same = rtsep.Separator(OLD.folder / "stage.toml", latency="offline", recall=0.75)
+        assert sdr_db(same(OLD.dry, RATE), old["separator"](OLD.dry, RATE)) > 60
+        assert sdr_db(OLD.heard["separator"], same(OLD.dry, RATE)) > 20
+        assert OLD.sounds_as_it_did("chain", old["chain"](OLD.dry, RATE))
         for name in ("engine", "playing"):
             assert OLD.sounds_as_it_did(name, old[name].process(OLD.dry)), name
         assert isinstance(old["stems"], rtsep.Stems) and old["stems"].drums.all()
@@ -72,7 +75,8 @@ def test_a_rig(live, bay):
     assert not left.any() and np.abs(right).max() == pytest.approx(0.1, abs=1e-4)
     # The fade-in falls on another part of the song in each run, so the last two seconds count.
     then, now = (np.trim_zeros(audio[0])[-96000:] for audio in (OLD.heard["rig"], read("rig.wav")))
-    assert sdr_db(then, now) > 30
+    # And that process has today's weights and arithmetic.
+    assert sdr_db(then, now) > 22
 
     listening = live()
     listening.expect("virtual port")

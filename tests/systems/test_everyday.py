@@ -67,7 +67,7 @@ def test_split(songs):
         drums, harmonic = read(folder / "drums.wav"), read(folder / "harmonic.wav")
         assert np.allclose(drums + harmonic, heard(name), atol=1e-6), name
         assert drums.shape == (2, 96000) and sdr_db(true_drums, drums) > 3, name
-        assert str(mutagen.File(folder / "drums.wav")["TIT2"]) == TITLE, name
+        assert str(mutagen.File(folder / "drums.wav")["TIT2"]) == f"{TITLE} (drums)", name
     assert int(labels("stems/d/drums.wav")["time_reference"]) == 3600.2 * 48000
 
 

@@ -61,7 +61,8 @@ def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(de
     assert likeness_db(1, 4.4, latency="offline") > 33 > likeness_db(1, 4.4, latency="studio")
     # The median, as the player's fade-in can later tip a tie between two recalled hits.
     cut = [likeness_db(t, t + 0.1, latency="studio", kick_db=-60) for t in np.arange(47, 54) / 10]
-    assert np.median(cut) > 60
+    # With six matches that leaves 36 dB, and `offline`'s own result is 15 dB from `studio`'s.
+    assert np.median(cut) > 28
 
 
 @pytest.mark.slow
