@@ -8,12 +8,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rtsep import moved
-from rtsep.engine import Engine, Pieces, Stems
 from rtsep.errors import InputError
 
 if TYPE_CHECKING:
     from rtsep.batch.files import render_files, split_files
     from rtsep.batch.jobs import Outcome
+    from rtsep.engine import Engine, Pieces, Stems
     from rtsep.methods.separation import separate
     from rtsep.pedal.chain import Chain
     from rtsep.pedal.separator import Separator
@@ -32,11 +32,14 @@ __all__ = [
     "split_files",
 ]
 
-# These load when they are first used, so that a stage does not wait for the studio's libraries.
+# These load when they are first used, so that no process waits for libraries that it does not need.
 _HOMES = {
     "Chain": "pedal.chain",
+    "Engine": "engine",
     "Outcome": "batch.jobs",
+    "Pieces": "engine",
     "Separator": "pedal.separator",
+    "Stems": "engine",
     "render_files": "batch.files",
     "separate": "methods.separation",
     "split_files": "batch.files",

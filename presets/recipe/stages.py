@@ -20,7 +20,6 @@ from rtsep.store.dictionaries import Dictionary
 
 BANKS = ("universal", *GENRES)
 _MIXTURES, _HELD_OUT_MIXTURES, _BACKINGS = 4800, 120, 1100
-_TAUGHT_SHARE, _HARD_SHARE = 0.45, 0.4
 
 
 class OnMixtures(NamedTuple):
@@ -39,7 +38,10 @@ class OnSongs(NamedTuple):
     steps: int
     rate: float
     teacher: str | None = None
-    """The stage whose `offline` splits the finished songs. The hard cases come with those."""
+    """The stage whose `offline` splits the finished songs."""
+    taught_share: float = 0
+    hard_share: float = 0
+    """Of the songs that are not taught."""
     mean_of: tuple[int, ...] = ()
 
 
@@ -58,7 +60,10 @@ STAGES: dict[str, OnMixtures | OnSongs] = {
     "cnn-1": OnSongs(training.offline_cnns, 3200, 0.003),
     "cnn-2": OnSongs(training.offline_cnns, 2200, 0.003),
     "cnn-3": OnSongs(training.offline_cnns, 2400, 0.003),
-    "mid-1": OnSongs(training.mid_cnn, 3000, 0.003, "cnn-3"),
+    "mid-1": OnSongs(training.mid_cnn, 3000, 0.003, "cnn-3", 0.45, 0.4),
+    "lstm-5": OnSongs(
+        partial(training.lstm, snare_weight=0.5), 3000, 0.0007, "mid-1", 0.6, 0.15, (0, 2000, 3000)
+    ),
 }
 
 
@@ -102,13 +107,12 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
 
     def on_songs(name: str, stage: OnSongs, start: Dictionary) -> Dictionary:
         bank = backings.bank(work / "backings", corpus.whole, range(scaled(_BACKINGS)))
-        taught, hard_share = None, 0.0
+        taught = None
         if stage.teacher:
             teacher = dictionaries.read(work / f"{stage.teacher}.npz")
             taught = records.taught(work / f"split-by-{stage.teacher}", teacher, corpus.finished)
-            hard_share = _HARD_SHARE
         music = repertoire.Repertoire(
-            corpus.whole, bank, corpus.multitracks, taught, _TAUGHT_SHARE, hard_share
+            corpus.whole, bank, corpus.multitracks, taught, stage.taught_share, stage.hard_share
         )
         steps, mean_of = scaled(stage.steps), [*map(scaled, stage.mean_of)]
         own = training.Run(music.draw, held_out(), work / name, steps, stage.rate, mean_of)

@@ -11,9 +11,20 @@ import numpy as np
 from numpy.random import Generator
 
 import rtsep
-from presets.recipe import scores, songs
+from presets.recipe import mixtures, scores, songs
+from presets.recipe.material import Material
 from presets.recipe.songs import Song
-from rtsep.learn import band_loss, crops, examples, fit, lstm_loss, offline_loss, rollout
+from rtsep.engine import new_core
+from rtsep.learn import (
+    band_loss,
+    crops,
+    examples,
+    fit,
+    lstm_loss,
+    offline_loss,
+    piece_loss,
+    rollout,
+)
 from rtsep.learn.descent import Descent, schedule
 from rtsep.learn.model import offline_cnn
 from rtsep.learn.model.synthesis import RATE, STEP
@@ -91,7 +102,7 @@ def band_gru(run: Run, start: Dictionary) -> Dictionary:
     return start.with_weights({name: weights[name] for name in start.of("band_gru")})
 
 
-def lstm(run: Run, start: Dictionary) -> Dictionary:
+def lstm(run: Run, start: Dictionary, snare_weight: float = 0.2) -> Dictionary:
     """Most steps begin with a new song, played with the newest weights, and the oldest goes.
 
     With a new song at only every sixth step, the LSTM learned those that it had by heart.
@@ -119,7 +130,7 @@ def lstm(run: Run, start: Dictionary) -> Dictionary:
             recent.append(new_rollout())
         if rng.random() < 0.6:
             recent.append(new_rollout())
-        losses = lstm_loss.losses(descent.weights, crops.draw(rng, recent, 11))
+        losses = lstm_loss.losses(descent.weights, crops.draw(rng, recent, 11), snare_weight)
         descent.step(sum(losses.values()), run.rate * schedule(descent.steps, run.steps))
         run.keep(descent, now, "live")
     return run.result(start, [*descent.weights])
@@ -134,6 +145,24 @@ def mid_cnn(run: Run, start: Dictionary) -> Dictionary:
     if not start.weights["mid_cnn.output_weights"].any():
         start = start.with_weights(offline_cnn.mid_from_low(start.weights))
     return _offline(run, start, "mid_cnn", offline_loss.mid_example, offline_loss.mid_losses)
+
+
+def kit_cnn(start: Dictionary, material: Material, steps: int, rate: float) -> Dictionary:
+    """On ever-new mixtures, as only those have true pieces that add up to their drums."""
+    rng, descent = np.random.default_rng(1), Descent(start.of("kit_cnn"), decay=_DECAY)
+    recent = deque[piece_loss.Example](maxlen=600)
+    while descent.steps < steps:
+        if len(recent) < min(60, steps) or rng.random() < 0.3:
+            clip = mixtures.draw(rng, material, 6 * RATE, solos=False)
+            if clip.pieces_known:
+                latency = rng.choice(["monitor", "live", "studio", "offline"])
+                core = new_core(RATE, 1, latency, start.only(start.banks[0]), {})
+                band = clip.rest * np.float32(rng.choice([1, 0.3, 0], p=[0.75, 0.17, 0.08]))
+                recent.append(piece_loss.example(core, clip.pieces, band))
+        if len(recent) >= min(60, steps):
+            loss = piece_loss.loss(rng, descent.weights, recent, 8)
+            descent.step(loss, rate * schedule(descent.steps, steps))
+    return start.with_weights(descent.averages)
 
 
 def _offline(

@@ -232,8 +232,10 @@ def _separated(
 
     if isinstance(core, OfflineCore):
         core.report = add_work
-    if recipe.split:
-        results = (streaming.pieces if recipe.pieces else streaming.stems)(blocks, core)
+    if recipe.pieces:
+        results = streaming.pieces(blocks, core, recipe.settings)
+    elif recipe.split:
+        results = streaming.stems(blocks, core)
     else:
         results = streaming.remix(blocks, core, recipe.settings, recipe.automation)
     for tracks in results:

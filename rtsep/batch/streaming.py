@@ -27,9 +27,9 @@ def stems(blocks: Iterable[np.ndarray], core: Core) -> Iterator[np.ndarray]:
     return _to_the_end(stream, blocks, core.channels)
 
 
-def pieces(blocks: Iterable[np.ndarray], core: Core) -> Iterator[np.ndarray]:
+def pieces(blocks: Iterable[np.ndarray], core: Core, settings: Settings) -> Iterator[np.ndarray]:
     """Blocks of (4 kit pieces and harmonic, channels, frames)."""
-    return _to_the_end(Splitter(core), blocks, core.channels)
+    return _to_the_end(Splitter(core, settings.weights()), blocks, core.channels)
 
 
 def remix(

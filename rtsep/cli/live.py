@@ -1,5 +1,6 @@
 """`rtsep live`."""
 
+import gc
 import os
 import signal
 import socket
@@ -48,6 +49,7 @@ def live(
       rtsep live --preset in-ear --remote 0.0.0.0:8000
       rtsep live --drums-channels 1,2 --harmonic-channels 3,4 --record take.wav
     """
+    gc.freeze()  # Looking through the modules for garbage would hold up the show, and its end.
     show = cabling.show(settings, **programme)
     if hasattr(signal, "SIGTSTP"):  # A stopped client would stall the whole JACK server.
         signal.signal(signal.SIGTSTP, signal.SIG_IGN)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pedalboard
 
 from rtsep.control import midi_files
@@ -110,6 +111,9 @@ class Settings:
 
         check_format(rate, channels)
         return PipelinedCore(rate, channels, *self._dictionary_and_knobs(), helper)
+
+    def weights(self) -> dict[str, np.ndarray]:
+        return self._dictionary_and_knobs()[0].weights
 
     def _dictionary_and_knobs(self) -> tuple[dictionaries.Dictionary, dict[str, float]]:
         dictionary = self.dictionary or dictionaries.load(self.preset.dictionary)

@@ -45,8 +45,7 @@ RATE_MULTIPLIERS = {"complex_mask.synthesis": 0.2}
 
 _DROPOUT = 0.2
 _LATENCY_WEIGHTS = {MONITOR: 1, LIVE: 1, STUDIO: 1.2}
-_RANGE_WEIGHTS = torch.tensor([1, 0.2, 0.6])
-"""Of the whole error, of that from 400 Hz to 2 kHz, and of that above."""
+_TREBLE_WEIGHT = 0.6
 _PRE_ECHO_WEIGHTS = {MONITOR: 150, LIVE: 100, STUDIO: 10}
 """They are large because so few samples count. `studio`'s long window cannot help some."""
 _LEAK_WEIGHT, _PIECES_WEIGHT, _HISTORY_WEIGHT, _QUERY_WEIGHT = 0.04, 0.08, 0.25, 0.15
@@ -73,14 +72,16 @@ class Output(NamedTuple):
     """(steps, clips, 4, 48)."""
 
 
-def losses(weights: Weights, batch: Batch) -> dict[str, Tensor]:
+def losses(weights: Weights, batch: Batch, snare_weight: float = 0.2) -> dict[str, Tensor]:
+    """`snare_weight` is that of the error from 400 Hz to 2 kHz, where the whole error has 1."""
+    range_weights = torch.tensor([1, snare_weight, _TREBLE_WEIGHT])
     all_heads = heads(weights, batch, layers.precision(), _DROPOUT)
     count, terms = len(batch.audio), {}
     for latency, name in enumerate(LATENCIES):
         head = all_heads[latency]
         made, usual = output(weights, batch, head, latency), batch.usual_errors[head.clips]
         errors = softened(in_ranges(made.drums - made.true_drums) / usual)
-        terms[name] = _LATENCY_WEIGHTS[latency] * (errors @ _RANGE_WEIGHTS).sum() / count
+        terms[name] = _LATENCY_WEIGHTS[latency] * (errors @ range_weights).sum() / count
         terms[f"{name} leak"] = _LEAK_WEIGHT * _leak(made, usual[:, _WHOLE]).sum() / count
         pre_echo = _PRE_ECHO_WEIGHTS[latency] * (_pre_echo(made) / usual[:, _WHOLE])
         terms[f"{name} pre-echo"] = softened(pre_echo).sum() / count

@@ -88,9 +88,9 @@ def losses(
     rng: Generator, weights: Weights, examples: Sequence[Example], clips: int
 ) -> dict[str, Tensor]:
     """Of each network, on so many random crops."""
-    low = _crops(rng, [example[:3] for example in examples], clips, _LOW_FRAMES)
-    features, products = _crops(rng, [example[3:] for example in examples], clips, _HIGH_FRAMES)
-    gains = pad(high_bands.gains(_outputs(weights, cnn.HIGH, features)), (0, 1), value=1)
+    low = crops(rng, [example[:3] for example in examples], clips, _LOW_FRAMES)
+    features, products = crops(rng, [example[3:] for example in examples], clips, _HIGH_FRAMES)
+    gains = pad(high_bands.gains(outputs(weights, cnn.HIGH, features)), (0, 1), value=1)
     high = (products * gains[..., None] * gains[..., None, :]).sum(dim=(2, 3, 4))
     return {
         "low band": _blend_loss(weights, cnn.LOW, low_band.BAND, *low),
@@ -101,8 +101,8 @@ def losses(
 def mid_losses(
     rng: Generator, weights: Weights, examples: Sequence[MidExample], clips: int
 ) -> dict[str, Tensor]:
-    crops = _crops(rng, examples, clips, _MID_FRAMES)
-    return {"mid band": _blend_loss(weights, cnn.MID, mid_band.BAND, *crops)}
+    cut = crops(rng, examples, clips, _MID_FRAMES)
+    return {"mid band": _blend_loss(weights, cnn.MID, mid_band.BAND, *cut)}
 
 
 def _surveyed(dictionary: Dictionary, mixture: np.ndarray) -> correction.Survey:
@@ -122,7 +122,7 @@ def _as_pairs(spectra: np.ndarray, scale: float) -> Tensor:
     return torch.view_as_real(torch.from_numpy(spectra * np.float32(scale))).half().contiguous()
 
 
-def _crops(
+def crops(
     rng: Generator, examples: Sequence[Sequence[Tensor]], clips: int, frames: int
 ) -> list[Tensor]:
     cut = []
@@ -132,7 +132,7 @@ def _crops(
     return [torch.stack(arrays) for arrays in zip(*cut, strict=True)]
 
 
-def _outputs(weights: Weights, which: tuple[str, int], features: Tensor) -> Tensor:
+def outputs(weights: Weights, which: tuple[str, int], features: Tensor) -> Tensor:
     weights = {name: array.to(layers.precision()) for name, array in weights.items()}
     return offline_cnn.run(weights, which, features.to(layers.precision())).float()
 
@@ -146,7 +146,7 @@ def _blend_loss(
     error: Tensor,
 ) -> Tensor:
     added = blending.correction(
-        candidates.movedim(-1, 0).float(), _outputs(weights, which, features)
+        candidates.movedim(-1, 0).float(), outputs(weights, which, features)
     )
     left = _as_audio(band, torch.view_as_complex((added.movedim(0, -1) + error).contiguous()))
     return softened(left.square().mean(dim=(1, 2))).mean()

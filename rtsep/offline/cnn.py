@@ -2,7 +2,7 @@
 
     features -> dense, ReLU -> 5 x (convolution, ReLU, residual) -> dense
 
-There are three of one shape, for the low band, the high bands and the mid band.
+There are four of one kind: for the low band, the high bands, the mid band and the kit's pieces.
 `rtsep.learn.model.offline_cnn` is the same in PyTorch.
 """
 
@@ -10,9 +10,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from rtsep.dsp.analysis.bands import BANDS
 from rtsep.offline import features, stft
 
-LOW, HIGH, MID = ("offline_cnn", 0), ("offline_cnn", 1), ("mid_cnn", 0)
+LOW, HIGH, MID, KIT = ("offline_cnn", 0), ("offline_cnn", 1), ("mid_cnn", 0), ("kit_cnn", 0)
 """Each one's stage in a dictionary, and its place along the first axis of that stage's arrays."""
 FEATURES, WIDTH, OUTPUTS = features.COUNT, 32, 8
 MOST_BINS = 112
@@ -33,6 +34,7 @@ WEIGHTS = {
     "output_bias": (2, OUTPUTS),
 }
 MID_WEIGHTS = {name: (1, *shape[1:]) for name, shape in WEIGHTS.items()}
+KIT_WEIGHTS = MID_WEIGHTS | {"input_weights": (1, 24, WIDTH), "input_bias": (1, BANDS, WIDTH)}
 _CELLS_AT_ONCE = 1024
 """Their taps take 640 KB. Those of a whole segment would take 50 MB."""
 
@@ -40,7 +42,7 @@ _CELLS_AT_ONCE = 1024
 def run(
     weights: Mapping[str, np.ndarray], which: tuple[str, int], features: np.ndarray
 ) -> np.ndarray:
-    """From (frames, bins, 40) to (frames, bins, 8). weights: a dictionary's."""
+    """From (frames, bins, features) to (frames, bins, 8). weights: a dictionary's."""
     stage, index = which
     w = {name: weights[f"{stage}.{name}"][index] for name in WEIGHTS}
     x = features @ w["input_weights"]

@@ -11,7 +11,7 @@ from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.model.nmf import REFRESH_STEPS
 from rtsep.dsp.synthesis import smoothing
 from rtsep.dsp.synthesis.faders import ROUNDING
-from rtsep.offline import pieces, studio_pass
+from rtsep.offline import piece_masks, pieces, studio_pass
 from rtsep.offline.paged_audio import PagedAudio
 from rtsep.offline.studio_pass import PIECE_KNOBS, StudioPass
 
@@ -179,13 +179,8 @@ class OfflineCore(Core):
         if self._by_piece is None:
             audio = np.pad(self._correction[:, : length + hop], [(0, 0), (hop, 0)])
             shares = self._plain.shares(first // hop, (first + length) // hop + 1)
-            parts = [
-                pieces.of_frames(
-                    audio[:, at * hop : (at + 66) * hop], shares[at : at + 65], self.sample_rate
-                )
-                for at in range(0, length // hop, 64)
-            ]
-            self._by_piece = np.concatenate(parts, axis=2)
+            masks = piece_masks.first_guess(shares)
+            self._by_piece = pieces.masked(pieces.spectra_of(audio, hop), masks, self.sample_rate)
         return self._by_piece[..., start - first : end - first]
 
 

@@ -1,4 +1,4 @@
-"""What all three networks' features share. Each is of about unit size, at any input level."""
+"""What the CNNs' features share. Each is of about unit size, at any input level."""
 
 import numpy as np
 

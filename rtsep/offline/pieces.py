@@ -1,72 +1,90 @@
-"""Shares a drum stem out among the kit's pieces, by what the engine made of each band.
+"""Splits a drum stem into the kit's pieces.
 
 The last piece is whatever the others leave, so the four always add up to the stem.
 """
 
-from functools import cache
+from collections.abc import Mapping
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from rtsep.dsp.analysis.bands import BANDS, EDGES_HZ
+from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.constants import KEPT_SHARES, PIECES, SHARE_STEPS
 from rtsep.dsp.core import Core
-from rtsep.offline import stft
+from rtsep.offline import piece_masks, stft
+from rtsep.offline.piece_masks import REACH
 
-_PRIORS = np.array([2, 2, 1, 1], np.float32)[:, None]
-_SHARPNESS = 1.4
-"""The shares are trained as if all pieces were equally loud, and a kick and a snare are louder.
-On held-out mixtures, these two add 0.2 dB to the pieces' mean SDR."""
-
-
-@cache
-def _to_bins(rate: float, size: int) -> np.ndarray:
-    """(48 bands, bins): each band's triangle. The outer two run on to the ends."""
-    hz = np.fft.rfftfreq(size, 1 / rate)
-    return np.array([np.interp(hz, EDGES_HZ[1:-1], peak) for peak in np.eye(BANDS)], np.float32)
+_FRAMES = 512
+"""So many are split at a time, which is 6 s."""
+_AT_ONCE = 32
 
 
-def of_frames(drums: np.ndarray, shares: np.ndarray, rate: float) -> np.ndarray:
+def spectra_of(drums: np.ndarray, hop: int) -> np.ndarray:
+    """(channels, frames, bins). drums: (channels, samples), from a hop before the first centre."""
+    return stft.spectra(sliding_window_view(drums, 2 * hop, axis=1)[:, ::hop])
+
+
+def masked(spectra: np.ndarray, masks: np.ndarray, rate: float) -> np.ndarray:
     """(kick, snare and cymbals, channels, samples), from the first frame's centre to the last's.
 
-    drums: (channels, samples), which reach one hop further each way. shares: (frames, 4, 48).
+    spectra: (channels, frames, bins). masks: (frames, 4 pieces, 48).
     """
-    hop = drums.shape[1] // (len(shares) + 1)
-    masks = shares / (shares.max(axis=1, keepdims=True) + np.float32(1e-37))
-    masks = (masks * _PRIORS) ** np.float32(_SHARPNESS) + np.float32(1e-12)
-    masks = (masks / masks.sum(axis=1, keepdims=True))[:, : PIECES - 1].swapaxes(0, 1)
-    frames = np.lib.stride_tricks.sliding_window_view(drums, 2 * hop, axis=1)[:, ::hop]
-    spectra = stft.spectra(frames) * (masks @ _to_bins(rate, 2 * hop))[:, None]
-    return stft.overlap_add(spectra, 2 * hop, hop)[..., hop : len(shares) * hop]
+    hop, parts = spectra.shape[-1] - 1, []
+    for batch in stft.batches(len(masks) - 1, _AT_ONCE):
+        frames = slice(batch.start, batch.stop + 1)
+        gains = masks[frames, : PIECES - 1].swapaxes(0, 1) @ piece_masks.to_bins(rate, 2 * hop)
+        audio = stft.overlap_add(spectra[:, frames] * gains[:, None], 2 * hop, hop)
+        parts.append(audio[..., hop : -2 * hop])
+    return np.concatenate(parts, axis=2)
+
+
+class StemsAndShares:
+    """A stream to the stems, aligned with the input, and the shares of each frame that is whole."""
+
+    def __init__(self, core: Core) -> None:
+        self._core, self.hop = core, SHARE_STEPS * core.step
+        core.keep_shares()
+        self._given = -core.latency_samples
+
+    def __call__(self, block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From (channels, samples) to (2 stems, channels, samples) and (frames, 4 pieces, 48)."""
+        most, stems, shares = KEPT_SHARES // 2 * self.hop, [], []
+        for part in np.split(block, range(most, block.shape[1], most), axis=1):
+            start, self._given = self._given, self._given + part.shape[1]
+            stems.append(self._core.stems(part)[..., max(-start, 0) :])
+            shares.append(self._core.shares(*(max(n, 0) // self.hop for n in (start, self._given))))
+        return np.concatenate(stems, axis=2), np.concatenate(shares)
 
 
 class Splitter:
-    """A stream from (channels, frames) to the four pieces and the rest, aligned with the input."""
+    """A stream from (channels, samples) to the four pieces and the rest, aligned with the input."""
 
-    def __init__(self, core: Core) -> None:
-        self._core, self._hop = core, SHARE_STEPS * core.step
-        core.keep_shares()
-        self._early = core.latency_samples
-        self._frame = 0
-        self._held = np.zeros((2, core.channels, self._hop), np.float32)
-        """The stems, from one hop before the centre of the next frame."""
+    def __init__(self, core: Core, weights: Mapping[str, np.ndarray]) -> None:
+        self._source, self._weights, self._rate = StemsAndShares(core), weights, core.sample_rate
+        self._hop = self._source.hop
+        # These start `REACH` frames before the next that is due, and the stems a hop before that.
+        self._shares = [np.zeros((REACH, PIECES, BANDS), np.float32)]
+        self._stems = [np.zeros((2, core.channels, (REACH + 1) * self._hop), np.float32)]
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
-        most = KEPT_SHARES // 2 * self._hop
-        parts = np.split(block, range(most, block.shape[1], most), axis=1)
-        return np.concatenate([self._split(part) for part in parts], axis=2)
+        new_stems, new_shares = self._source(block)
+        self._stems.append(new_stems)
+        self._shares.append(new_shares)
+        out, needed = [np.zeros((PIECES + 1, len(block), 0), np.float32)], _FRAMES + 2 * REACH
+        if sum(map(len, self._shares)) >= needed:
+            stems, shares = np.concatenate(self._stems, axis=2), np.concatenate(self._shares)
+            while len(shares) >= needed:
+                out.append(self._split(stems[..., : (needed + 1) * self._hop], shares[:needed]))
+                stems, shares = stems[..., _FRAMES * self._hop :], shares[_FRAMES:]
+            self._stems, self._shares = [stems], [shares]
+        return np.concatenate(out, axis=2)
 
-    def _split(self, block: np.ndarray) -> np.ndarray:
-        skipped, hop = min(self._early, block.shape[1]), self._hop
-        self._early -= skipped
-        held = self._held = np.concatenate([self._held, self._core.stems(block)[..., skipped:]], 2)
-        hops = max(held.shape[2] // hop - 2, 0)
-        out = np.empty((PIECES + 1, held.shape[1], hops * hop), np.float32)
-        if hops:
-            shares = self._core.shares(self._frame, self._frame + hops + 1)
-            out[: PIECES - 1] = of_frames(
-                held[0, :, : (hops + 2) * hop], shares, self._core.sample_rate
-            )
-            drums, out[PIECES] = held[..., hop : (hops + 1) * hop]
-            out[PIECES - 1] = drums - out[: PIECES - 1].sum(axis=0)
-            self._held, self._frame = held[..., hops * hop :], self._frame + hops
-        return out
+    def _split(self, stems: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """Both have their context, and the result does not."""
+        spectra = spectra_of(stems[0], self._hop)
+        powers = piece_masks.band_powers(spectra, self._rate)
+        masks = piece_masks.corrected(self._weights, powers, piece_masks.first_guess(shares))
+        due = slice(REACH, REACH + _FRAMES + 1)
+        three = masked(spectra[:, due], masks[due], self._rate)
+        drums, rest = stems[..., (REACH + 1) * self._hop :][..., : three.shape[2]]
+        return np.stack([*three, drums - three.sum(axis=0), rest])

@@ -96,7 +96,7 @@ class Separator(HasKnobs, Processor):
         from rtsep.offline.pieces import Splitter
 
         audio, restore, _ = self._channels_first(input_array)
-        splitter = Splitter(self._new_core(sample_rate, len(audio)))
+        splitter = Splitter(self._new_core(sample_rate, len(audio)), self._dictionary.weights)
         with blas.one_thread():
             head = splitter(audio)
             tail = [*flush(splitter, len(audio), audio.shape[1] - head.shape[2])]

@@ -99,8 +99,8 @@ def from_bytes(data: bytes, called: Path | str) -> Dictionary:
 def from_stored(banks: tuple[str, ...], arrays: Mapping[str, np.ndarray]) -> Dictionary:
     """From arrays under their stored names.
 
-    Format 1 ended with the band GRU, and format 2 had no CNN for the mid band. A stage reads only
-    what those before it put out, so the shipped ones serve any dictionary.
+    Format 1 ended with the band GRU, and format 2 had no CNNs for the mid band and the kit. A stage
+    reads only what those before it put out, so the shipped ones serve any dictionary.
     """
     weights = {stored.NAMES[stored.VERSION][in_file]: array for in_file, array in arrays.items()}
     is_whole = weights.keys() == stored.SHAPES.keys()

@@ -61,11 +61,13 @@ _FORMAT_2 = _FORMAT_1 | {
     "ahead_output_weights": "offline_cnn.output_weights",
     "ahead_output_bias": "offline_cnn.output_bias",
 }
-_FORMAT_3 = _FORMAT_2 | {f"mid_{name}": f"mid_cnn.{name}" for name in cnn.MID_WEIGHTS}
+_FORMAT_3 = _FORMAT_2 | {
+    f"{part}_{name}": f"{part}_cnn.{name}" for part in ("mid", "kit") for name in cnn.WEIGHTS
+}
 NAMES = {1: _FORMAT_1, 2: _FORMAT_2, 3: _FORMAT_3}
 """For each format, from an array's stored name to its name in the code."""
 
-_OFFLINE = {"offline_cnn": cnn.WEIGHTS, "mid_cnn": cnn.MID_WEIGHTS}
+_OFFLINE = {"offline_cnn": cnn.WEIGHTS, "mid_cnn": cnn.MID_WEIGHTS, "kit_cnn": cnn.KIT_WEIGHTS}
 SHAPES = {
     f"{stage}.{name}": shape
     for stage, shapes in (state.WEIGHT_SHAPES | _OFFLINE).items()

@@ -19,7 +19,8 @@ from rtsep.control.settings import Settings
 from rtsep.learn.synth import sampler, voices
 from rtsep.learn.synth.score import Hit
 from rtsep.metrics import ratio_db, sdr_db
-from tests.support import mixture, one_error, read, tone, write_preset
+from rtsep.store import dictionaries
+from tests.support import mixture, one_error, read, silenced, tone, write_preset
 
 LATENCIES = ("monitor", "live", "studio", "offline")
 RATE = 44100
@@ -69,8 +70,10 @@ def test_closing_one_piece_leaves_the_others_their_offline_quality():
     def drums(latency, **knobs):
         return rtsep.Separator(latency=latency, harmonic_db=-60, **knobs)(audio, RATE)
 
+    as_knobs_share = silenced(dictionaries.load("universal"), "kit_cnn")
     pieces = {
-        name: rtsep.Separator(latency=name).split_pieces(audio, RATE) for name in LATENCIES[2:]
+        name: rtsep.Separator(latency=name, dictionary=as_knobs_share).split_pieces(audio, RATE)
+        for name in LATENCIES[2:]
     }
     wanted = sum(pieces["offline"][:4]) - pieces["offline"].cymbals
     wanted -= sum(pieces["studio"][:4]) - pieces["studio"].cymbals

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 from bench.rig import patchbay, wait_for
 from rtsep import InputError
@@ -53,6 +54,14 @@ def test_it_waits_for_a_client_plays_through_ctrl_z_and_fades_in_when_that_resta
         running.expect("is gone", times=visit + 1)
     assert heard[:480].max() < 0.02 and abs(heard.max() - 0.05) < 1e-4, running.output
     assert running.finish(signal.SIGTERM) == 0
+
+
+@pytest.mark.slow
+def test_a_resampled_song_that_is_stopped_leaves_no_complaint(live):
+    soundfile.write("a.wav", tone(220, 22050, 30).T, 22050)
+    running = live("--play", "a.wav")
+    running.expect("playing")
+    assert running.finish(signal.SIGTERM) == 0 and "leaked" not in running.output
 
 
 @pytest.mark.slow

@@ -65,7 +65,12 @@ def _jack_function(name: str) -> Any:
 
 
 def _name_the_client() -> None:
-    if set_name := _jack_function("PaJack_SetClientName"):
+    """sounddevice starts PortAudio as it is imported, and starting it again takes a tenth of a
+    second. So the name is first given to the library that it will most likely load."""
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libportaudio.so.2").PaJack_SetClientName(_CLIENT)
+    set_name = _jack_function("PaJack_SetClientName")
+    if set_name and not _client_name().startswith(_CLIENT.decode()):
         set_name(_CLIENT)
         devices.release()
 

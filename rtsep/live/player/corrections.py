@@ -2,23 +2,32 @@
 
 import queue
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from rtsep.control.desk import Desk
+from rtsep.dsp.constants import SHARE_STEPS
 from rtsep.dsp.core import Core
 from rtsep.errors import InputError
 from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist
 from rtsep.live.player.song import Song
-from rtsep.offline import studio_pass
+from rtsep.offline import piece_masks, pieces, studio_pass
 from rtsep.store.dictionaries import Dictionary
 
 
 class _Segment(NamedTuple):
     song: int
     number: int
+
+
+class _Correction(NamedTuple):
+    audio: np.ndarray
+    """(channels, frames), from the start of its segment."""
+    masks: np.ndarray
+    """(hops + 1, 4 kit pieces, 48), likewise."""
 
 
 class _Reader:
@@ -39,24 +48,42 @@ class Corrections:
         self._setlist, self._desk = setlist, desk
         self._length = studio_pass.SEGMENT * desk.core.step
         self._dictionary = desk.scene.dictionary
-        self._ready: dict[_Segment, np.ndarray] = {}
+        self._ready: dict[_Segment, _Correction] = {}
         self._missed: set[_Segment] = set()
         self._busy = False
         self._reader: tuple[int, _Reader] | None = None
         self._jobs: queue.SimpleQueue[tuple[_Segment, Dictionary]] = queue.SimpleQueue()
-        self._done: queue.SimpleQueue[tuple[_Segment, Dictionary, np.ndarray]] = queue.SimpleQueue()
+        self._done: queue.SimpleQueue[tuple[_Segment, Dictionary, _Correction]] = (
+            queue.SimpleQueue()
+        )
 
-    def read(self, place: Place, frames: int) -> np.ndarray:
-        out = np.zeros((self._desk.core.channels, frames), np.float32)
+    def read(self, place: Place, frames: int, piece_gains: Sequence[float]) -> np.ndarray:
+        """(2, channels, frames): the correction, and what the kit's knobs add to it."""
+        out = np.zeros((2, self._desk.core.channels, frames), np.float32)
         earliest = max(place.frame - studio_pass.CROSSFADE * self._desk.core.step, 0)
         for number in range(earliest // self._length, (place.frame + frames) // self._length + 1):
-            if (audio := self._ready.get(_Segment(place.song, number))) is None:
+            if (ready := self._ready.get(_Segment(place.song, number))) is None:
                 self._missed.add(_Segment(place.song, number))
                 continue
             first = place.frame - number * self._length
-            part = audio[:, max(first, 0) : first + frames]
-            out[:, max(-first, 0) :][:, : part.shape[1]] += part
+            span = slice(max(first, 0), min(first + frames, ready.audio.shape[1]))
+            if span.start < span.stop:
+                correction, change = out[..., span.start - first : span.stop - first]
+                correction += ready.audio[:, span]
+                if any(gain != 1 for gain in piece_gains):
+                    change += self._change(ready, span, piece_gains)
         return out
+
+    def _change(self, ready: _Correction, span: slice, piece_gains: Sequence[float]) -> np.ndarray:
+        core = self._desk.core
+        hop = SHARE_STEPS * core.step
+        first, last = span.start // hop, -(-span.stop // hop)  # The frames of the STFT around it.
+        audio = ready.audio[:, max(first - 1, 0) * hop : (last + 1) * hop]
+        audio = np.pad(audio, [(0, 0), (0 if first else hop, hop)])[:, : (last - first + 2) * hop]
+        masks = ready.masks[first : last + 1]
+        three = pieces.masked(pieces.spectra_of(audio, hop), masks, core.sample_rate)
+        change = np.tensordot(np.subtract(piece_gains, 1), three, 1)
+        return change[:, span.start - first * hop : span.stop - first * hop]
 
     def update(self, heard: Place, loop: Loop | None) -> bool:
         """Take what is done, and ask for more. True if what has been read is now out of date."""
@@ -65,10 +92,10 @@ class Corrections:
             stale, self._ready = bool(self._ready), {}
         self._dictionary = self._desk.scene.dictionary
         with suppress(queue.Empty):
-            segment, dictionary, audio = self._done.get_nowait()
+            segment, dictionary, made = self._done.get_nowait()
             self._busy = False
             if dictionary.equals(self._dictionary):
-                self._ready[segment] = audio
+                self._ready[segment] = made
                 stale |= segment in self._missed
                 self._missed.discard(segment)
         kept = [*wanted, _Segment(heard.song, wanted[0].number - 1)]
@@ -99,20 +126,23 @@ class Corrections:
         with suppress(queue.Empty):
             segment, dictionary = self._jobs.get(timeout=wait_s)
             try:
-                audio = self._correction(segment, dictionary)
+                made = self._correction(segment, dictionary)
             except InputError:  # The setlist says what is wrong with a song.
-                audio = np.zeros((self._desk.core.channels, 0), np.float32)
-            self._done.put((segment, dictionary, audio))
+                made = _Correction(np.zeros((0, 0)), np.zeros(0))
+            self._done.put((segment, dictionary, made))
 
-    def _correction(self, segment: _Segment, dictionary: Dictionary) -> np.ndarray:
+    def _correction(self, segment: _Segment, dictionary: Dictionary) -> _Correction:
         """Faded at both ends, so that it joins its neighbours, and needs neither."""
         if not self._reader or self._reader[0] != segment.song:
             self._reader = segment.song, _Reader(self._setlist.another(segment.song))
         song, live = self._reader[1], self._desk.core
         core = Core(live.sample_rate, live.channels, "studio", dictionary, {})
-        audio = studio_pass.StudioPass(core, song).correction(dictionary.weights, segment.number)
+        studio, hop = studio_pass.StudioPass(core, song), SHARE_STEPS * core.step
+        audio = studio.correction(dictionary.weights, segment.number)
+        first = segment.number * self._length // hop
+        masks = piece_masks.first_guess(studio.shares(first, first + audio.shape[1] // hop + 1))
         frames, fade = np.arange(audio.shape[1]), studio_pass.CROSSFADE * core.step
         seam, left = SEAM_S * core.sample_rate, song.sounds_until - segment.number * self._length
         rising = frames / (fade if segment.number else seam)
         falling = np.minimum((audio.shape[1] - frames) / fade, (left - frames) / seam)
-        return audio * np.minimum(rising, falling).clip(0, 1).astype(np.float32)
+        return _Correction(audio * np.minimum(rising, falling).clip(0, 1).astype(np.float32), masks)

@@ -8,7 +8,7 @@ are separated and corrected here, then stretched, and the engine hears nothing.
 import queue
 import threading
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
@@ -46,7 +46,8 @@ class _Treatment(NamedTuple):
 
     speed: float
     corrected: float
-    """The amount of the offline correction."""
+    piece_gains: Sequence[float]
+    """The amount of the offline correction, and the kit's gains in it if there is any."""
     knobs: dict[str, float]
     dictionary: Dictionary | None
     """These two count only at another speed, where the songs are separated here."""
@@ -193,13 +194,12 @@ class Player:
     def _treatment(self) -> _Treatment:
         desk, speed = self._desk, self._desk.get("speed")
         knobs = {name: desk.core.get(name) for name in KNOBS}
-        # The player does not split the correction into kit pieces, so it yields to a cut of one.
-        corrected = studio_pass.amount(knobs) * min(1, *studio_pass.piece_gains(knobs))
-        corrected *= bool(self.corrections)
+        corrected = studio_pass.amount(knobs) * bool(self.corrections)
+        gains = studio_pass.piece_gains(knobs) if corrected else []
         if speed == 1:
-            return _Treatment(speed, corrected, {}, None)
+            return _Treatment(speed, corrected, gains, {}, None)
         shaping = {name: value for name, value in knobs.items() if name not in _FADERS}
-        return _Treatment(speed, corrected, shaping, desk.scene.dictionary)
+        return _Treatment(speed, corrected, gains, shaping, desk.scene.dictionary)
 
     def _nearest_hit(self, place: Place) -> int:
         """Or the place's own frame, where there is none within 60 ms."""
@@ -276,8 +276,9 @@ class Player:
 
         def correction(start: Place, frames: int) -> np.ndarray:
             if self.corrections and treatment.corrected:
-                return self.corrections.read(start, frames) * np.float32(treatment.corrected)
-            return np.zeros((channels, frames), np.float32)
+                whole = self.corrections.read(start, frames, treatment.piece_gains)
+                return whole * np.float32(treatment.corrected)
+            return np.zeros((2, channels, frames), np.float32)
 
         def music() -> Iterator[np.ndarray]:
             done, expected = 0, place
@@ -309,7 +310,7 @@ class Player:
         live, song, rate = self._desk.core, self.setlist.song(place.song), self._rate
         dictionary, late = self._desk.scene.dictionary, live.latency_samples
         core = new_core(rate, self._channels, live.latency, dictionary, treatment.knobs)
-        warm_up = np.zeros((2, self._channels, _WARM_UP_S * rate), np.float32)
+        warm_up = np.zeros((3, self._channels, _WARM_UP_S * rate), np.float32)
         if song and (before := min(place.frame, _WARM_UP_S * rate)) > 0:
             with suppress(InputError):  # The setlist says what is wrong with a song.
                 warm_up[0, :, -before:] = song.read(place.frame - before, before)
@@ -317,7 +318,7 @@ class Player:
             fade = rising(min(int(SEAM_S * rate), first.shape[2]))
             first[..., : fade.size] *= fade
             music = chain([first], music)
-        ringing = np.zeros((2, self._channels, late), np.float32)
+        ringing = np.zeros((3, self._channels, late), np.float32)
         unwanted = warm_up.shape[2] + late - int(LEAD_S * rate)
         for block, added in _as_tracks(chain([warm_up], music, [ringing]), late):
             tracks = core.separate(block) + added.reshape(3, *block.shape)
@@ -328,8 +329,10 @@ class Player:
 def _as_tracks(music: Iterator[np.ndarray], late: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each block of a song, and what its correction adds to tracks that come `late` after it."""
     waiting = None
-    for song, correction in music:
+    for block in music:
+        song, (correction, change) = block[0], block[1:]
+        added = np.vstack([0 * song, correction + change, -correction])
         if waiting is None:
-            waiting = np.zeros((len(song), late), np.float32)
-        due, waiting = np.hsplit(np.hstack([waiting, correction]), [song.shape[1]])
-        yield song, np.vstack([0 * due, due, -due])
+            waiting = np.zeros((len(added), late), np.float32)
+        due, waiting = np.hsplit(np.hstack([waiting, added]), [song.shape[1]])
+        yield song, due

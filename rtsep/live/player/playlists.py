@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from urllib.parse import unquote, urlsplit
-from urllib.request import url2pathname
 
 from rtsep.errors import InputError
 from rtsep.media import naming
@@ -57,6 +56,8 @@ def _entries(playlist: Path, say: Callable[[str], None]) -> Iterator[Path]:
 def _found(folder: Path, line: str) -> Path | None:
     """The song that a line means here, whichever player and system wrote it."""
     if line.lower().startswith("file://"):
+        from urllib.request import url2pathname  # It is slow to load, and seldom needed.
+
         with suppress(ValueError, OSError):
             line = url2pathname(urlsplit(line).path)
     if os.path.isfile(folder / line):

@@ -86,7 +86,7 @@ class Setlist:
     ) -> Iterator[tuple[Place, np.ndarray]]:
         """From `place` for as long as the music goes on by itself, each block with where it begins.
 
-        A block is the song's frames, stacked with those that are `beside` them.
+        A block is the song's frames, stacked with the tracks that are `beside` them.
         """
         index, frame = place
         while index < len(self.paths):
@@ -124,7 +124,7 @@ class Setlist:
             """Before the song's start there is silence."""
             first = max(start, 0)
             frames = max(start + count - first, 0)
-            block = np.stack([song.read(first, frames), beside(Place(place.song, first), frames)])
+            block = np.stack([song.read(first, frames), *beside(Place(place.song, first), frames)])
             return np.pad(block, [(0, 0), (0, 0), (count - frames, 0)])
 
         at, fade = place.frame, rising(int(SEAM_S * self.rate))

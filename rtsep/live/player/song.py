@@ -1,7 +1,8 @@
 """One song at the device's rate, which can be read from any place."""
 
+import weakref
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Generator
 
 import numpy as np
 import soxr
@@ -19,6 +20,7 @@ class Song:
         self._mixing = _mixing(source.channels, channels)
         self.frames = round(source.frames * rate / source.rate)
         self._sound_from = 0
+        self._close: Callable[[], None] = lambda: None
         self._begin(0)
 
     def read(self, start: int, count: int) -> np.ndarray:
@@ -42,23 +44,29 @@ class Song:
 
     def _begin(self, second: int) -> None:
         """A whole second is a whole frame at both rates. The first lets the decoder settle."""
-        self._blocks, self._decoded = self._converted(second), second * self._rate
+        self._close()
+        self._blocks = _converted(self._source, self._mixing, self._rate, second)
+        # At the latest as Python exits, or soxr would print that its resampler has leaked.
+        self._close = weakref.finalize(self, self._blocks.close)
+        self._decoded = second * self._rate
         self._sound_from = (second + 1) * self._rate if second else 0
         self._kept: deque[tuple[int, np.ndarray]] = deque()
 
-    def _converted(self, second: int) -> Iterator[np.ndarray]:
-        source, channels = self._source, len(self._mixing)
-        blocks = (
-            self._mixing @ np.nan_to_num(block, posinf=0, neginf=0)
-            for block in source.blocks(second * source.rate)
-        )
-        if source.rate == self._rate:
-            yield from blocks
-            return
-        resampler = soxr.ResampleStream(source.rate, self._rate, channels)
-        for block in blocks:
-            yield resampler.resample_chunk(block.T.copy()).T
-        yield resampler.resample_chunk(np.zeros((0, channels), np.float32), last=True).T
+
+def _converted(
+    source: Source, mixing: np.ndarray, rate: int, second: int
+) -> Generator[np.ndarray, None, None]:
+    blocks = (
+        mixing @ np.nan_to_num(block, posinf=0, neginf=0)
+        for block in source.blocks(second * source.rate)
+    )
+    if source.rate == rate:
+        yield from blocks
+        return
+    resampler = soxr.ResampleStream(source.rate, rate, len(mixing))
+    for block in blocks:
+        yield resampler.resample_chunk(block.T.copy()).T
+    yield resampler.resample_chunk(np.zeros((0, len(mixing)), np.float32), last=True).T
 
 
 def _mixing(own: int, channels: list[int]) -> np.ndarray:

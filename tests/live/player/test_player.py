@@ -41,7 +41,9 @@ def correct(host):
 
 
 @pytest.mark.slow
-def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(deck, monkeypatch):
+def test_songs_get_the_offline_quality_as_it_is_ready_and_keep_it_under_a_kit_knob(
+    deck, monkeypatch
+):
     monkeypatch.setattr("rtsep.offline.studio_pass.SEGMENT", 1024)
     music = mixture(48000, 2, 6)
     host = deck(write("a.wav", music), harmonic_db=-60)
@@ -60,9 +62,11 @@ def test_songs_get_the_offline_quality_as_it_is_ready_and_it_yields_to_a_knob(de
     # libraries' rounding: with six matches, each tie that tips counts for more, and it gives 41 dB.
     assert likeness_db(1, 4.4, latency="offline") > 33 > likeness_db(1, 4.4, latency="studio")
     # The median, as the player's fade-in can later tip a tie between two recalled hits.
-    cut = [likeness_db(t, t + 0.1, latency="studio", kick_db=-60) for t in np.arange(47, 54) / 10]
-    # With six matches that leaves 36 dB, and `offline`'s own result is 15 dB from `studio`'s.
-    assert np.median(cut) > 28
+    offline, studio = (
+        np.median([likeness_db(t, t + 0.1, latency=name, kick_db=-60) for t in np.r_[47:54] / 10])
+        for name in ("offline", "studio")
+    )
+    assert offline > 28 > studio
 
 
 @pytest.mark.slow
