@@ -3,6 +3,7 @@
 import os
 import tempfile
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -22,19 +23,19 @@ def run(songs: list[Song], options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as name, mock.patch.dict(os.environ):
         del os.environ["OMP_NUM_THREADS"], os.environ["OPENBLAS_NUM_THREADS"]  # As a user has it.
         song = write(Path(name, "song.wav"), songs, _MINUTES)
-        rounds = [
-            [*(split(song, checkout=each) for each in checkouts.values()), split(song, "--pieces")]
-            for _ in range(1 + _ROUNDS)
-        ]
-    costs = np.array(rounds[1:])  # (rounds, checkouts, measures). The first may have compiled.
-    rows = [
-        [name, *cost]
-        for name, cost in zip(
-            [*checkouts, "this, with --pieces"], np.median(costs, axis=0), strict=True
-        )
-    ]
-    rows.append(["pieces, against plain", *np.median(costs[:, -1] / costs[:, 0], axis=0)])
-    if options.release:
-        rows.append(["this, against the other", *np.median(costs[:, 0] / costs[:, 1], axis=0)])
+        runs = {name: partial(split, song, checkout=each) for name, each in checkouts.items()}
+        for flags in ("--pieces", "--latency live", "--latency live --pieces"):
+            runs[flags] = partial(split, song, *flags.split())
+        rounds = [[each() for each in runs.values()] for _ in range(1 + _ROUNDS)]
+    # Each is (rounds, measures). The first round may have compiled.
+    costs = dict(zip(runs, np.array(rounds[1:]).swapaxes(0, 1), strict=True))
+    rows = [[name, *np.median(cost, axis=0)] for name, cost in costs.items()]
+    for name, peer in (
+        ("--pieces", "this"),
+        ("--latency live --pieces", "--latency live"),
+        ("this", "the other"),
+    ):
+        if peer in costs:
+            rows.append([f"{name}, against {peer}", *np.median(costs[name] / costs[peer], axis=0)])
     header = ["checkout", "seconds", "CPU seconds", "peak MB"]
     table(f"{_MINUTES} minutes of stereo WAV, with start-up: medians of {_ROUNDS}", header, rows)

@@ -45,7 +45,14 @@ class OnSongs(NamedTuple):
     mean_of: tuple[int, ...] = ()
 
 
-STAGES: dict[str, OnMixtures | OnSongs] = {
+class OnPieces(NamedTuple):
+    """A stage of the kit's CNN."""
+
+    steps: int
+    rate: float
+
+
+STAGES: dict[str, OnMixtures | OnSongs | OnPieces] = {
     "nmf": OnMixtures(
         1100, 0.0025, True, partial(band_loss.draw, clips=12, steps=512, floor=0.004)
     ),
@@ -61,6 +68,7 @@ STAGES: dict[str, OnMixtures | OnSongs] = {
     "cnn-2": OnSongs(training.offline_cnns, 2200, 0.003),
     "cnn-3": OnSongs(training.offline_cnns, 2400, 0.003),
     "mid-1": OnSongs(training.mid_cnn, 3000, 0.003, "cnn-3", 0.45, 0.4),
+    "kit-1": OnPieces(3000, 0.003),
     "lstm-5": OnSongs(
         partial(training.lstm, snare_weight=0.5), 3000, 0.0007, "mid-1", 0.6, 0.15, (0, 2000, 3000)
     ),
@@ -124,6 +132,8 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
     for name, stage in [*STAGES.items()][[*STAGES].index(done[-1]) + 1 if done else 0 :]:
         if isinstance(stage, OnMixtures):
             fitted = on_mixtures(name, stage, fitted)
+        elif isinstance(stage, OnPieces):
+            fitted = training.kit_cnn(fitted, corpus.first, scaled(stage.steps), stage.rate)
         else:
             fitted = on_songs(name, stage, fitted)
         dictionaries.write(work / f"{name}.npz", fitted)

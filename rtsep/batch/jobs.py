@@ -231,9 +231,9 @@ def _separated(
         report(min(max(0.97 * worked, written) / max(source.frames, 1), 1))
 
     if isinstance(core, OfflineCore):
-        core.report = add_work
+        core.report_to(add_work)
     if recipe.pieces:
-        results = streaming.pieces(blocks, core, recipe.settings)
+        results = streaming.pieces(blocks, core, recipe.settings, helper)
     elif recipe.split:
         results = streaming.stems(blocks, core)
     else:

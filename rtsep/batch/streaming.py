@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
 from copy import copy
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from rtsep.control.desk import Desk, Scene, Settings
 from rtsep.control.midi_files import Event
-from rtsep.dsp.constants import MIX
+from rtsep.dsp.constants import MIX, OFFLINE
 from rtsep.dsp.core import Core
 from rtsep.errors import InputError
 from rtsep.offline.pieces import Splitter
@@ -27,9 +28,12 @@ def stems(blocks: Iterable[np.ndarray], core: Core) -> Iterator[np.ndarray]:
     return _to_the_end(stream, blocks, core.channels)
 
 
-def pieces(blocks: Iterable[np.ndarray], core: Core, settings: Settings) -> Iterator[np.ndarray]:
+def pieces(
+    blocks: Iterable[np.ndarray], core: Core, settings: Settings, helper: Executor | None
+) -> Iterator[np.ndarray]:
     """Blocks of (4 kit pieces and harmonic, channels, frames)."""
-    return _to_the_end(Splitter(core, settings.weights()), blocks, core.channels)
+    spare = None if settings.latency == OFFLINE else helper  # `offline` keeps that busy.
+    return _to_the_end(Splitter(core, settings.weights(), spare), blocks, core.channels)
 
 
 def remix(

@@ -94,7 +94,8 @@ class _Engine:
             done += frames
             report(min(done / audio.shape[1], 1))
 
-        core.report, delay = add_work, core.latency_samples
+        core.report_to(add_work)
+        delay = core.latency_samples
         drums = core.stems(np.pad(audio, [(0, 0), (0, delay)]))[0, :, delay:]
         report(1)
         return drums

@@ -37,14 +37,17 @@ class OfflineCore(Core):
         self, sample_rate: float, channels: int, dictionary: Dictionary, knobs: Mapping[str, float]
     ) -> None:
         self._dictionary = self._first_dictionary = dictionary
-        self.report: Callable[[float], None] = lambda _frames: None
-        """As `StudioPass.report`. The output comes in bursts, so it says little of the progress."""
+        self._report: Callable[[float], None] = lambda _frames: None
         super().__init__(sample_rate, channels, "studio", None, knobs)
         self.reset()
 
     @property
     def latency_samples(self) -> int:
         return (studio_pass.SEGMENT + studio_pass.CONTEXT) * self.step + super().latency_samples
+
+    def report_to(self, report: Callable[[float], None]) -> None:
+        """As `StudioPass.report`. The output comes in bursts, so it says little of the progress."""
+        self._report = self._plain.report = report
 
     def use(self, dictionary: Any) -> None:
         self._dictionary = dictionary
@@ -83,7 +86,7 @@ class OfflineCore(Core):
         core = Core(self.sample_rate, self.channels, "studio", self._first_dictionary, adapt)
         made = StudioPass(core, self._song, tracks)
         if tracks == 2:  # The shaped pass goes at the output's own pace.
-            made.report = lambda frames: self.report(frames)
+            made.report = self._report
         return made
 
     def _tracks(self, block: np.ndarray, overrides: dict[str, float]) -> np.ndarray:

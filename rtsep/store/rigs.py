@@ -64,14 +64,19 @@ def path() -> Path:
     return storage.user_folder() / "rig" / "rig.toml"
 
 
+def _table(file: Path) -> dict[str, Any]:
+    table = presets.toml_table(presets.read_text(file)[0])
+    if not table:
+        raise InputError("it is empty")
+    check_version(tables.value(table, "version", int, VERSION), VERSION)
+    return table
+
+
 def load() -> Rig | None:
     if not path().exists():
         return None
     try:
-        table = presets.toml_table(presets.read_text(path())[0])
-        if not table:
-            raise InputError("it is empty")
-        check_version(tables.value(table, "version", int, VERSION), VERSION)
+        table = _table(path())
         tables.only_keys(table, ("version", *_KINDS, "map"))
         options = {name: _value(table, name) for name in _KINDS if name in table}
         return Rig(options, bindings.parse({"map": table.get("map", [])}).bindings)
@@ -104,8 +109,7 @@ def load_levels() -> Levels | None:
     if not file.exists():
         return None
     try:
-        table = presets.toml_table(presets.read_text(file)[0])
-        check_version(tables.value(table, "version", int, VERSION), VERSION)
+        table = _table(file)
         values = tables.value(table, "values", dict, {})
         tables.only_keys(values, LEVELS)
         return Levels(

@@ -72,7 +72,7 @@ def test_a_tiny_run_goes_from_nothing_to_a_dictionary_that_separates(material, m
         ("finished", drums + rest),
     ):
         soundfile.write(f"{name}.wav", audio.T, 44100)
-    chosen = {name: stages.STAGES[name] for name in ("nmf", "lstm-1", "cnn-3", "mid-1")}
+    chosen = {name: stages.STAGES[name] for name in ("nmf", "lstm-1", "cnn-3", "mid-1", "kit-1")}
     chosen = {name: stage._replace(steps=stage.steps // 8) for name, stage in chosen.items()}
     chosen["nmf"] = chosen["nmf"]._replace(steps=4000)
     monkeypatch.setattr(stages, "STAGES", chosen)
@@ -85,7 +85,8 @@ def test_a_tiny_run_goes_from_nothing_to_a_dictionary_that_separates(material, m
     stages.run(gathered, Path("work"), Path("out"), scale=0.002)
     made = dictionaries.read(Path("out/dictionaries.npz"))
     found = rtsep.Separator(latency="offline", dictionary=made).split(mixture(seconds=3), 44100)
-    assert sdr_db(drums, found.drums) > 1 and made.weights["mid_cnn.output_weights"].any()
+    assert sdr_db(drums, found.drums) > 1
+    assert all(made.weights[f"{part}_cnn.output_weights"].any() for part in ("mid", "kit"))
 
 
 def test_every_hard_case_makes_sound_on_any_beat(material):

@@ -1,3 +1,4 @@
+import gc
 from itertools import pairwise
 
 import numpy as np
@@ -146,3 +147,18 @@ def test_whatever_must_answer_at_once_refuses_it_and_says_why(cli):
             attempt()
     for command, who in {"live": "a live input", "plugin": "rtsep plugin"}.items():
         one_error(cli(command, "--latency", "offline"), "ahead", who)
+
+
+@pytest.mark.parametrize("call", ["split", "split_pieces", "process"])
+def test_a_songs_memory_is_freed_without_waiting_for_the_collector(call):
+    def passes():
+        return sum(type(each) is studio_pass.StudioPass for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = passes()
+        getattr(Separator(latency="offline"), call)(mixture(seconds=0.5), 44100)
+        assert passes() == before
+    finally:
+        gc.enable()
