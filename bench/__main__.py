@@ -21,7 +21,7 @@ _TOPICS = {
     "stored": "dictionaries that releases learned, beside a checkout of one (--release)",
     "slowing": "whether hits stay whole and in time when the player changes speed",
     "soundcheck": "rtsep learn on each song's first half, measured on its second",
-    "rehearsal": "the same from the finished first half, with offline as the teacher",
+    "rehearsal": "the same with --songs, from the finished first half",
     "methods": "the papers' methods, and their claims (libnmfd too, with --libnmfd)",
     "kick": "how much of a hip-hop song's deep kick each of them finds",
     "scaling": "their memory and time on one and on five minutes",

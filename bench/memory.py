@@ -9,7 +9,7 @@ from bench.songs import Song, streamed
 from rtsep.dsp.constants import LATENCIES, OFFLINE
 from rtsep.metrics import ratio_db, sdr_db
 
-_SPAN_S, _BEFORE_S = 3, 12
+_SPAN_S, _BEFORE_S, _GAP_S = 3, 12, 1
 
 
 def run(songs: list[Song], _options: Namespace) -> None:
@@ -18,12 +18,15 @@ def run(songs: list[Song], _options: Namespace) -> None:
     rows = []
     for latency in (*LATENCIES, OFFLINE):
         leaks = [_break_db(drums, rest, rate, latency) for drums, rest in mono]
-        changes = [
-            _carried_db(before, stems, rate, latency)
-            for before, stems in zip([mono[-1], *mono], mono, strict=False)
-        ]
-        rows.append([latency, np.mean(leaks), max(leaks), np.mean(changes), min(changes)])
+        rows.append([latency, np.mean(leaks), max(leaks)])
+        for gap_s in (0, _GAP_S):
+            changes = [
+                _carried_db(before, gap_s, stems, rate, latency)
+                for before, stems in zip([mono[-1], *mono], mono, strict=False)
+            ]
+            rows[-1] += [np.mean(changes), min(changes)]
     header = ["latency", "drum stem in a break", "worst song", "after another song", "worst song"]
+    header += ["the same with a gap", "worst song"]
     table(f"{_SPAN_S} s, in dB against the band and against a cold start's SDR", header, rows)
 
 
@@ -38,9 +41,9 @@ def _break_db(drums: np.ndarray, rest: np.ndarray, rate: int, latency: str) -> f
 
 
 def _carried_db(
-    before: list[np.ndarray], stems: list[np.ndarray], rate: int, latency: str
+    before: list[np.ndarray], gap_s: int, stems: list[np.ndarray], rate: int, latency: str
 ) -> float:
-    earlier = np.sum(before, axis=0)[:, -_BEFORE_S * rate :]
+    earlier = np.pad(np.sum(before, axis=0)[:, -_BEFORE_S * rate :], [(0, 0), (0, gap_s * rate)])
     drums, mixture = stems[0][:, : _SPAN_S * rate], np.sum(stems, axis=0)[:, : 2 * _SPAN_S * rate]
     cold = streamed(mixture, rate, latency=latency)
     warm = streamed(np.hstack([earlier, mixture]), rate, latency=latency)[:, earlier.shape[1] :]

@@ -131,7 +131,7 @@ def parse(words):
         assert words[0] in {flag for parameter in group.params for flag in parameter.opts}
 
 
-@pytest.mark.parametrize("line", ["live --speed banana", "live --sped 1", "learn"])
+@pytest.mark.parametrize("line", ["live --speed banana", "live --sped 1", "split"])
 def test_parsing_alone_catches_a_wrong_example(line):
     with pytest.raises(Exception) as caught:
         parse(line.split())
@@ -148,6 +148,6 @@ def test_the_wheel_holds_the_presets_and_the_shim_and_finds_them():
     assert (
         Path("site/rtsep/plugin/shim.c").exists() and Path("site/rtsep/_presets/README.md").exists()
     )
-    before = "import rtsep; assert 'site' in rtsep.store.storage.SHIPPED.parts"
+    before = "from rtsep.store import storage; assert 'site' in storage.SHIPPED.parts"
     status, output = in_new_process("presets", before=before, PYTHONPATH="site")
     assert status == 0 and "in-ear" in output and "electronic" in output

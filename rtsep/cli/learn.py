@@ -18,11 +18,18 @@ from rtsep.store import dictionaries, presets, storage
 
 def learn(
     drums: Annotated[
-        Path,
+        Path | None,
         Argument(help="A recording of the drums alone, or a folder of samples.", readable=False),
-    ],
+    ] = None,
     band: Annotated[
         Path | None, Option(metavar="FILE", help="A recording of the band without the drums.")
+    ] = None,
+    songs: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="PATH",
+            help="In place of those, a recording of the whole band, or a folder. May be repeated.",
+        ),
     ] = None,
     output: Annotated[
         str,
@@ -53,8 +60,17 @@ def learn(
     \b
     Examples:
       rtsep learn drums.wav --band band.wav -o tonight
+      rtsep learn --songs rehearsal.wav -o our-band
       rtsep learn samples/ -o kits/808.toml
     """
+    if songs and (drums or band or for_methods):
+        raise InputError(
+            "--songs goes without the drums, --band and --for-methods. For several recordings, "
+            "repeat it or give their folder."
+        )
+    inputs = [path for path in (drums, band, *(songs or ())) if path]
+    if not (drums or songs):
+        raise InputError("give a recording of the drums alone, or one of the band with --songs.")
     named = not storage.is_path(output, ".toml") and not output.lower().endswith(".npz")
     base = (
         storage.user_folder() / ("bases" if for_methods else "") / output if named else Path(output)
@@ -64,11 +80,9 @@ def learn(
     stem = base.stem if base.suffix.lower() in (".toml", ".npz") else base.name
     preset, archive = base.with_name(f"{stem}.toml"), base.with_name(f"{stem}.npz")
     for path in [archive] if for_methods else [preset, archive]:
-        storage.check_output(
-            path, [storage.identity(given) for given in (drums, band) if given], overwrite=overwrite
-        )
+        storage.check_output(path, [*map(storage.identity, inputs)], overwrite=overwrite)
     storage.check_writable(archive)
-    if for_methods:
+    if drums and for_methods:
         _learn_bases(drums, rank, archive, stem if named else str(archive))
         return
     start = dictionaries.load(dictionary)
@@ -78,19 +92,21 @@ def learn(
     )
 
     rng = np.random.default_rng(0)
-    heard = recordings.read(rng, drums, band, terminal.warn)
+    heard = recordings.read(rng, drums, band, terminal.warn) if drums else None
     if not importlib.util.find_spec("torch"):
         raise InputError(
             'learning needs PyTorch. Install rtsep with its extra: pip install ".[learn]"'
         )
 
-    from rtsep.learn import soundcheck
+    from rtsep.learn import rehearsal, soundcheck
 
+    if heard is None:
+        with terminal.progress("splitting") as report:
+            heard = rehearsal.read(rng, inputs, start, report)
     with terminal.progress("learning") as report:
         result = soundcheck.learn(rng, heard, start, report)
-    terminal.say(
-        "Drums SDR on the held-out part" + (":" if band else ", against synthesised bands:")
-    )
+    peer = "offline's stems" if songs else "" if band else "synthesised bands"
+    terminal.say(f"Drums SDR on the held-out part{peer and ', against '}{peer}:")
     for latency, before in result.before_db.items():
         after = result.after_db[latency]
         terminal.say(f"  {latency:<8}{before:5.1f} → {after:4.1f} dB  ({after - before:+.1f} dB)")
@@ -102,7 +118,7 @@ def learn(
     dictionaries.write(archive, result.dictionary)
     document.setdefault("version", presets.VERSION)
     document.setdefault(
-        "description", f"Learned from {drums.name}".encode(errors="replace").decode()
+        "description", f"Learned from {inputs[0].name}".encode(errors="replace").decode()
     )
     document["dictionary"] = archive.name
     with storage.whole(preset) as draft:

@@ -177,7 +177,13 @@ def analyse_input(state: Record, step: int) -> None:
 
     long = plans.long.filterbank
     stft.analyse(s.long, plans.long, setup, s.input, s.fft_work)
-    if faults.has_just_ended(s.faults, channels, s.lowband.samples, s.long.power[: long.bins]):
+    was_faulty = faults.has_just_ended(
+        s.faults, channels, s.lowband.samples, s.long.power[: long.bins]
+    )
+    if was_faulty:
+        clear(s.lowband)
+        clear(s.similarity)
+    if was_faulty or spectra.ends_a_gap(s.spectra):
         _forget(s)
     kam.step(s.kam, plans.kam, s.long.power)
     phase.step(s.phase, channels, long.bins, s.long.spectrum)
@@ -443,8 +449,8 @@ def _follow_recall_knob(s: Record) -> None:
 
 @stage
 def _forget(s: Record) -> None:
-    """Start afresh but for the audio in flight, as what a fault has taught is of no use."""
-    clear(s.lowband)
+    """Start afresh but for the audio in flight. What a fault, a silence or the last song has
+    taught the stages is worse than nothing."""
     stereo.forget(s.stereo)
     kam.forget(s.kam)
     phase.forget(s.phase)
@@ -456,4 +462,4 @@ def _forget(s: Record) -> None:
     clear(s.branches[CAUSAL])
     clear(s.branches[LOOK_AHEAD])
     clear(s.subband_lstm)
-    clear(s.similarity)
+    search.forget(s.similarity.search, s.steps)

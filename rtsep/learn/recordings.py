@@ -62,18 +62,23 @@ def _mono(path: Path, seconds: float) -> tuple[np.ndarray, np.ndarray]:
         if sum(block.shape[1] for block in blocks) >= seconds * source.rate:
             break
     audio = np.concatenate(blocks, axis=1)[:, : int(seconds * source.rate)]
+    return audio, mixed_down(audio, source.rate)
+
+
+def mixed_down(audio: np.ndarray, rate: int) -> np.ndarray:
+    """From (channels, frames) to mono at 44.1 kHz."""
     mean, loudest = audio.mean(axis=0), audio[audio.std(axis=1).argmax()]
     cancels = mean.std() < 0.3 * loudest.std()
-    return audio, soxr.resample(loudest if cancels else mean, source.rate, RATE)
+    return np.asarray(soxr.resample(loudest if cancels else mean, rate, RATE))
 
 
-def _is_silent(audio: np.ndarray) -> bool:
+def is_silent(audio: np.ndarray) -> bool:
     return not audio.size or bool(np.ptp(audio) < 2 * 10 ** (_SILENT_DB / 20))
 
 
 def _recording(path: Path, warn: Callable[[str], None]) -> np.ndarray:
     audio, mono = _mono(path, LONGEST_S)
-    if _is_silent(audio - audio.mean(axis=1, keepdims=True)):
+    if is_silent(audio - audio.mean(axis=1, keepdims=True)):
         raise InputError(f"{path} is silent. Check the input and its gain, and record again.")
     at_peak = np.abs(audio) >= 0.9995 * np.abs(audio).max()
     flat = at_peak[:, 2:] & at_peak[:, 1:-1] & at_peak[:, :-2]
@@ -109,7 +114,7 @@ def _kit(folder: Path) -> Kit:
     kit: Kit = {}
     for path in paths:
         wave = _mono(path, _SAMPLE_S)[1]
-        if not _is_silent(wave):
+        if not is_silent(wave):
             power = np.abs(np.fft.rfft(wave)) ** 2
             middle_hz = np.searchsorted(np.cumsum(power), power.sum() / 2) * RATE / wave.size
             guess = "kick" if middle_hz < 130 else "snare" if middle_hz < 3500 else "hat"

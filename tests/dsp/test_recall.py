@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench.songs import streamed
-from rtsep import Engine
+from rtsep import Engine, Separator
 from rtsep.dsp.base.records import View
 from rtsep.dsp.model.similarity import history
 from rtsep.metrics import ratio_db, sdr_db
@@ -64,3 +64,20 @@ def test_a_channel_that_falls_silent_stays_silent(latency):
     audio[1, 4 * 44100 :] = 0
     found = streamed(audio, 44100, latency=latency)[:, 4 * 44100 + 4410 :]
     assert ratio_db(found[1], found[0]) < -100
+
+
+@pytest.mark.parametrize("latency", ["live", "studio"])
+@pytest.mark.parametrize("floor", [0, 1e-5])
+def test_a_song_after_a_silent_gap_is_separated_as_from_a_cold_start(latency, floor):
+    drums, band = music(44100, 1, 3)
+    other = np.sum(music(44100, 1, 4), axis=0)[:, ::-1][:, : 1024 * 128]
+    gap = np.random.default_rng(0).normal(0, floor, (1, 384 * 128)).astype(np.float32)
+
+    def found(*before):
+        audio = np.hstack([*before, drums + band])
+        return Separator(latency=latency).split(audio, 44100).drums[:, -drums.shape[1] :]
+
+    cold, cut = found(), found(other)
+    for before in ([gap], [other, gap]):
+        assert sdr_db(cold, found(*before)) > sdr_db(cold, cut) + 6
+        assert abs(sdr_db(drums, found(*before)) - sdr_db(drums, cold)) < 0.5

@@ -5,10 +5,11 @@ import pytest
 import soundfile
 
 import rtsep
-from rtsep.learn import recordings, soundcheck
+from rtsep.learn import recordings, rehearsal, soundcheck
 from rtsep.learn.synth import voices
 from rtsep.metrics import sdr_db
-from tests.support import music, one_error, write_preset
+from rtsep.store import dictionaries
+from tests.support import music, one_error, tone, write_preset
 
 
 @pytest.fixture
@@ -60,6 +61,45 @@ def test_a_result_that_is_worse_is_not_saved(cli, stems, home, monkeypatch):
 def test_a_useless_recording_is_called_what_it_is(cli, stems, spoil, words, flags):
     soundfile.write("bad.wav", spoil(music(channels=1, seconds=8)[0][0]), 44100)
     one_error(cli("learn", *flags), "bad.wav", words)
+
+
+def test_a_rehearsal_gives_its_songs_stems_and_not_its_pauses(monkeypatch):
+    monkeypatch.setattr(rehearsal, "_EXCERPT_S", 5)
+    drums, band = music(44100, 2, 5)
+    quiet, drumless = 0.05 * (drums + band), tone(220, 44100, 5, 2)
+    parts = [quiet, 0 * band, drums + band, drumless * (band.std() / drumless.std()), band[:, :999]]
+    Path("takes").mkdir()
+    soundfile.write("takes/a.flac", np.hstack(parts).T, 44100)
+    rng, teacher = np.random.default_rng(0), dictionaries.load("universal")
+    heard = rehearsal.read(rng, [Path("takes")], teacher, lambda _: None)
+    gain = np.std(heard.drums + heard.band) / np.std((drums + band).mean(axis=0))
+    assert sdr_db(gain * drums.mean(axis=0), heard.drums) > 8
+
+
+@pytest.mark.slow
+def test_a_band_is_learned_from_a_finished_recording(cli, home, monkeypatch):
+    for name, value in {"_STEPS": 20, "_LSTM_STEPS": 20, "_MIXTURES": 24, "_STAND_INS": 20}.items():
+        monkeypatch.setattr(soundcheck, name, value)
+    soundfile.write("us.wav", np.sum(music(48000, 2, 10), axis=0).T, 48000)
+    status, output = cli("learn", "--songs", "us.wav", "-o", "us")
+    assert status == 0 and "against offline's stems" in output, output
+    assert rtsep.Separator("us") and "Learned from us.wav" in (home / "us.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("", "--songs"),
+        ("tone.wav --songs tone.wav", "repeat it"),
+        ("--songs short.wav", "shorter than"),
+        ("--songs tone.wav", "no drums"),
+        ("--songs gone.wav", "gone.wav"),
+    ],
+)
+def test_songs_that_teach_nothing_are_refused(cli, flags, words):
+    for name, seconds in (("tone.wav", 6), ("short.wav", 2)):
+        soundfile.write(name, tone(220, 44100, seconds).T, 44100)
+    one_error(cli("learn", *flags.split()), words)
 
 
 def test_light_clipping_is_only_a_warning():

@@ -23,6 +23,10 @@ _LEVEL_STEPS = 256
 """The level is the RMS of 0.74 s. Unlike a decay, a plain mean forgets a bang wholly."""
 _LEAST_POWER = float32(1e-14)
 """Silence is not raised by more than 140 dB."""
+_GAP_RISE = float32(3e4)
+"""What stands 45 dB over that mean has come after silence. Within a song, hardly anything does."""
+_SHORTEST_GAP_STEPS = 16
+"""At the start of a stream, where the mean is of fewer steps."""
 
 STATE = record(
     magnitudes=(SPECTRA, BANDS),  # The input, which the path pools from the stages before.
@@ -44,11 +48,23 @@ def take_long_frame(own: Record) -> None:
 
 
 @kernel
-def normalise(own: Record) -> None:
+def ends_a_gap(own: Record) -> bool:
+    """Whether the newest short frame is the first sound after silence. Ask before `normalise`."""
+    rise = _power(own) * own.scale * own.scale / float32(BANDS)
+    return bool(own.count >= _SHORTEST_GAP_STEPS and rise > _GAP_RISE)
+
+
+@kernel
+def _power(own: Record) -> float32:
     power = ZERO
     for band in range(BANDS):
         power += own.magnitudes[SHORT, band] * own.magnitudes[SHORT, band]
-    own.power = own.powers[own.count % _LEVEL_STEPS] = power
+    return power
+
+
+@kernel
+def normalise(own: Record) -> None:
+    own.power = own.powers[own.count % _LEVEL_STEPS] = _power(own)
     own.count += 1
     mean = summed(own.powers) / float32(BANDS * min(own.count, _LEVEL_STEPS))
     scale = own.scale = ONE / np.sqrt(mean + _LEAST_POWER)

@@ -48,6 +48,7 @@ STATE = record(
     coarse_energy=np.float32,  # Of the query.
     correlations=(COARSE_SPAN,),  # A running one for each coarse lag, from the oldest.
     peaks=(8 * LANES,),  # Each block's best score, tagged with its index among those.
+    first_step=np.int64,  # Of the history that may be matched.
     matches=MATCHES_STATE,  # The output.
 )
 
@@ -65,12 +66,21 @@ def extend_query(own: Record, grain: Floats, scale: float32) -> None:
         newest[sample] = emphasised / scale
 
 
+@kernel
+def forget(own: Record, step: int) -> None:
+    """Match nothing from before this step. To clear the history would take too long on stage."""
+    own.first_step = step
+
+
 @stage
 def find(own: Record, history: Record, step: int, scale: float32) -> None:
     """Fill `own.matches`. `scale` brings the input to the music's level."""
     now = (step + 1) * PER_STEP
     quiet = _QUIET / (scale * scale)
     _score_coarsely(own, history, now // COARSE, float32(COARSE) * quiet)
+    longest_lag = now - own.first_step * PER_STEP
+    for block in range((_OLDEST - longest_lag // COARSE) // _BLOCK):
+        own.peaks[block] = ZERO
 
     energies = splat(ZERO)
     for at in range(0, QUERY_SPAN, LANES):
@@ -86,6 +96,7 @@ def find(own: Record, history: Record, step: int, scale: float32) -> None:
         lag, score = _refine(
             own.faded_query, history.emphasised, now, _take_peak(own.peaks), energy
         )
+        score = score if lag <= longest_lag else ZERO
         matches.lags[match] = lag
         matches.weights[match] = score * score * score  # A few good ones outweigh many fair ones.
         matches.best_score = max(matches.best_score, score)
