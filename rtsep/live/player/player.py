@@ -110,6 +110,9 @@ class Player:
         self._bridge["paused"] = practice.paused
         self._bridge["play_gain"] = not start_s and not practice.paused
         self._top_up(int(_FIRST_S * self._rate))
+        if start_s:
+            first_frames = self._tape.read(0, self._tape.written)
+            self._tape.overwrite(0, self._crossed(0 * first_frames, first_frames))
         desk.watchers.append(self._watch)
 
     @property
@@ -241,20 +244,29 @@ class Player:
         at = soonest if target else max(at, soonest)
         new, run.start = new[:, missed:], at - missed
         old = tape.read(at, at + late + seam)
-        old[:, tape.written - at :] = 0
-        # The tracks pass the engine by, so they cross that much later than its input does.
-        for rows, wait in ((slice(self._channels), 0), (slice(self._channels, None), late)):
-            fade = np.pad(rising(seam), (wait, late - wait), mode="edge")
-            new[rows, : fade.size] = new[rows, : fade.size] * fade + old[rows] * (1 - fade)
-        tape.overwrite(at, new)
+        old[:, 0 if target and self._is_resting() else tape.written - at :] = 0
+        tape.overwrite(at, self._crossed(old, new))
         self._jumped_at = at if target else self._jumped_at
         self._bridge["all_read"] = self._bridge["ended_at"] = 0
         self._runs, self._pieces = [*self._runs[-15:], run], pieces
 
+    def _crossed(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """`new`, changed in place to start with a crossfade from `old`. Both are (rows, frames)."""
+        late, seam = self._desk.core.latency_samples, int(SEAM_S * self._rate)
+        # The tracks pass the engine by, so they cross that much later than its input does.
+        for rows, wait in ((slice(self._channels), 0), (slice(self._channels, None), late)):
+            fade = np.pad(rising(seam), (wait, 0))[: new.shape[1]]
+            span = (rows, slice(fade.size))
+            new[span] = new[span] * fade + old[span] * (1 - fade)
+        return new
+
+    def _is_resting(self) -> bool:
+        return self.paused and not self._bridge["play_gain"]
+
     def _soon(self, seconds: float) -> int:
         """A place on the tape that the callback will not reach for so long."""
-        resting = self.paused and not self._bridge["play_gain"]
-        wait = 0 if resting else int(seconds * self._rate) + 2 * int(self._bridge["block"])
+        wait = int(seconds * self._rate) + 2 * int(self._bridge["block"])
+        wait *= not self._is_resting()
         return min(int(self._bridge["play_position"]) + wait, self._tape.written)
 
     def _top_up(self, until: int) -> bool:

@@ -144,6 +144,30 @@ def test_no_command_clicks_and_each_goes_where_it_says(deck):
     assert not host.bridge["starved_frames"]
 
 
+@pytest.mark.parametrize("speed", [1, 0.7])
+@pytest.mark.parametrize("start", [None, "0.1"])
+@pytest.mark.parametrize("paused", [False, True])
+def test_no_start_clicks(deck, speed, start, paused):
+    song = tone(223, seconds=2) * np.minimum(np.arange(96000) / 4800, 1) ** 2
+    host = deck(write("a.wav", song), speed=speed, start=start, paused=paused)
+    heard = [play(host, 0.05)]
+    if paused:
+        host.desk.command("pause")
+    out = np.hstack([*heard, play(host, 0.4)])
+    assert splatter(out) < 1e-4 and out.max() > 0.2
+
+
+@pytest.mark.parametrize("speed", [1, 0.7])
+def test_after_a_jump_while_paused_nothing_of_the_old_place_is_heard(deck, speed):
+    host = deck(
+        write("a.wav", np.hstack([tone(223, seconds=1), 0 * tone(223, seconds=4)])), speed=speed
+    )
+    for name, value in (("pause", 1), ("seek", 3), ("pause", 1)):
+        play(host, 0.2)
+        host.desk.set(name, value)
+    assert np.abs(play(host, 0.2)).max() < 1e-5
+
+
 def test_a_footswitch_sets_the_loop_and_clearing_it_leaves_no_seam(deck):
     Path("foot.toml").write_text("[[midi.map]]\nknob = 'loop'\ncc = 64\nmode = 'toggle'")
     music = mixture(48000, 2, 3)
