@@ -70,8 +70,15 @@ STAGES: dict[str, OnMixtures | OnSongs | OnPieces] = {
     "mid-1": OnSongs(training.mid_cnn, 3000, 0.003, "cnn-3", 0.45, 0.4),
     "kit-1": OnPieces(3000, 0.003),
     "lstm-5": OnSongs(
-        partial(training.lstm, snare_weight=0.5), 3000, 0.0007, "mid-1", 0.6, 0.15, (0, 2000, 3000)
+        partial(training.lstm, snare_weight=0.5),
+        3000,
+        0.0007,
+        "mid-1",
+        0.6,
+        0.15,
+        (1000, 2000, 3000),
     ),
+    "cnn-4": OnSongs(training.offline_cnns, 3000, 0.0015, "mid-1", 0.45, 0.4),
 }
 
 

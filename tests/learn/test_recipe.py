@@ -27,6 +27,7 @@ def material():
         material.instruments[role] = [sound]
     for kind in "voice pitched guitar driven bass".split():
         material.stems[kind] = [rest[0]]
+    material.stems["drums"] = [drums[0]]
     for kind in ("room", "cabinet"):
         material.responses[kind] = [studio.room(rng, -6)]
     material.songs = [score.compose(rng, "rock", 30)]

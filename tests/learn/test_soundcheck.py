@@ -78,12 +78,20 @@ def test_a_rehearsal_gives_its_songs_stems_and_not_its_pauses(monkeypatch):
 
 @pytest.mark.slow
 def test_a_band_is_learned_from_a_finished_recording(cli, home, monkeypatch):
-    for name, value in {"_STEPS": 20, "_LSTM_STEPS": 20, "_MIXTURES": 24, "_STAND_INS": 20}.items():
+    """So short a run need not gain, and is kept all the same. `bench rehearsal` shows the gain."""
+    for name, value in {"_STEPS": 10, "_LSTM_STEPS": 10, "_MIXTURES": 24, "_STAND_INS": 20}.items():
         monkeypatch.setattr(soundcheck, name, value)
-    soundfile.write("us.wav", np.sum(music(48000, 2, 10), axis=0).T, 48000)
+    monkeypatch.setattr(soundcheck.Result, "is_better", True)
+    drums, band = music(48000, 2, 10)
+    soundfile.write("us.wav", (drums + band).T, 48000)
     status, output = cli("learn", "--songs", "us.wav", "-o", "us")
     assert status == 0 and "against offline's stems" in output, output
-    assert rtsep.Separator("us") and "Learned from us.wav" in (home / "us.toml").read_text()
+    assert "Learned from us.wav" in (home / "us.toml").read_text()
+    before, after = (
+        sdr_db(drums, rtsep.Separator(name).split(drums + band, 48000).drums)
+        for name in ("default", "us")
+    )
+    assert after != before and after > before - 0.5
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,8 @@ class Stage(RuleBasedStateMachine):
         if name == VOLUME:
             self.loudest_db = after
 
-    @rule(name=gains, share=st.floats(-0.2, 0.2))
+    # A plugin that an earlier test loaded may have turned subnormal numbers off.
+    @rule(name=gains, share=st.floats(-0.2, 0.2, allow_subnormal=False))
     def scroll_over_a_fader(self, name, share):
         before = self.desk.under(name)
         self.phone.obey("drag", name, share)

@@ -65,17 +65,19 @@ def test_the_plugins_state(compiler):
 
 
 @pytest.mark.slow
-def test_a_rig(live, bay):
+def test_a_rig(live, bay, home):
     rigs.path().parent.mkdir(parents=True)
     shutil.copy(OLD.folder / "rig.toml", rigs.path())
     shutil.copy(OLD.folder / "dry.wav", "dry.wav")
+    # The patch above does not reach another process, but a user's own "universal" does.
+    dictionaries.write(home / "universal.npz", dictionaries.load("universal"))
     playing = live(*RIG_RUN, "--record", "rig.wav")
     assert playing.finish() == 0 and '"pads" is not plugged in' in playing.output
     left, right = bay.heard()
     assert not left.any() and np.abs(right).max() == pytest.approx(0.1, abs=1e-4)
     # The fade-in falls on another part of the song in each run, so the last two seconds count.
     then, now = (np.trim_zeros(audio[0])[-96000:] for audio in (OLD.heard["rig"], read("rig.wav")))
-    # And that process has today's weights and arithmetic.
+    # And that process has today's arithmetic.
     assert sdr_db(then, now) > 22
 
     listening = live()
