@@ -146,6 +146,7 @@ class Host:
                 self.spawn(last_to_stop, take.run)
             if self.numbered:
                 self.spawn(last_to_stop, partial(self.numbered.run, spawn=self.spawn))
+                self.say("not recording yet: the key t, a pedal or the phone starts a take")
             self.spawn(stack, self._watch)
             if self.player and self.player.corrections:
                 self.spawn(stack, self.player.corrections.run, wait=False)

@@ -145,6 +145,7 @@ def test_a_pedal_starts_and_stops_numbered_takes(host, bay):
         bay.plug_midi()
         play_for(running, 0.3)
         assert not running.recording
+        notice(running, "not recording yet")
         stomp("recording takes/take-008.wav")
         play_for(running, 0.5)
         stomp("take-008.wav has ended")
