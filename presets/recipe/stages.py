@@ -79,6 +79,7 @@ STAGES: dict[str, OnMixtures | OnSongs | OnPieces] = {
         (1000, 2000, 3000),
     ),
     "cnn-4": OnSongs(training.offline_cnns, 3000, 0.0015, "mid-1", 0.45, 0.4),
+    "mid-2": OnSongs(training.mid_cnn, 2000, 0.0015, "mid-1", 0.45, 0.4),
 }
 
 
