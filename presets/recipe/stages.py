@@ -52,7 +52,13 @@ class OnPieces(NamedTuple):
     rate: float
 
 
-STAGES: dict[str, OnMixtures | OnSongs | OnPieces] = {
+class Mean(NamedTuple):
+    """Of earlier stages' weights."""
+
+    stages: tuple[str, ...]
+
+
+STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
     "nmf": OnMixtures(
         1100, 0.0025, True, partial(band_loss.draw, clips=12, steps=512, floor=0.004)
     ),
@@ -80,6 +86,8 @@ STAGES: dict[str, OnMixtures | OnSongs | OnPieces] = {
     ),
     "cnn-4": OnSongs(training.offline_cnns, 3000, 0.0015, "mid-1", 0.45, 0.4),
     "mid-2": OnSongs(training.mid_cnn, 2000, 0.0015, "mid-1", 0.45, 0.4),
+    # Those two alone lose 1 dB on the demo's synthesised drums. The mean keeps that and their gain.
+    "mean-1": Mean(("lstm-5", "mid-2")),
 }
 
 
@@ -142,10 +150,20 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
             fitted = on_mixtures(name, stage, fitted)
         elif isinstance(stage, OnPieces):
             fitted = training.kit_cnn(fitted, corpus.first, scaled(stage.steps), stage.rate)
+        elif isinstance(stage, Mean):
+            fitted = _mean([dictionaries.read(work / f"{one}.npz") for one in stage.stages])
         else:
             fitted = on_songs(name, stage, fitted)
         dictionaries.write(work / f"{name}.npz", fitted)
     dictionaries.write(output / "dictionaries.npz", fitted)
+
+
+def _mean(results: list[Dictionary]) -> Dictionary:
+    means = {
+        name: np.mean([result.weights[name] for result in results], axis=0)
+        for name in results[0].weights
+    }
+    return Dictionary(BANKS, means)
 
 
 def _untrained() -> Dictionary:

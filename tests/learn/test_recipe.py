@@ -76,6 +76,7 @@ def test_a_tiny_run_goes_from_nothing_to_a_dictionary_that_separates(material, m
     chosen = {name: stages.STAGES[name] for name in ("nmf", "lstm-1", "cnn-3", "mid-1", "kit-1")}
     chosen = {name: stage._replace(steps=stage.steps // 8) for name, stage in chosen.items()}
     chosen["nmf"] = chosen["nmf"]._replace(steps=4000)
+    chosen["mean"] = stages.Mean(("mid-1", "kit-1"))
     monkeypatch.setattr(stages, "STAGES", chosen)
     monkeypatch.setattr(stages.bases, "rebuild", lambda *_: None)  # They need a minute of drums.
     monkeypatch.setattr(songs, "HELD_OUT_FRAMES", 1 << 16)
