@@ -185,6 +185,7 @@ def analyse_input(state: Record, step: int) -> None:
         clear(s.similarity)
     if was_faulty or spectra.ends_a_gap(s.spectra):
         _forget(s)
+        refresh_templates(state)
     kam.step(s.kam, plans.kam, s.long.power)
     phase.step(s.phase, channels, long.bins, s.long.spectrum)
     powers = s.kam.percussive_power, s.kam.harmonic_power, s.kam.rise_power, s.phase.deviation_power

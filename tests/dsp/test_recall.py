@@ -69,7 +69,8 @@ def test_a_channel_that_falls_silent_stays_silent(latency):
 @pytest.mark.parametrize("latency", ["live", "studio"])
 @pytest.mark.parametrize("floor", [0, 1e-5])
 def test_a_song_after_a_silent_gap_is_separated_as_from_a_cold_start(latency, floor):
-    drums, band = music(44100, 1, 3)
+    # The engine starts afresh at the first sound, so the cold start has no lead-in either.
+    drums, band = (stem[:, 882:] for stem in music(44100, 1, 3))
     other = np.sum(music(44100, 1, 4), axis=0)[:, ::-1][:, : 1024 * 128]
     gap = np.random.default_rng(0).normal(0, floor, (1, 384 * 128)).astype(np.float32)
 
@@ -77,7 +78,7 @@ def test_a_song_after_a_silent_gap_is_separated_as_from_a_cold_start(latency, fl
         audio = np.hstack([*before, drums + band])
         return Separator(latency=latency).split(audio, 44100).drums[:, -drums.shape[1] :]
 
-    cold, cut = found(), found(other)
-    for before in ([gap], [other, gap]):
-        assert sdr_db(cold, found(*before)) > sdr_db(cold, cut) + 6
-        assert abs(sdr_db(drums, found(*before)) - sdr_db(drums, cold)) < 0.5
+    cold, after_cut, after_gap = found(), found(other), found(other, gap)
+    assert sdr_db(cold, after_gap) > sdr_db(cold, after_cut) + 6
+    assert sdr_db(found(gap), after_gap) > 25
+    assert abs(sdr_db(drums, after_gap) - sdr_db(drums, cold)) < 0.5
