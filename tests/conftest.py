@@ -82,7 +82,8 @@ def song(tmp_path):
 def cli(capfd, monkeypatch):
     """Runs `rtsep` in this process. Returns its exit status and all that it printed."""
     monkeypatch.setattr(commands.terminal, "set_up", lambda: None)
-    monkeypatch.setattr(commands.signal, "signal", lambda *_: None)
+    monkeypatch.setattr(commands.signals.signal, "signal", lambda *_: None)
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["rtsep", *map(str, arguments)])

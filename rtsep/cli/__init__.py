@@ -1,13 +1,12 @@
 """The `rtsep` command: it parses and prints, and nothing else."""
 
 import os
-import signal
 import sys
 from importlib import import_module
 from typing import Any
 
 from rtsep import __version__
-from rtsep.cli import terminal, windows
+from rtsep.cli import signals, terminal, windows
 from rtsep.errors import InputError, reason
 
 _MODULES = {
@@ -66,11 +65,7 @@ def application(command: str = "") -> Any:
 
 def main() -> None:
     terminal.set_up()
-    # Leaving by an exception tidies up on the way.
-    for name in ("SIGTERM", "SIGHUP"):
-        number = getattr(signal, name, None)
-        if number and signal.getsignal(number) != signal.SIG_IGN:  # As nohup leaves it.
-            signal.signal(number, lambda number, _: sys.exit(128 + number))
+    signals.raise_exceptions()
     arguments = windows.expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]
     if arguments and arguments[0] not in _MODULES and os.path.exists(arguments[0]):
         song = terminal.quoted(arguments[0])
