@@ -232,12 +232,16 @@ class Player:
         at, began_at = self._soon(_NOTICE_S), int(self._bridge["clock"])
         run, pieces = self._begin(target or self._transport.within_loop(self._place_at(at)))
         made = [np.zeros((4 * self._channels, 0), np.float32)]
-        while True:
+        has_ended = False
+        while not has_ended:
             # On a busy machine more is made ready, as the rest will come as slowly as this did.
             taken = int(self._bridge["clock"]) - began_at
             if sum(p.shape[1] for p in made) >= min(_FIRST_S * rate + late + 3 * taken, 4 * rate):
                 break
-            made.append(next(pieces, np.zeros((len(made[0]), seam), np.float32)))
+            piece = next(pieces, None)
+            has_ended = piece is None
+            # After the music's end, silence leaves room for the crossfade.
+            made.append(np.zeros((len(made[0]), late + seam), "f") if piece is None else piece)
             self._top_up(self._soon(0) + int(_FIRST_S * rate) + taken)  # The old plays meanwhile.
         new, soonest = np.concatenate(made, axis=1), self._soon(_MARGIN_S)
         missed = 0 if target else min(max(soonest - at, 0), new.shape[1] - late - seam)
@@ -247,7 +251,7 @@ class Player:
         old[:, 0 if target and self._is_resting() else tape.written - at :] = 0
         tape.overwrite(at, self._crossed(old, new))
         self._jumped_at = at if target else self._jumped_at
-        self._bridge["all_read"] = self._bridge["ended_at"] = 0
+        self._bridge["all_read"], self._bridge["ended_at"] = has_ended, 0
         self._runs, self._pieces = [*self._runs[-15:], run], pieces
 
     def _crossed(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:

@@ -168,6 +168,14 @@ def test_after_a_jump_while_paused_nothing_of_the_old_place_is_heard(deck, speed
     assert np.abs(play(host, 0.2)).max() < 1e-5
 
 
+def test_a_splice_in_the_last_moments_does_not_put_off_the_end(deck):
+    host = deck(write("a.wav", tone(223, seconds=0.4)))
+    play(host, 0.2)
+    host.player._splice(None)
+    play(host, 0.4)
+    assert host.finished and not host.bridge["starved_frames"]
+
+
 def test_a_footswitch_sets_the_loop_and_clearing_it_leaves_no_seam(deck):
     Path("foot.toml").write_text("[[midi.map]]\nknob = 'loop'\ncc = 64\nmode = 'toggle'")
     music = mixture(48000, 2, 3)
