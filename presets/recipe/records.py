@@ -98,7 +98,7 @@ def draw(
         drums, pieces = songs.drums_alone(rng, material, pick(rng, backings), channels, frames)
     is_drumless = material.drumless and rng.random() < 0.3
     band = pick(rng, material.drumless) if is_drumless else pick(rng, records.stems)[1]
-    rest = _with_a_guest(rng, material, teaching.excerpt(rng, band[:channels], frames))
+    rest = with_a_guest(rng, material, teaching.excerpt(rng, band[:channels], frames))
     return songs.mixed(rng, drums, rest, pieces, "pop", odd=True)
 
 
@@ -107,10 +107,10 @@ def held_out(material: Material, backing: Backing, number: int) -> Song:
     rng, frames = np.random.default_rng(number), songs.HELD_OUT_FRAMES
     drums, pieces = songs.drums_alone(rng, material, backing, 2, frames)
     band = teaching.excerpt(rng, material.drumless[number % len(material.drumless)], frames)
-    return songs.mixed(rng, drums, _with_a_guest(rng, material, band), pieces, "pop", odd=False)
+    return songs.mixed(rng, drums, with_a_guest(rng, material, band), pieces, "pop", odd=False)
 
 
-def _with_a_guest(rng: Generator, material: Material, band: np.ndarray) -> np.ndarray:
+def with_a_guest(rng: Generator, material: Material, band: np.ndarray) -> np.ndarray:
     """The records are nearly all instrumental, so half of them get a singer or another player."""
     band = studio.convolve(band, studio.tone(rng, 2))
     if rng.random() < 0.5:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from presets.recipe import backings, records, songs
+from presets.recipe import backings, exposed, records, songs
 from presets.recipe.backings import Backing
 from presets.recipe.material import Material
 from presets.recipe.records import Records
@@ -15,7 +15,7 @@ from rtsep.learn.synth.studio import rms
 
 _HELD_OUT_SEED = 10**6
 _HELD_OUT_SONGS = {"rendered": 40, "hard": 24, "records": 14}
-_MULTITRACK_SHARE, _CHANGE_SHARE = 0.3, 0.16
+_MULTITRACK_SHARE, _CHANGE_SHARE, _FROM_A_HIT_SHARE = 0.3, 0.16, 0.3
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,15 @@ class Repertoire:
     taught_share: float
     hard_share: float
     """Of the rendered songs."""
+    exposed_share: float = 0
+    """If this is over 0, some songs of every kind also start on a hit."""
 
     def draw(self, rng: Generator, frames: int) -> Song:
+        if self.exposed_share and rng.random() < _FROM_A_HIT_SHARE:
+            return exposed.from_a_hit(self._one_or_two(rng, frames + exposed.SPARE_FRAMES))
+        return self._one_or_two(rng, frames)
+
+    def _one_or_two(self, rng: Generator, frames: int) -> Song:
         """Some cut from one song to another, after which the history is of no use."""
         if not self.taught or rng.random() > _CHANGE_SHARE:
             return self._one(rng, frames)
@@ -43,6 +50,8 @@ class Repertoire:
         return Song(drums, rest, None)
 
     def _one(self, rng: Generator, frames: int) -> Song:
+        if self.exposed_share and rng.random() < self.exposed_share:
+            return exposed.draw(rng, self.material, self.backings, frames)
         for real, share in (
             (self.multitracks, _MULTITRACK_SHARE),
             (self.taught, self.taught_share),

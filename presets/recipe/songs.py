@@ -46,7 +46,7 @@ def draw(
     """
     channels = 1 + (rng.random() < 0.35)
     if odd and rng.random() < 0.09:
-        return _bare(rng, material, frames)
+        return bare(rng, material, frames)
     if not odd or rng.random() > 0.14:
         return _song(rng, material, backings, channels, frames, odd, hard)
     cut = int(frames * rng.uniform(0.4, 0.7))
@@ -169,7 +169,7 @@ def _add_hard_cases(rng: Generator, material: Material, beat: Backing, tracks: n
         tracks[1] += hard_cases.player(rng, material, grid) * level * 10 ** (rng.normal(-4, 4) / 20)
 
 
-def _bare(rng: Generator, material: Material, frames: int) -> Song:
+def bare(rng: Generator, material: Material, frames: int) -> Song:
     """A few dry hits over held tones, where nothing hides a pre-echo or a tone that wavers."""
     times_s = np.arange(rng.uniform(0, 1), frames / RATE, rng.uniform(0.25, 0.9))
     times_s += rng.normal(0, rng.choice([0, 0.005]), times_s.size)

@@ -102,7 +102,7 @@ def band_gru(run: Run, start: Dictionary) -> Dictionary:
     return start.with_weights({name: weights[name] for name in start.of("band_gru")})
 
 
-def lstm(run: Run, start: Dictionary, snare_weight: float = 0.2) -> Dictionary:
+def lstm(run: Run, start: Dictionary, snare_weight: float = 0.2, cold: int = 0) -> Dictionary:
     """Most steps begin with a new song, played with the newest weights, and the oldest goes.
 
     With a new song at only every sixth step, the LSTM learned those that it had by heart.
@@ -124,13 +124,14 @@ def lstm(run: Run, start: Dictionary, snare_weight: float = 0.2) -> Dictionary:
             song = songs.narrowed(song, 0.95 * top_hz)
         return rollout.play(now().only(bank), *song, top_hz, recall=recall)
 
-    recent = deque[rollout.Rollout](maxlen=150)
+    recent = deque[rollout.Rollout](maxlen=100)
     while descent.steps < run.steps:
         while len(recent) < min(60, run.steps):
             recent.append(new_rollout())
         if rng.random() < 0.6:
             recent.append(new_rollout())
-        losses = lstm_loss.losses(descent.weights, crops.draw(rng, recent, 11), snare_weight)
+        batch = crops.draw(rng, recent, 11, cold=cold)
+        losses = lstm_loss.losses(descent.weights, batch, snare_weight)
         descent.step(sum(losses.values()), run.rate * schedule(descent.steps, run.steps))
         run.keep(descent, now, "live")
     return run.result(start, [*descent.weights])

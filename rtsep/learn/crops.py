@@ -42,14 +42,22 @@ class Batch(NamedTuple):
     """(clips, ranges): those of each whole rollout, so that every song counts alike, as in SDR."""
 
 
-def draw(rng: Generator, rollouts: Sequence[Rollout], clips: int, steps: int = 192) -> Batch:
-    """Most crops have a warm-up as long again, since a snapshot was made with older weights."""
+def draw(
+    rng: Generator, rollouts: Sequence[Rollout], clips: int, steps: int = 192, cold: int = 0
+) -> Batch:
+    """Most crops have a warm-up as long again, since a snapshot was made with older weights.
+
+    In a batch that has none, the number of clips that `cold` gives are of a song's first moments.
+    """
     warm_up = steps if rng.random() < 0.9 else 0
     chances = np.sqrt([rollout.steps for rollout in rollouts])
     chosen = [rollouts[n] for n in rng.choice(chances.size, clips, p=chances / chances.sum())]
     # Later crops are likelier, as a song is mostly heard with the history full.
     choices = [(rollout.steps - warm_up - steps) // SNAPSHOT_STEPS + 1 for rollout in chosen]
     starts = [int(rng.random() ** 0.6 * count) * SNAPSHOT_STEPS for count in choices]
+    if cold and not warm_up:
+        for clip in rng.choice(clips, cold, replace=False):
+            starts[clip] = 0
     batch = cut(chosen, starts, warm_up, steps)
     _equalise(rng, batch)
     return batch
