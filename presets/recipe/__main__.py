@@ -29,9 +29,7 @@ def main() -> None:
         if bool(options.start) != bool(options.after):
             raise InputError("--start and --after go together.")
         if options.start:
-            options.work.mkdir(parents=True, exist_ok=True)
-            start = dictionaries.load(options.start)
-            dictionaries.write(options.work / f"{options.after}.npz", start)
+            stages.stand_in(dictionaries.load(options.start), options.work, options.after)
         own_songs = [*naming.find([options.songs])] if options.songs else []
         gathered = corpus.gather(options.corpus, own_songs, options.multitracks)
         stages.run(gathered, options.work, options.output, options.scale)

@@ -43,6 +43,9 @@ class OnSongs(NamedTuple):
     hard_share: float = 0
     """Of the songs that are not taught."""
     mean_of: tuple[int, ...] = ()
+    exposed_share: float = 0
+    start: str | None = None
+    """The stage whose weights it starts from, if not the one before."""
 
 
 class OnPieces(NamedTuple):
@@ -57,6 +60,17 @@ class Mean(NamedTuple):
 
     stages: tuple[str, ...]
 
+
+_LAST_LSTM = OnSongs(
+    partial(training.lstm, snare_weight=0.5, cold=4),
+    steps=3600,
+    rate=0.0008,
+    teacher="mean-1",
+    hard_share=0.15,
+    mean_of=(2000, 3000, 3600),
+    exposed_share=0.14,
+    start="mean-2",
+)
 
 STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
     "nmf": OnMixtures(
@@ -88,6 +102,13 @@ STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
     "mid-2": OnSongs(training.mid_cnn, 2000, 0.0015, "mid-1", 0.45, 0.4),
     # Those two alone lose 1 dB on the demo's synthesised drums. The mean keeps that and their gain.
     "mean-1": Mean(("lstm-5", "mid-2")),
+    "gru-3": OnSongs(training.band_gru, 1500, 0.0005, "mid-1", 0.6, 0.15),
+    "mean-2": Mean(("mean-1", "gru-3")),
+    "lstm-6": _LAST_LSTM._replace(taught_share=0.7),
+    "lstm-7": _LAST_LSTM._replace(taught_share=0.4),
+    "mean-3": Mean(("lstm-6", "lstm-7")),
+    # Those two leak less and do better on hard cases, but lose some of the kick on other songs.
+    "mean-4": Mean(("mean-2", "mean-3")),
 }
 
 
@@ -136,11 +157,19 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
             teacher = dictionaries.read(work / f"{stage.teacher}.npz")
             taught = records.taught(work / f"split-by-{stage.teacher}", teacher, corpus.finished)
         music = repertoire.Repertoire(
-            corpus.whole, bank, corpus.multitracks, taught, stage.taught_share, stage.hard_share
+            corpus.whole,
+            bank,
+            corpus.multitracks,
+            taught,
+            stage.taught_share,
+            stage.hard_share,
+            stage.exposed_share,
         )
         steps, mean_of = scaled(stage.steps), [*map(scaled, stage.mean_of)]
         own = training.Run(music.draw, held_out(), work / name, steps, stage.rate, mean_of)
-        return stage.train(own, start)
+        return stage.train(
+            own, dictionaries.read(work / f"{stage.start}.npz") if stage.start else start
+        )
 
     work.mkdir(parents=True, exist_ok=True)
     done = [name for name in STAGES if (work / f"{name}.npz").exists()]
@@ -156,6 +185,17 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
             fitted = on_songs(name, stage, fitted)
         dictionaries.write(work / f"{name}.npz", fitted)
     dictionaries.write(output / "dictionaries.npz", fitted)
+
+
+def stand_in(dictionary: Dictionary, work: Path, last: str) -> None:
+    """Let a dictionary be the result of `last`, and of each earlier stage that has none in `work`.
+
+    A later stage may name any of those as its teacher or its start.
+    """
+    work.mkdir(parents=True, exist_ok=True)
+    for name in [*STAGES][: [*STAGES].index(last) + 1]:
+        if name == last or not (work / f"{name}.npz").exists():
+            dictionaries.write(work / f"{name}.npz", dictionary)
 
 
 def _mean(results: list[Dictionary]) -> Dictionary:

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 import rtsep
-from presets.recipe import backings, corpus, hard_cases, records, songs, stages, training
+from presets.recipe import backings, corpus, exposed, hard_cases, records, songs, stages, training
 from presets.recipe.material import Groove, Loop, Material
 from rtsep.learn.synth import score, studio, voices
 from rtsep.metrics import sdr_db
@@ -76,7 +76,10 @@ def test_a_tiny_run_goes_from_nothing_to_a_dictionary_that_separates(material, m
     chosen = {name: stages.STAGES[name] for name in ("nmf", "lstm-1", "cnn-3", "mid-1", "kit-1")}
     chosen = {name: stage._replace(steps=stage.steps // 8) for name, stage in chosen.items()}
     chosen["nmf"] = chosen["nmf"]._replace(steps=4000)
-    chosen["mean"] = stages.Mean(("mid-1", "kit-1"))
+    for name in ("gru-3", "lstm-6"):
+        chosen[name] = stages.STAGES[name]._replace(teacher="cnn-3", start="kit-1", steps=500)
+    chosen["lstm-6"] = chosen["lstm-6"]._replace(exposed_share=0.8, mean_of=())
+    chosen["mean"] = stages.Mean(("gru-3", "lstm-6"))
     monkeypatch.setattr(stages, "STAGES", chosen)
     monkeypatch.setattr(stages.bases, "rebuild", lambda *_: None)  # They need a minute of drums.
     monkeypatch.setattr(songs, "HELD_OUT_FRAMES", 1 << 16)
@@ -89,6 +92,29 @@ def test_a_tiny_run_goes_from_nothing_to_a_dictionary_that_separates(material, m
     found = rtsep.Separator(latency="offline", dictionary=made).split(mixture(seconds=3), 44100)
     assert sdr_db(drums, found.drums) > 1
     assert all(made.weights[f"{part}_cnn.output_weights"].any() for part in ("mid", "kit"))
+
+
+def test_a_stage_names_only_earlier_ones_and_a_stand_in_serves_for_those():
+    stages.stand_in(dictionaries.load("universal"), Path("work"), "lstm-5")
+    there = {path.stem for path in Path("work").glob("*.npz")}
+    assert "cnn-4" not in there
+    for name, stage in stages.STAGES.items():
+        named = {getattr(stage, "teacher", None), getattr(stage, "start", None)} - {None}
+        assert there >= named | {*getattr(stage, "stages", ())}, name
+        there.add(name)
+
+
+def test_a_song_from_a_hit_keeps_the_whole_attack_and_its_stems_in_time():
+    frames, onset = exposed.SPARE_FRAMES + 9000, 12345
+    drums = np.zeros((1, frames), np.float32)
+    drums[0, onset:] = np.exp(-np.arange(frames - onset) / 2000)
+    clock = np.arange(frames, dtype=np.float32)[None]
+
+    song = exposed.from_a_hit(songs.Song(drums, clock, np.tile(drums, (4, 1))))
+    assert song.drums.shape == song.rest.shape == (1, 9000)
+    assert song.drums.argmax() < 128
+    assert song.rest[0, song.drums.argmax()] == onset
+    assert np.array_equal(song.pieces[:1], song.drums)
 
 
 def test_every_hard_case_makes_sound_on_any_beat(material):
