@@ -13,7 +13,7 @@ from rtsep.store import dictionaries
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m presets.recipe", description=__doc__)
     parser.add_argument("corpus", type=Path, help="the folder that holds train, more and songs")
-    parser.add_argument("work", type=Path, help="a folder for 18 GB of music and checkpoints")
+    parser.add_argument("work", type=Path, help="a folder for 20 GB of music and checkpoints")
     parser.add_argument("-o", "--output", type=Path, default=Path("presets"), help="a folder")
     parser.add_argument("--songs", type=Path, help="a folder of your own finished songs")
     parser.add_argument("--multitracks", type=Path, help="one laid out as MUSDB18-HQ is")

@@ -44,6 +44,7 @@ class OnSongs(NamedTuple):
     """Of the songs that are not taught."""
     mean_of: tuple[int, ...] = ()
     exposed_share: float = 0
+    """Of all the songs, those that are only tones, or one stem alone."""
     start: str | None = None
     """The stage whose weights it starts from, if not the one before."""
 
@@ -109,6 +110,10 @@ STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
     "mean-3": Mean(("lstm-6", "lstm-7")),
     # Those two leak less and do better on hard cases, but lose some of the kick on other songs.
     "mean-4": Mean(("mean-2", "mean-3")),
+    "cnn-5": OnSongs(
+        training.offline_cnns, 2000, 0.001, "mean-1", 0.45, 0.2, (0, 1000, 2000), 0.05
+    ),
+    "mid-3": OnSongs(training.mid_cnn, 1000, 0.001, "mean-1", 0.45, 0.2, (0, 1000), 0.05),
 }
 
 
@@ -120,6 +125,9 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
 
     def scaled(count: int) -> int:
         return int(np.ceil(count * scale))
+
+    def result(name: str) -> Dictionary:
+        return dictionaries.read(work / f"{name}.npz")
 
     @cache
     def mixtures() -> Examples:
@@ -154,7 +162,7 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
         bank = backings.bank(work / "backings", corpus.whole, range(scaled(_BACKINGS)))
         taught = None
         if stage.teacher:
-            teacher = dictionaries.read(work / f"{stage.teacher}.npz")
+            teacher = result(stage.teacher)
             taught = records.taught(work / f"split-by-{stage.teacher}", teacher, corpus.finished)
         music = repertoire.Repertoire(
             corpus.whole,
@@ -167,20 +175,18 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
         )
         steps, mean_of = scaled(stage.steps), [*map(scaled, stage.mean_of)]
         own = training.Run(music.draw, held_out(), work / name, steps, stage.rate, mean_of)
-        return stage.train(
-            own, dictionaries.read(work / f"{stage.start}.npz") if stage.start else start
-        )
+        return stage.train(own, result(stage.start) if stage.start else start)
 
     work.mkdir(parents=True, exist_ok=True)
     done = [name for name in STAGES if (work / f"{name}.npz").exists()]
-    fitted = dictionaries.read(work / f"{done[-1]}.npz") if done else _untrained()
+    fitted = result(done[-1]) if done else _untrained()
     for name, stage in [*STAGES.items()][[*STAGES].index(done[-1]) + 1 if done else 0 :]:
         if isinstance(stage, OnMixtures):
             fitted = on_mixtures(name, stage, fitted)
         elif isinstance(stage, OnPieces):
             fitted = training.kit_cnn(fitted, corpus.first, scaled(stage.steps), stage.rate)
         elif isinstance(stage, Mean):
-            fitted = _mean([dictionaries.read(work / f"{one}.npz") for one in stage.stages])
+            fitted = _mean([result(one) for one in stage.stages])
         else:
             fitted = on_songs(name, stage, fitted)
         dictionaries.write(work / f"{name}.npz", fitted)

@@ -106,6 +106,7 @@ def lstm(run: Run, start: Dictionary, snare_weight: float = 0.2, cold: int = 0) 
     """Most steps begin with a new song, played with the newest weights, and the oldest goes.
 
     With a new song at only every sixth step, the LSTM learned those that it had by heart.
+    `snare_weight` is as in `lstm_loss.losses`, and `cold` as in `crops.draw`.
     """
     descent, rng = run.resumed(
         Descent(start.of(*lstm_loss.STAGES), lstm_loss.RATE_MULTIPLIERS, _DECAY)
