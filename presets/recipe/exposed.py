@@ -44,6 +44,7 @@ def from_a_hit(song: Song) -> Song:
     Most records begin so, and after a gap the engine starts afresh on the first sound.
     """
     by_block = np.square(song.drums[0, :SPARE_FRAMES]).reshape(-1, _BLOCK).sum(axis=1)
+    # `rises[block]` sets the 12 ms that begin 12 ms after that block against the 12 ms before them.
     energy = np.convolve(by_block, np.ones(_BLOCKS_OF_A_HIT), "valid")
     rises = energy[_BLOCKS_OF_A_HIT:] - 2 * energy[:-_BLOCKS_OF_A_HIT]
     start = (int(rises.argmax()) + _BLOCKS_OF_A_HIT - 1) * _BLOCK

@@ -72,6 +72,9 @@ _LAST_LSTM = OnSongs(
     exposed_share=0.14,
     start="mean-2",
 )
+_LAST_CNN = partial(
+    OnSongs, rate=0.001, teacher="mean-1", taught_share=0.45, hard_share=0.2, exposed_share=0.05
+)
 
 STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
     "nmf": OnMixtures(
@@ -110,10 +113,8 @@ STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
     "mean-3": Mean(("lstm-6", "lstm-7")),
     # Those two leak less and do better on hard cases, but lose some of the kick on other songs.
     "mean-4": Mean(("mean-2", "mean-3")),
-    "cnn-5": OnSongs(
-        training.offline_cnns, 2000, 0.001, "mean-1", 0.45, 0.2, (0, 1000, 2000), 0.05
-    ),
-    "mid-3": OnSongs(training.mid_cnn, 1000, 0.001, "mean-1", 0.45, 0.2, (0, 1000), 0.05),
+    "cnn-5": _LAST_CNN(training.offline_cnns, steps=2000, mean_of=(0, 1000, 2000)),
+    "mid-3": _LAST_CNN(training.mid_cnn, steps=1000, mean_of=(0, 1000)),
 }
 
 
