@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rtsep.pedal.chain import Chain
     from rtsep.pedal.separator import Separator
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Chain",
     "Engine",

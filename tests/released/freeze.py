@@ -26,7 +26,7 @@ import rtsep
 from bench.rig import Live, Server, patchbay, wait_for
 from rtsep import cli
 from rtsep.dsp.knobs import KNOBS
-from rtsep.store import dictionaries, presets, rigs
+from rtsep.store import dictionaries, presets, rigs, storage
 from tests.support import ROOT, music, read
 
 RATE, SECONDS = 16000, 3
@@ -34,6 +34,21 @@ RATE, SECONDS = 16000, 3
 LATENCIES = ("monitor", "live", "studio", "offline")
 PLUGIN_KNOBS = {"drums_db": 4, "snare_db": -6, "sharpness": 1.5, "decay": 0.25, "recall": 0.5}
 RIG_RUN = ("--play", "dry.wav", "--latency", "live", "--harmonic-db", -12)
+SHIPPED = "/opt/rtsep/presets"
+"""In `levels.toml`, it stands for wherever the presets that ship are."""
+LEARNED = """
+[[map]]
+knob = 'output_db'
+cc = 7
+
+[[map]]
+knob = 'snare_db'
+note = 36
+
+[[map]]
+knob = 'bypass'
+note = 37
+"""
 TAKE_RENDER = ("--bits", "float", "--automation", "take.mid", "--dictionary", "tonight.npz")
 
 
@@ -87,7 +102,15 @@ def _learn():
 
 
 def _perform():
-    """Leaves `take.mid` and `rig.toml`, and returns what a run with that rig recorded."""
+    """Leaves two takes, `rig.toml` and `levels.toml`. Returns what a run with them recorded."""
+
+    def play(*messages):
+        bay.plug_midi()
+        for message in messages:
+            due = bay.frames() + 16000
+            wait_for(lambda due=due: bay.frames() > due)
+            bay.send(*message)
+
     server = Server("freeze")
     server.start()
     os.environ.update(server.environment)
@@ -97,16 +120,20 @@ def _perform():
             flags = f"{cabling} --ceiling-db -20 --midi pads --save-rig --record-midi take.mid"
             running = Live(server, *flags.split(), "--dictionary", "tonight.npz")
             running.expect("running")
-            bay.plug_midi()
-            for message in ((0xB0, 20, 100), (0xB0, 24, 20), (0xC0, 1), (0xB0, 20, 40)):
-                due = bay.frames() + 16000
-                wait_for(lambda due=due: bay.frames() > due)
-                bay.send(*message)
+            play((0xB0, 20, 100), (0xB0, 24, 20), (0xC0, 1), (0xB0, 20, 40))
             running.expect("preset: drumless")
             running.finish(signal.SIGTERM)
-            learned = "\n[[map]]\nknob = 'output_db'\ncc = 7\n"
-            rigs.path().write_text(rigs.path().read_text() + learned)
+            rigs.path().write_text(rigs.path().read_text() + LEARNED)
             shutil.copy(rigs.path(), "rig.toml")
+
+            running = Live(server, "--record-midi", "levels.mid", "--dictionary", "tonight.npz")
+            running.expect("running")
+            bypass, mute = (0x90, 37, 127), (0x90, 36, 127)
+            play((0xB0, 7, 40), bypass, (0xB0, 20, 90), bypass, mute, (0xB0, 25, 50))
+            running.expect("cymbals_db -")
+            running.finish(signal.SIGTERM)
+            levels = rigs.path().with_name("levels.toml").read_text()
+            Path("levels.toml").write_text(levels.replace(str(storage.SHIPPED), SHIPPED))
             assert Live(server, *RIG_RUN, "--record", "rig.wav").finish() == 0
     finally:
         server.stop()
@@ -145,6 +172,8 @@ def freeze(folder):
         heard[f"dictionary_{latency}"] = separator.split(dry, RATE).drums
     _rtsep("render", "dry.wav", "-o", "take.wav", *TAKE_RENDER)
     heard["take"] = read("take.wav")
+    _rtsep("render", "dry.wav", "-o", "levels.wav", "--bits", "float", "--automation", "levels.mid")
+    heard["levels"] = read("levels.wav")
 
     objects = _objects(dry)
     objects["chain"][1].drums_db = 6
@@ -160,8 +189,9 @@ def freeze(folder):
     np.savez_compressed("heard.npz", **heard)
     folder.mkdir()
     kept = "dry.wav heard.npz names.json objects.pickle.xz plugin-state.bin rig.toml stage.toml"
-    for name in [*kept.split(), "take.mid", "tonight.npz"]:
+    for name in [*kept.split(), "take.mid", "levels.mid", "levels.toml", "tonight.npz"]:
         shutil.copy(name, folder)
+    shutil.copy(storage.SHIPPED / "dictionaries.npz", folder)
 
 
 if __name__ == "__main__":
