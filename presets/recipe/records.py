@@ -52,7 +52,9 @@ def stereo(path: Path, longest_s: float = _LONGEST_S) -> np.ndarray:
     return np.ascontiguousarray(soxr.resample(middle.T, source.rate, RATE).T)
 
 
-def taught(folder: Path, teacher: Dictionary, paths: Sequence[Path]) -> Records:
+def taught(
+    folder: Path, teacher: Dictionary, paths: Sequence[Path], speeds: Sequence[float] = (1,)
+) -> Records:
     """Each song is split unless its stems are in `folder`, where they stay."""
     folder.mkdir(parents=True, exist_ok=True)
     found = []
@@ -60,9 +62,21 @@ def taught(folder: Path, teacher: Dictionary, paths: Sequence[Path]) -> Records:
         kept = folder / f"{number}-{path.stem}.npy"
         if not kept.exists():
             with storage.whole(kept) as draft, draft.open("wb") as file:
-                np.save(file, teaching.split(teacher, stereo(path)).astype(np.float16))
+                np.save(file, _mean_split(teacher, stereo(path), speeds).astype(np.float16))
         found.append(np.load(kept, "r"))
     return Records.of(found)
+
+
+def _mean_split(teacher: Dictionary, audio: np.ndarray, speeds: Sequence[float]) -> np.ndarray:
+    """(drums and rest, channels, frames). The teacher errs otherwise at each speed."""
+    audio = audio * np.float32(0.1 / rms(audio))
+    drums = np.zeros_like(audio)
+    for speed in speeds:
+        played = soxr.resample(audio.T, speed * RATE, RATE).T
+        found = teaching.split(teacher, played)[0] * np.float32(rms(played) / 0.1)
+        found = soxr.resample(found.T, RATE, speed * RATE).T[:, : audio.shape[1]]
+        drums[:, : found.shape[1]] += found / np.float32(len(speeds))
+    return np.stack([drums, audio - drums])
 
 
 def multitracks(folder: Path) -> Records:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from presets.recipe import backings, exposed, records, songs
+from presets.recipe import backings, exposed, loops, records, songs
 from presets.recipe.backings import Backing
 from presets.recipe.material import Material
 from presets.recipe.records import Records
@@ -14,7 +14,7 @@ from presets.recipe.songs import Song
 from rtsep.learn.synth.studio import rms
 
 _HELD_OUT_SEED = 10**6
-_HELD_OUT_SONGS = {"rendered": 40, "hard": 24, "records": 14}
+_HELD_OUT_SONGS = {"rendered": 40, "hard": 24, "records": 14, "loops": 32}
 _MULTITRACK_SHARE, _CHANGE_SHARE, _FROM_A_HIT_SHARE = 0.3, 0.16, 0.3
 
 
@@ -29,8 +29,11 @@ class Repertoire:
     """Of the rendered songs."""
     exposed_share: float = 0
     """If this is over 0, some songs of every kind also start on a hit."""
+    loop_share: float = 0
 
     def draw(self, rng: Generator, frames: int) -> Song:
+        if self.loop_share and rng.random() < self.loop_share:
+            return loops.draw(rng, self.material, self._one(rng, frames))
         if self.exposed_share and rng.random() < _FROM_A_HIT_SHARE:
             return exposed.from_a_hit(self._one_or_two(rng, frames + exposed.SPARE_FRAMES))
         return self._one_or_two(rng, frames)
@@ -63,7 +66,7 @@ class Repertoire:
 
 
 def held_out(material: Material, scale: float = 1) -> dict[str, list[Song]]:
-    """Three kinds of song, all with true stems. With a `scale` under 1 there are fewer."""
+    """Four kinds of song, all with true stems. With a `scale` under 1 there are fewer."""
     found: dict[str, list[Song]] = {kind: [] for kind in _HELD_OUT_SONGS}
     number = 0
     for kind, count in _HELD_OUT_SONGS.items():
@@ -71,7 +74,16 @@ def held_out(material: Material, scale: float = 1) -> dict[str, list[Song]]:
             backing = backings.render(np.random.default_rng(_HELD_OUT_SEED + number), material)
             if kind == "records":
                 found[kind].append(records.held_out(material, backing, number))
+            elif kind == "loops":
+                found[kind].append(_held_out_loop(material, backing, number))
             else:
                 found[kind].append(songs.held_out(material, backing, number, hard=kind == "hard"))
             number += 1
     return found
+
+
+def _held_out_loop(material: Material, backing: Backing, number: int) -> Song:
+    """Each kind in turn. A third of them are made of a record, and the others are rendered."""
+    song = (songs if number % 3 else records).held_out(material, backing, number)
+    kind = loops.KINDS[number % len(loops.KINDS)]
+    return loops.draw(np.random.default_rng(number), material, song, kind)

@@ -47,6 +47,9 @@ class OnSongs(NamedTuple):
     """Of all the songs, those that are only tones, or one stem alone."""
     start: str | None = None
     """The stage whose weights it starts from, if not the one before."""
+    loop_share: float = 0
+    teacher_speeds: tuple[float, ...] = (1,)
+    """The teacher's stems are the mean of its splits at these."""
 
 
 class OnPieces(NamedTuple):
@@ -74,6 +77,14 @@ _LAST_LSTM = OnSongs(
 )
 _LAST_CNN = partial(
     OnSongs, rate=0.001, teacher="mean-1", taught_share=0.45, hard_share=0.2, exposed_share=0.05
+)
+_ON_LOOPS = partial(
+    _LAST_CNN,
+    teacher="mid-3",
+    teacher_speeds=(0.89, 1, 1.12),
+    taught_share=0.4,
+    hard_share=0.3,
+    loop_share=0.2,
 )
 
 STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
@@ -115,6 +126,8 @@ STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
     "mean-4": Mean(("mean-2", "mean-3")),
     "cnn-5": _LAST_CNN(training.offline_cnns, steps=2000, mean_of=(0, 1000, 2000)),
     "mid-3": _LAST_CNN(training.mid_cnn, steps=1000, mean_of=(0, 1000)),
+    "cnn-6": _ON_LOOPS(training.offline_cnns, steps=3000, mean_of=(2000, 3000)),
+    "mid-4": _ON_LOOPS(training.mid_cnn, steps=2000, mean_of=(1000, 2000)),
 }
 
 
@@ -164,7 +177,8 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
         taught = None
         if stage.teacher:
             teacher = result(stage.teacher)
-            taught = records.taught(work / f"split-by-{stage.teacher}", teacher, corpus.finished)
+            folder = work / f"split-by-{stage.teacher}"
+            taught = records.taught(folder, teacher, corpus.finished, stage.teacher_speeds)
         music = repertoire.Repertoire(
             corpus.whole,
             bank,
@@ -173,6 +187,7 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
             stage.taught_share,
             stage.hard_share,
             stage.exposed_share,
+            stage.loop_share,
         )
         steps, mean_of = scaled(stage.steps), [*map(scaled, stage.mean_of)]
         own = training.Run(music.draw, held_out(), work / name, steps, stage.rate, mean_of)

@@ -11,7 +11,8 @@ from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.model.nmf import REFRESH_STEPS
 from rtsep.dsp.synthesis import smoothing
 from rtsep.dsp.synthesis.faders import ROUNDING
-from rtsep.offline import piece_masks, pieces, studio_pass
+from rtsep.offline import guard, piece_masks, pieces, studio_pass
+from rtsep.offline.correction import Correction
 from rtsep.offline.paged_audio import PagedAudio
 from rtsep.offline.studio_pass import PIECE_KNOBS, StudioPass
 
@@ -64,6 +65,7 @@ class OfflineCore(Core):
         self._plain = self._new_pass()
         self._shaped: StudioPass | None = None
         self._segment = -1
+        self._trust: float | None = None
         self._correction = np.zeros((self.channels, 0), np.float32)
         self._by_piece: np.ndarray | None = None
         """The kick's, the snare's and the cymbals' parts of that, once they are needed."""
@@ -160,7 +162,7 @@ class OfflineCore(Core):
         self._amounts = wanted[:, -1:]
         return wanted.astype(np.float32)
 
-    def _correct(self, number: int) -> np.ndarray:
+    def _correct(self, number: int) -> Correction:
         return self._plain.correction(self._dictionary.weights, number)
 
     def _correction_of(self, start: int, end: int) -> np.ndarray:
@@ -168,8 +170,11 @@ class OfflineCore(Core):
         number = start // length
         if number != self._segment:
             overhang = self._correction[:, length:]
-            self._correction = self._correct(number)
-            if number == self._segment + 1 and overhang.size:
+            follows = number == self._segment + 1
+            audio, trust = self._correct(number)
+            earlier = self._trust if follows else None
+            self._correction, self._trust = guard.applied(audio, trust, earlier, self.step), trust
+            if follows and overhang.size:
                 beginning = self._correction[:, :fade]
                 beginning += (overhang - beginning) * np.linspace(1, 0, fade)
             self._segment, self._by_piece = number, None

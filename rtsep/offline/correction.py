@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import soxr
 
-from rtsep.offline import blending, cnn, high_bands, low_band, mid_band
+from rtsep.offline import blending, cnn, guard, high_bands, low_band, mid_band
 from rtsep.offline.blending import Band
+from rtsep.offline.repeats import Repeats
 from rtsep.offline.similarity import Matches
 
 GRID_STEPS = low_band.BAND.hop // low_band.BAND.per_step
@@ -21,6 +22,12 @@ _PROPOSALS = 10
 """So many of the low band's matches and of the high bands' are tried for the mid band."""
 
 Weights = Mapping[str, np.ndarray]
+
+
+class Correction(NamedTuple):
+    audio: np.ndarray
+    """(channels, samples): what to add to the segment's drums, once `guard` has scaled it."""
+    trust: float
 
 
 class Survey(NamedTuple):
@@ -40,6 +47,8 @@ class Survey(NamedTuple):
     powers: np.ndarray
     low_matches: Matches
     high_matches: Matches
+    repeats: Repeats
+    """Above the low band."""
 
     def frames(self, hop_steps: int) -> slice:
         return _frames_around(self.segment, self.length, hop_steps * self.step)
@@ -57,6 +66,7 @@ def survey(
         np.stack([decimated(audio, step, band) for audio in (mixture, drums)])
         for band in (low_band.BAND, mid_band.BAND)
     )
+    repeats = mid_band.repeats_in(mid[0], mid[1])
     return Survey(
         rate,
         step,
@@ -70,22 +80,30 @@ def survey(
         low_band.search(
             low[0], low[1], _frames_around(segment, mixture.shape[1], GRID_STEPS * step)
         ),
-        high_bands.search(powers, np.arange(frames.start, frames.stop)),
+        high_bands.search(powers, np.arange(frames.start, frames.stop), repeats),
+        repeats,
     )
 
 
-def correction(weights: Weights, surveyed: Survey, report: Callable[[float], None]) -> np.ndarray:
-    """What to add to the segment's drums. report: told each part's share of the work."""
+def correction(weights: Weights, surveyed: Survey, report: Callable[[float], None]) -> Correction:
+    """report: told each part's share of the work."""
     out = of_low_and_high(weights, surveyed)
     report(0.35)
-    if not weights["mid_cnn.output_weights"].any():  # It is untrained, and would add nothing.
-        report(0.35)
-        return out
-    frames, analysis = analyse_mid(surveyed, out)
-    report(0.2)
-    out += _blended(weights, cnn.MID, mid_band.BAND, analysis, surveyed, frames)
-    report(0.15)
-    return out
+    if weights["mid_cnn.output_weights"].any():  # An untrained one would add nothing.
+        frames, analysis = analyse_mid(surveyed, out)
+        out += _blended(weights, cnn.MID, mid_band.BAND, analysis, surveyed, frames)
+    report(0.35)
+    return Correction(out, _trust(surveyed, out))
+
+
+def _trust(surveyed: Survey, added: np.ndarray) -> float:
+    added = decimated(added, surveyed.step, mid_band.BAND)
+    start = surveyed.segment.start // surveyed.step * mid_band.BAND.per_step
+    mixture, drums = surveyed.mid[..., start : start + added.shape[1]]
+    sounds = np.flatnonzero(np.abs(surveyed.low[0]).max(axis=0) > 1e-4 * np.abs(surveyed.low).max())
+    steps_per_s = surveyed.rate / surveyed.step
+    context_s = sounds.size / low_band.BAND.per_step / steps_per_s
+    return guard.trust(np.stack([mixture, drums, drums + added]), steps_per_s, context_s)
 
 
 def of_low_and_high(weights: Weights, surveyed: Survey) -> np.ndarray:
@@ -117,6 +135,7 @@ def analyse(surveyed: Survey) -> tuple[blending.Analysis, np.ndarray]:
         surveyed.low_matches,
         low.features,
         low_frames.start,
+        surveyed.repeats,
     )
 
 
@@ -140,7 +159,7 @@ def analyse_mid(surveyed: Survey, so_far: np.ndarray) -> tuple[slice, blending.A
         lags = matches.places[nearest, :_PROPOSALS] * steps_in_a_place
         lags = lags - ((first + nearest) * hop_steps)[:, None]
         proposals.append((steps[:, None] + lags) * band.per_step)
-    found = mid_band.search(mixture, drums, frames, np.hstack(proposals))
+    found = mid_band.search(mixture, drums, frames, np.hstack(proposals), surveyed.repeats)
     return frames, blending.analyse(band, mixture, drums, frames, found)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from rtsep.dsp.analysis.bands import EDGES_HZ
 from rtsep.offline import blending, features, low_band, similarity, stft
 from rtsep.offline.features import LEAST_POWER, level
+from rtsep.offline.repeats import Repeats
 from rtsep.offline.similarity import Matches
 from rtsep.offline.stft import power
 
@@ -49,11 +50,12 @@ def powers(mixture: np.ndarray, drums: np.ndarray, rate: float, step: int) -> np
     return np.concatenate(parts, axis=1)
 
 
-def search(powers: np.ndarray, frames: np.ndarray) -> Matches:
+def search(powers: np.ndarray, frames: np.ndarray, repeats: Repeats) -> Matches:
     """The moments whose drums are like these `frames`', each band against its usual magnitude."""
     mixture, loudness = _mixture_and_loudness(powers)
     usual = np.sqrt(mixture).mean(axis=0) + np.sqrt(LEAST_POWER * loudness.mean())
-    return similarity.by_bands(np.sqrt(powers[_DRUMS]) / usual, frames, _MATCH_REACH)
+    magnitudes = np.sqrt(powers[_DRUMS]) / usual
+    return similarity.by_bands(magnitudes, frames, _MATCH_REACH, repeats.counted_in(HOP_STEPS))
 
 
 def _mixture_and_loudness(powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -69,6 +71,7 @@ def describe(
     low_matches: Matches,
     low_features: np.ndarray,
     first_low_frame: int,
+    repeats: Repeats,
 ) -> np.ndarray:
     """(frames, bands, 40): the features of these numbered `frames`, from all the `powers`."""
     drums, rest, product = powers
@@ -88,8 +91,9 @@ def describe(
     places = low_matches.places[nearest] * _PER_LOW_FRAME / low_band.BAND.hop
     places += (frames - (nearest + first_low_frame) * _PER_LOW_FRAME)[:, None]
     places = np.round(places).astype(int).clip(0, len(drums) - 1)
+    is_new = repeats.counted_in(HOP_STEPS).is_new(places, frames)
     for source, matches in {
-        "low": Matches(places, low_matches.scores[nearest]),
+        "low": similarity.best(places, low_matches.scores[nearest] * is_new, similarity.MATCHES),
         "high": own_matches,
     }.items():
         parts = [

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtsep.dsp.analysis.lowband import PER_STEP
-from rtsep.offline import blending, cnn, similarity
+from rtsep.offline import blending, cnn, repeats, similarity
 from rtsep.offline.similarity import Matches
 
 _TAPER = np.minimum(np.arange(cnn.MOST_BINS, 0, -1) / 12, 1).astype(np.float32)
@@ -18,4 +18,6 @@ def search(mixture: np.ndarray, drums: np.ndarray, frames: slice) -> Matches:
     """mixture, drums: (channels, samples). Matches for these `frames` are sought in all of it."""
     centres = np.arange(frames.start, frames.stop) * BAND.hop
     quiet = _QUIET * blending.loudness(BAND, mixture)[frames]
-    return similarity.by_waveform(blending.mix_down(mixture) @ drums, centres, BAND.size, quiet)
+    mix_down = blending.mix_down(mixture)
+    repeated = repeats.find(mix_down @ (mixture - drums), BAND.per_step)
+    return similarity.by_waveform(mix_down @ drums, centres, BAND.size, quiet, repeated)

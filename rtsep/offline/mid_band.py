@@ -8,7 +8,8 @@ tell from the scores and the coherences, and then it has only the bins' own leve
 
 import numpy as np
 
-from rtsep.offline import blending, cnn, similarity, stft
+from rtsep.offline import blending, cnn, repeats, similarity, stft
+from rtsep.offline.repeats import Repeats
 from rtsep.offline.similarity import Matches
 
 _FIRST_BIN = 22
@@ -33,14 +34,26 @@ _QUIET = np.float32(1e-3)
 _AT_ONCE = 32
 
 
-def search(mixture: np.ndarray, drums: np.ndarray, frames: slice, proposals: np.ndarray) -> Matches:
+def repeats_in(mixture: np.ndarray, drums: np.ndarray) -> Repeats:
+    """Those of this band and above, which need not be the low band's: a singer seldom loops."""
+    band = blending.mix_down(mixture) @ (mixture - drums)
+    return repeats.find(np.diff(band, 2), BAND.per_step)  # That takes the bass out.
+
+
+def search(
+    mixture: np.ndarray, drums: np.ndarray, frames: slice, proposals: np.ndarray, repeats: Repeats
+) -> Matches:
     """mixture, drums: (channels, samples). proposals: (frames, any number), places in samples."""
     centres, mix_down = np.arange(frames.start, frames.stop) * BAND.hop, blending.mix_down(mixture)
-    return _aligned(mix_down @ mixture, mix_down @ drums, centres, proposals)
+    return _aligned(mix_down @ mixture, mix_down @ drums, centres, proposals, repeats)
 
 
 def _aligned(
-    mixture: np.ndarray, drums: np.ndarray, centres: np.ndarray, proposals: np.ndarray
+    mixture: np.ndarray,
+    drums: np.ndarray,
+    centres: np.ndarray,
+    proposals: np.ndarray,
+    repeats: Repeats,
 ) -> Matches:
     """The best of the proposals, by the drums' normalised correlation. The audio is mono."""
     spectra, whole = (
@@ -70,6 +83,7 @@ def _aligned(
         scores = peak.reshape(tried.shape) / (norms[tried] * norms[own[batch], None])
         places = tried * _GRID + (offset.reshape(tried.shape) - _REACH) / _OVERSAMPLING
         scores *= np.abs(places - centres[batch, None]) > 2 * BAND.size
+        scores *= repeats.counted_in(1 / BAND.per_step).is_new(places, centres[batch])
         found.append(_distinct(places.clip(0, drums.size - 1), scores))
     return Matches(*map(np.concatenate, zip(*found, strict=True)))
 

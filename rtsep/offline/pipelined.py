@@ -4,16 +4,15 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import NamedTuple
 
-import numpy as np
-
 from rtsep.offline import studio_pass
 from rtsep.offline.core import Dictionary, OfflineCore
+from rtsep.offline.correction import Correction
 
 
 class _Coming(NamedTuple):
     number: int
     dictionary: Dictionary
-    correction: Callable[[], np.ndarray]
+    correction: Callable[[], Correction]
 
 
 class PipelinedCore(OfflineCore):
@@ -45,7 +44,7 @@ class PipelinedCore(OfflineCore):
         super().reset()
         self._coming: _Coming | None = None
 
-    def _correct(self, number: int) -> np.ndarray:
+    def _correct(self, number: int) -> Correction:
         coming, self._coming = self._coming, None
         if not coming or coming.number != number or coming.dictionary is not self._dictionary:
             coming = self._begin(number)

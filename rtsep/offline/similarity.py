@@ -7,8 +7,10 @@ import numpy as np
 import soxr
 from numpy.lib.stride_tricks import sliding_window_view
 
+from rtsep.dsp.analysis.lowband import PER_STEP
 from rtsep.dsp.model.similarity.history import COARSE, EMPHASIS
 from rtsep.offline import stft
+from rtsep.offline.repeats import Repeats
 
 MATCHES = 16
 _CANDIDATES = 24
@@ -43,7 +45,9 @@ def mean(weights: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
     return sums[..., 0, :].view(neighbours.dtype)
 
 
-def by_waveform(drums: np.ndarray, centres: np.ndarray, size: int, quiet: np.ndarray) -> Matches:
+def by_waveform(
+    drums: np.ndarray, centres: np.ndarray, size: int, quiet: np.ndarray, repeats: Repeats
+) -> Matches:
     """Match frames of a mono low band to the sample: coarsely, and then finely.
 
     drums: (samples,). centres: (frames,), in samples, as the places are. quiet: (frames,), the mean
@@ -58,6 +62,7 @@ def by_waveform(drums: np.ndarray, centres: np.ndarray, size: int, quiet: np.nda
     block = coarse_size // 2
     coarse_energies = coarse_energies[: len(coarse_frames) // block * block]
     correlate = _correlator(coarse, coarse_size)
+    repeats = repeats.counted_in(COARSE / PER_STEP)
 
     found = []
     for batch in np.array_split(np.arange(centres.size), -(-centres.size // _WAVEFORMS_AT_ONCE)):
@@ -67,7 +72,7 @@ def by_waveform(drums: np.ndarray, centres: np.ndarray, size: int, quiet: np.nda
         query = coarse_frames[here // COARSE] * stft.window(coarse_size) ** 2
         scores = coarse_energies + (coarse_energies[here // COARSE, None] + least_energy / COARSE)
         np.divide(correlate(query)[:, : coarse_energies.size], scores, out=scores)
-        candidates = _peaks(scores, here // COARSE, block, _CANDIDATES)
+        candidates = _peaks(scores, here // COARSE, block, _CANDIDATES, repeats)
 
         first_tried = (candidates * COARSE - _SHIFTS // 2).clip(0, len(widened) - 1)
         tried = first_tried[..., None] + np.arange(_SHIFTS)  # (frames, candidates, shifts)
@@ -84,7 +89,7 @@ def by_waveform(drums: np.ndarray, centres: np.ndarray, size: int, quiet: np.nda
     return Matches(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def by_bands(magnitudes: np.ndarray, frames: np.ndarray, reach: int) -> Matches:
+def by_bands(magnitudes: np.ndarray, frames: np.ndarray, reach: int, repeats: Repeats) -> Matches:
     """Match some `frames` of (frames, bands), each with `reach` frames to either side of it."""
     padded = np.pad(magnitudes, [(reach, reach + _BAND_BLOCK), (0, 0)])
     count = (len(magnitudes) + _BAND_BLOCK) // _BAND_BLOCK * _BAND_BLOCK
@@ -96,7 +101,7 @@ def by_bands(magnitudes: np.ndarray, frames: np.ndarray, reach: int) -> Matches:
         for offset in range(2 * reach + 1):  # Along the diagonals, frame against frame.
             half_scores += products[offset : offset + here.size, offset : offset + count]
         half_scores /= energies[:count] + (energies[here, None] + np.float32(1e-24))
-        places = _peaks(half_scores, here, _BAND_BLOCK, MATCHES)
+        places = _peaks(half_scores, here, _BAND_BLOCK, MATCHES, repeats)
         # Magnitudes are all rather alike, so a fourth power spreads the scores out.
         scores = (2 * np.take_along_axis(half_scores, places, 1)).clip(0, 1) ** 4 * (places >= 0)
         found.append(best(places.clip(0, len(magnitudes) - 1), scores, MATCHES))
@@ -130,7 +135,9 @@ def _shifted_products(candidates: np.ndarray, queries: np.ndarray) -> np.ndarray
     return np.asarray(candidates @ shifted.mT)
 
 
-def _peaks(scores: np.ndarray, own_places: np.ndarray, block: int, count: int) -> np.ndarray:
+def _peaks(
+    scores: np.ndarray, own_places: np.ndarray, block: int, count: int, repeats: Repeats
+) -> np.ndarray:
     """(frames, count): the places of each row's best peaks, or -1 where there are too few.
 
     scores: (frames, places), in whole blocks of a power of two. A block has one peak at most.
@@ -149,6 +156,7 @@ def _peaks(scores: np.ndarray, own_places: np.ndarray, block: int, count: int) -
     peaks[:, :-1] *= ~(close & rising)
     peaks[:, 1:] *= rising | ~close
     peaks *= np.abs(places - own_places[:, None].astype(np.int32)) >= 3 * block // 2
+    peaks *= repeats.is_new(places, own_places)
 
     if peaks.shape[1] <= count:
         places, peaks = (np.pad(array, [(0, 0), (0, count)]) for array in (places, peaks))
@@ -159,6 +167,6 @@ def _peaks(scores: np.ndarray, own_places: np.ndarray, block: int, count: int) -
 
 
 def best(places: np.ndarray, scores: np.ndarray, count: int) -> Matches:
-    order = np.argsort(-scores)[:, :count]
+    order = np.argsort(-scores, stable=True)[:, :count]
     scores = np.take_along_axis(scores, order, 1).clip(0, 1).astype(np.float32)
     return Matches(np.take_along_axis(places, order, 1), scores)

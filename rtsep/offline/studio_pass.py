@@ -12,6 +12,7 @@ from rtsep.dsp.core import Core
 from rtsep.dsp.knobs import SILENCE_DB
 from rtsep.dsp.model.nmf import REFRESH_STEPS
 from rtsep.offline import blas, correction
+from rtsep.offline.correction import Correction
 from rtsep.offline.paged_audio import PagedAudio
 
 # These are in steps. They are multiples of `REFRESH_STEPS`, so that a pass which starts in the
@@ -63,11 +64,11 @@ class StudioPass:
         self._tracks.forget(before)
         self._shares.forget(before // (SHARE_STEPS * self.core.step))
 
-    def correction(self, weights: Mapping[str, np.ndarray], number: int) -> np.ndarray:
-        """(channels, frames): what to add to a segment's drums, and on for a crossfade."""
+    def correction(self, weights: Mapping[str, np.ndarray], number: int) -> Correction:
+        """That of a segment, and on for a crossfade."""
         return self.work_on(weights, number)()
 
-    def work_on(self, weights: Mapping[str, np.ndarray], number: int) -> Callable[[], np.ndarray]:
+    def work_on(self, weights: Mapping[str, np.ndarray], number: int) -> Callable[[], Correction]:
         """Do the first part of the `correction`. Returns the second, which any thread may run."""
         step, (first, end) = self.core.step, self._with_context(number)
         tracks, start = self.read(first, end), number * SEGMENT * step - first
@@ -81,7 +82,7 @@ class StudioPass:
             last = sounds.size - 1 - int(sounds[::-1].argmax())
             length = min((last // grid + _TAIL_GRIDS) * grid, sounds.size)
         if length <= start:
-            return partial(np.zeros, shape, np.float32)
+            return partial(Correction, np.zeros(shape, np.float32), 1.0)
         segment = slice(start, min(start + shape[1], length))
         with blas.one_thread():
             mixture, drums = tracks[MIX, :, :length], tracks[DRUMS, :, :length]
@@ -133,10 +134,10 @@ def _finished(
     surveyed: correction.Survey,
     frames: int,
     report: Callable[[float], None],
-) -> np.ndarray:
+) -> Correction:
     with blas.one_thread():
-        added = correction.correction(weights, surveyed, report)
-    return np.pad(added, [(0, 0), (0, frames - added.shape[1])])
+        added, trust = correction.correction(weights, surveyed, report)
+    return Correction(np.pad(added, [(0, 0), (0, frames - added.shape[1])]), trust)
 
 
 def amount(knobs: Mapping[str, float]) -> float:

@@ -14,7 +14,7 @@ from rtsep.dsp.core import Core
 from rtsep.errors import InputError
 from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist
 from rtsep.live.player.song import Song
-from rtsep.offline import piece_masks, pieces, studio_pass
+from rtsep.offline import guard, piece_masks, pieces, studio_pass
 from rtsep.store.dictionaries import Dictionary
 
 
@@ -51,6 +51,7 @@ class Corrections:
         self._ready: dict[_Segment, _Correction] = {}
         self._missed: set[_Segment] = set()
         self._busy = False
+        self._trusts: dict[_Segment, float] = {}
         self._reader: tuple[int, _Reader] | None = None
         self._jobs: queue.SimpleQueue[tuple[_Segment, Dictionary]] = queue.SimpleQueue()
         self._done: queue.SimpleQueue[tuple[_Segment, Dictionary, _Correction]] = (
@@ -138,7 +139,9 @@ class Corrections:
         song, live = self._reader[1], self._desk.core
         core = Core(live.sample_rate, live.channels, "studio", dictionary, {})
         studio, hop = studio_pass.StudioPass(core, song), SHARE_STEPS * core.step
-        audio = studio.correction(dictionary.weights, segment.number)
+        audio, trust = studio.correction(dictionary.weights, segment.number)
+        earlier = self._trusts.get(segment._replace(number=segment.number - 1))
+        audio, self._trusts[segment] = guard.applied(audio, trust, earlier, core.step), trust
         first = segment.number * self._length // hop
         masks = piece_masks.first_guess(studio.shares(first, first + audio.shape[1] // hop + 1))
         frames, fade = np.arange(audio.shape[1]), studio_pass.CROSSFADE * core.step
