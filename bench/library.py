@@ -20,7 +20,7 @@ from bench.songs import Song
 from bench.speed import stereo
 from rtsep.batch.files import Batch, Target
 from rtsep.batch.jobs import Recipe
-from rtsep.control.desk import Settings
+from rtsep.control.settings import Settings
 from rtsep.media import writing
 from rtsep.media.reading import open_audio
 

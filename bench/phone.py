@@ -50,14 +50,15 @@ class Browser:
 
 
 class Phone:
-    def __init__(self, browser: Browser, url: str) -> None:
+    def __init__(self, browser: Browser, url: str, *, wait: bool = True) -> None:
         self._browser = browser
         target = browser.ask("Target.createTarget", url="about:blank", newWindow=True)
         self._session = browser.ask("Target.attachToTarget", flatten=True, **target)["sessionId"]
         self.resize(390, 844)
         self.ask("Emulation.setTouchEmulationEnabled", enabled=True)
         self.ask("Page.navigate", url=url)
-        wait_for(lambda: self.value("document.getElementById('lost')?.hidden"), 60)
+        if wait:
+            wait_for(lambda: self.value("document.getElementById('lost')?.hidden"), 60)
 
     def ask(self, method: str, **parameters: Any) -> Any:
         return self._browser.ask(method, self._session, **parameters)
@@ -89,14 +90,23 @@ class Phone:
             self.touch("Move", selector, share)
         self.touch("End", selector)
 
-    def swipe(self, selector: str, offsets: list[tuple[float, float]]) -> None:
+    def swipe(
+        self,
+        selector: str,
+        offsets: list[tuple[float, float]],
+        *,
+        land: bool = True,
+        lift: bool = True,
+    ) -> None:
         """From the element's middle through these offsets from it, in pixels."""
         middle = self.point(selector, 0.5)
-        self.touch("Start", selector)
+        if land:
+            self.touch("Start", selector)
         for across, down in offsets:
             point = {"x": middle["x"] + across, "y": middle["y"] + down}
             self.ask("Input.dispatchTouchEvent", type="touchMove", touchPoints=[point])
-        self.touch("End", selector)
+        if lift:
+            self.touch("End", selector)
 
     def screenshot(self, path: Path) -> None:
         path.write_bytes(base64.b64decode(self.ask("Page.captureScreenshot")["data"]))

@@ -21,7 +21,7 @@ HOMES = {
     "midi.mapper": "control.mapper",
     "offline.jobs": "batch.jobs",
     "offline.reading": "media.reading",
-    "pedal.desk": "control.desk",
+    "pedal.desk": "control.settings",
     "presets": "store.presets",
     "storage": "store.storage",
     "tables": "store.tables",

@@ -14,7 +14,7 @@ from hatchling.builders.wheel import WheelBuilder
 
 from rtsep.dsp.base import builds, native, processors
 from rtsep.dsp.core import ENGINE
-from rtsep.live.audio.bridge import CALLBACK
+from rtsep.live.audio.shared import CALLBACK
 from rtsep.plugin.targets import TARGETS, Target
 
 _ROOT = Path(__file__).parents[1]

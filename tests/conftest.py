@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from rtsep import cli as commands
 from rtsep.dsp.base import native
 from rtsep.dsp.core import ENGINE
-from rtsep.live.audio.bridge import CALLBACK
+from rtsep.live.audio.shared import CALLBACK
 from tests.support import ROOT, music, require
 
 pytest_plugins = ["tests.jack_fixtures"]

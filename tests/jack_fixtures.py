@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 
 from bench.rig import Live, Server, patchbay
-from rtsep.control.desk import Settings
+from rtsep.control.settings import Settings
 from rtsep.live.audio import devices
 from tests.support import require
 
@@ -64,14 +64,15 @@ def deck():
 def host(bay):
     """Runs a Host in this process, between the bay's source and sink."""
     from rtsep.live.audio.routing import Patch
-    from rtsep.live.host import Host, Show
+    from rtsep.live.host import Host
+    from rtsep.live.options import Options
 
     @contextmanager
     def running(preset="default", patch=None, options=None, **show):
         devices.release()
         named = {"latency": "live"} if "play" in show else {}
         settings = Settings.of("live", preset, **named | (options or {}))
-        with Host(Show(settings, Patch("source", "sink", **patch or {}), **show)) as host:
+        with Host(Options(settings, Patch("source", "sink", **patch or {}), **show)) as host:
             yield host
 
     return running

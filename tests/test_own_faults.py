@@ -88,7 +88,7 @@ def test_in_a_thread_of_the_stage(host, monkeypatch):
     with host() as running:
         monkeypatch.setattr(Controller, "_poll", slip)
         assert OURS in notice(running, "Controller.run has stopped")
-        assert running.failed and running.audio.running()
+        assert running.threads.has_failed and running.driver.running()
 
 
 def faulty_driver(*arguments):

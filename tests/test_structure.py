@@ -1,5 +1,6 @@
 import ast
 import doctest
+import graphlib
 import re
 import shlex
 import subprocess
@@ -25,6 +26,7 @@ ORDER = (
     "learn batch live cli release __main__"
 ).split()
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+OTHER_PAGES = [ROOT / "CHANGELOG.md", ROOT / "presets/README.md"]
 
 
 def test_imports_point_one_way():
@@ -39,6 +41,21 @@ def test_imports_point_one_way():
                         path,
                         name,
                     )
+
+
+def test_no_imports_run_in_circles():
+    """Those inside a function, or only for types, count too. A package's own list does not."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for path in (ROOT / "rtsep").rglob("*.py")
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                names = {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+                graph[module] |= names & paths.keys()
+    graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_no_module_reaches_for_another_classs_underscore_names():
@@ -88,16 +105,24 @@ def test_importing_loads_no_device_terminal_or_kernel():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
 
 
+@pytest.mark.parametrize("page", [*PAGES, *OTHER_PAGES], ids=lambda page: page.name)
+def test_the_docs_links_lead_to_files_and_headings(page):
+    for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else [""]
+        as_anchors = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+        assert anchor in as_anchors, f"{link}#{anchor}"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 @pytest.mark.slow
-def test_the_docs_links_and_examples_work(page, request, cli, monkeypatch):
+def test_the_docs_examples_work(page, request, cli, monkeypatch):
     """Python runs, TOML loads as a preset, and `rtsep` commands run.
 
     Those that need a device, a cluster or minutes only have their flags and values parsed.
     """
     text, names = page.read_text(encoding="utf-8"), {}
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
     monkeypatch.setenv("HOME", str(Path.cwd()))
     Path("library").mkdir()
     for name in ("song.wav", "song.flac", "library/a.wav", "library/b.flac"):

@@ -5,7 +5,7 @@ from pathlib import Path
 from rtsep import metrics
 from rtsep.batch import jobs
 from rtsep.batch.jobs import Recipe
-from rtsep.control.desk import Settings
+from rtsep.control.settings import Settings
 from rtsep.errors import InputError
 from rtsep.learn.synth import pieces
 from rtsep.learn.synth.studio import RATE

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from rtsep.batch import jobs
 from rtsep.batch.jobs import Outcome, Recipe
 from rtsep.control import midi_files
-from rtsep.control.desk import Settings
+from rtsep.control.settings import Settings
 from rtsep.errors import InputError
 from rtsep.media import formats, naming, pipes
 from rtsep.media.reading import open_audio
@@ -136,7 +136,7 @@ class Batch:
         self._encoding = formats.encoding(extension, target.bits, target.bitrate)
         self._recipe = replace(recipe, encoding=self._encoding)
         if not recipe.split:
-            recipe.settings.scene()
+            recipe.settings.load()
         elif not recipe.settings.dictionary:
             dictionaries.load(recipe.settings.preset.dictionary)
         naming.check_pattern(recipe.name)

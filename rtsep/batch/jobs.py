@@ -12,10 +12,10 @@ import numpy as np
 
 from rtsep.batch import headroom, streaming
 from rtsep.batch.helper import spare_thread
-from rtsep.control.desk import Settings
 from rtsep.control.midi_files import Event
+from rtsep.control.settings import Settings
 from rtsep.dsp.constants import OFFLINE
-from rtsep.dsp.knobs import KNOBS, SILENCE_DB
+from rtsep.dsp.knobs import KNOBS, SILENCE_DB, VOLUME, Role, named
 from rtsep.engine import Pieces, Stems
 from rtsep.errors import InputError, own_fault
 from rtsep.media import pipes, tags, writing
@@ -29,7 +29,7 @@ from rtsep.offline import blas
 from rtsep.offline.core import OfflineCore
 from rtsep.store import storage
 
-SPLIT_KNOBS = ("output_db", "sharpness", "decay", "adapt", "refine", "recall")
+SPLIT_KNOBS = named(Role.VOLUME, Role.MASK)
 
 Report = Callable[[float], None]
 """Told the share of some work that is done."""
@@ -114,8 +114,8 @@ def run(
                 messages.insert(0, f"{damage} What was salvaged is {seconds:.2f} s long.")
         status = "done"
     except InputError as error:
-        named = str(source) in str(error)
-        status, messages = "failed", [str(error) if named else f"{source}: {error}"]
+        is_named = str(source) in str(error)
+        status, messages = "failed", [str(error) if is_named else f"{source}: {error}"]
     except Exception as error:  # Nor does a fault of ours cost a whole library its night's work.
         status, messages = "failed", [f"{source}: {own_fault(error)}"]
     return Outcome(source, outputs, status, tuple(messages), time.perf_counter() - started, gain_db)
@@ -138,7 +138,7 @@ def _convert(
             yield block
 
     paths = outputs[: len(recipe.stems) if recipe.split else 1]
-    asked_db = recipe.settings.knobs.get("output_db")
+    asked_db = recipe.settings.knobs.get(VOLUME)
     gain_db = (asked_db or 0.0) if recipe.split else 0.0
     with ExitStack() as stack:
         sinks = [stack.enter_context(sink) for sink in _sinks(recipe, source, paths)]
@@ -167,9 +167,7 @@ def _convert(
         )
 
     level_db = (
-        gain_db
-        if recipe.split
-        else (recipe.settings.preset.knobs | recipe.settings.knobs)["output_db"]
+        gain_db if recipe.split else (recipe.settings.preset.knobs | recipe.settings.knobs)[VOLUME]
     )
     for path, sink in zip(paths, sinks, strict=True):
         messages += sink.notes

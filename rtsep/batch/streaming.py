@@ -3,20 +3,23 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
-from copy import copy
 from pathlib import Path
 
 import numpy as np
 
-from rtsep.control.desk import Desk, Scene, Settings
-from rtsep.control.midi_files import Event
+from rtsep.control.desk import Desk, Rules
+from rtsep.control.midi_files import PRESET, RULES, Event
+from rtsep.control.midi_map import MidiMap
+from rtsep.control.settings import LoadedPreset, Settings
 from rtsep.dsp.constants import MIX, OFFLINE
 from rtsep.dsp.core import Core
+from rtsep.dsp.faders import Faders
 from rtsep.errors import InputError
 from rtsep.offline.pieces import Splitter
 from rtsep.pedal.contract import BUFFER_SIZE, Stream, flush
 from rtsep.pedal.members import skipping
 from rtsep.pedal.rack import Rack
+from rtsep.store.commands import Command
 
 _CROSSFADE_S = 0.04
 """The new effects ease in during its first half, and take over during its second."""
@@ -61,7 +64,9 @@ class _Player:
     def __init__(self, core: Core, settings: Settings, events: Sequence[Event]) -> None:
         self._settings, self._events = settings, deque(events)
         self._core = core
-        self._desk = Desk(self._core, settings.scene())
+        self._desk = Desk(self._core, settings.load())
+        self._midi = MidiMap(self._desk)
+        self._faders = Faders(core.knobs, core.sample_rate)
         self._tracks = skipping(self._core.latency_samples, self._core.separate)
         self._frame, self._held = -self._core.latency_samples, 0
         self._rack = self._new_rack()
@@ -72,7 +77,9 @@ class _Player:
         for event in opening:
             if not (settings.preset_was_named and self._preset_of(event)):
                 self._apply(event)
-        self._core.set(settings.knobs)
+        for name, value in settings.knobs.items():
+            self._desk.set(name, value)
+        self._rack = self._new_rack()
 
     def play(self, block: np.ndarray) -> np.ndarray:
         pieces = [block[:, :0]]
@@ -81,6 +88,7 @@ class _Player:
                 due = min(due, round(self._events[0].time_s * self._core.sample_rate) - self._frame)
             if due > 0:
                 tracks = self._tracks(block[:, :due])
+                self._newest.dry_gain = self._desk.dry_gain
                 pieces.append(self._rack(tracks))
                 self._held += tracks.shape[2] - pieces[-1].shape[1]
                 block, self._frame = block[:, due:], self._frame + due
@@ -89,40 +97,45 @@ class _Player:
         return np.concatenate(pieces, axis=1)
 
     def _new_rack(self) -> Stream:
-        rack = self._newest = Rack(self._core, self._desk.boards, BUFFER_SIZE)
+        core, boards = self._core, self._desk.loaded.effects.boards
+        rack = Rack(self._faders, core.sample_rate, core.channels, boards, BUFFER_SIZE)
+        self._newest = rack
         if self._frame > 0:
             rack.ease_in()
         return lambda tracks: rack(tracks)[MIX]
 
     def _preset_of(self, event: Event) -> str | Path | None:
         name, value = event.setting or ("", "")
-        return value if name == "preset" else self._desk.program(event.message)
+        return value if name == PRESET else self._midi.program(event.message)
 
     def _apply(self, event: Event) -> None:
         name, value = event.setting or ("", "")
-        bypassed = self._desk.bypassed
         if preset := self._preset_of(event):
-            self._switch(self._settings.scene(preset))
+            self._switch(self._settings.load(preset))
         elif name:
             try:
-                self._desk.set(name, _number(value))
+                self._set(name, _number(value))
             except InputError as error:
                 raise InputError(f"in the automation at {event.time_s:.1f} s: {error}") from None
         else:
-            self._desk.mapper.feed(event.message)
-        if self._desk.bypassed != bypassed and self._desk.scene.effects.boards:
-            self._newest.faders = copy(self._core)
-            self._change_rack()
+            self._midi.mapper.feed(event.message)
 
-    def _switch(self, scene: Scene) -> None:
+    def _set(self, name: str, value: float) -> None:
+        """A take also notes the commands to its player and its recorder, which a render lacks."""
+        if name == RULES:
+            self._desk.play_by(Rules.OUTPUT_ONLY if value == 1 else Rules.STAGE)
+            self._midi.go_on_stage()
+            self._faders.is_quick = True
+        elif name not in tuple(Command):
+            self._desk.set(name, value)
+
+    def _switch(self, loaded: LoadedPreset) -> None:
         """On stage, only effects are crossfaded. Without any, the knobs just move."""
-        if self._desk.on_stage and not (self._desk.scene.effects.boards or scene.effects.boards):
-            return self._desk.switch(scene)
-        self._newest.faders = copy(self._core)  # The outgoing effects keep their old levels.
-        self._desk.switch(scene)
-        self._change_rack()
-
-    def _change_rack(self) -> None:
+        desk = self._desk
+        if desk.on_stage and not (desk.loaded.effects.boards or loaded.effects.boards):
+            return desk.switch(loaded)
+        self._newest.freeze()  # The outgoing effects keep their old levels.
+        desk.switch(loaded)
         old, self._rack = self._rack, self._new_rack()
         if self._frame > 0:
             fade = int(_CROSSFADE_S * self._core.sample_rate)

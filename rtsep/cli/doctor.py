@@ -7,8 +7,8 @@ from typer import Exit, Option
 
 from rtsep.cli import terminal
 from rtsep.cli.options import with_settings
+from rtsep.cli.programme import with_programme
 from rtsep.cli.rig import Cabling, check_range, with_cabling
-from rtsep.cli.show import with_programme
 from rtsep.control.settings import Settings
 from rtsep.hush import hushed
 from rtsep.live.doctor import examine
@@ -40,7 +40,7 @@ def doctor(
     failed = False
     with hushed():
         ports = {name: partial(cabling.listen, name) for name in cabling.ports}
-        for finding in examine(cabling.show(settings, **programme), ports, seconds):
+        for finding in examine(cabling.options(settings, **programme), ports, seconds):
             terminal.say(f"{'ok' if finding.good else 'FAIL':<6}{finding.topic:<11}{finding.text}")
             failed |= not finding.good
     raise Exit(failed)

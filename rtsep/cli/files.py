@@ -15,7 +15,9 @@ from rtsep.batch.jobs import SPLIT_KNOBS, Outcome, Recipe
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
 from rtsep.control import midi_files
-from rtsep.control.desk import Desk, Settings
+from rtsep.control.desk import Desk
+from rtsep.control.midi_map import MidiMap
+from rtsep.control.settings import Settings
 from rtsep.dsp.knobs import KNOBS
 from rtsep.errors import InputError
 from rtsep.media.formats import FORMATS
@@ -205,8 +207,8 @@ def render(
 
 
 def _moves_anything(settings: Settings, events: tuple[midi_files.Event, ...]) -> bool:
-    desk = Desk(settings.core(48000, 1), settings.scene())
-    return any(desk.program(event.message) or desk.mapper.feed(event.message) for event in events)
+    midi = MidiMap(Desk(settings.core(48000, 1), settings.load()))
+    return any(midi.program(event.message) or midi.mapper.feed(event.message) for event in events)
 
 
 def run(

@@ -5,10 +5,12 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from rtsep.dsp.knobs import Role, named
+
 _GROUPS = {
-    "Levels": "drums_db harmonic_db balance kick_db snare_db cymbals_db output_db bypass",
+    "Levels": " ".join(named(Role.STEM, Role.PIECE, Role.VOLUME, Role.BYPASS)),
     "Separation": "preset latency dictionary method option onsets allow_plugins",
-    "The mask, which seldom needs changing": "sharpness decay adapt refine recall",
+    "The mask, which seldom needs changing": " ".join(named(Role.MASK)),
     "Songs": "play start loop speed paused after_song",
     "Recording": "record record_input record_midi",
     "Devices and channels": "device input_device output_device input_channels output_channels "

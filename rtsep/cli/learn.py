@@ -101,9 +101,9 @@ def learn(
     from rtsep.learn import rehearsal, soundcheck
 
     if heard is None:
-        with terminal.progress("splitting") as report:
+        with terminal.progress("splitting", logged=True) as report:
             heard = rehearsal.read(rng, inputs, start, report)
-    with terminal.progress("learning") as report:
+    with terminal.progress("learning", logged=True) as report:
         result = soundcheck.learn(rng, heard, start, report)
     peer = "offline's stems" if songs else "" if band else "synthesised bands"
     terminal.say(f"Drums SDR on the held-out part{peer and ', against '}{peer}:")
@@ -130,7 +130,7 @@ def learn(
 def _learn_bases(drums: Path, rank: int, archive: Path, name: str) -> None:
     rng = np.random.default_rng(0)
     audio = recordings.read(rng, drums, None, terminal.warn).drums[None]
-    with terminal.progress("learning") as report:
+    with terminal.progress("learning", logged=True) as report:
         bases.write(archive, bases.learn(audio, recordings.RATE, rank, rng, report))
     terminal.say(f"Saved {archive}. Use it with:")
     terminal.say(f"  rtsep split SONG --method spnmf -O {terminal.quoted(f'dictionary={name}')}")

@@ -12,15 +12,16 @@ from typer import Exit, Option
 
 from rtsep.cli import terminal
 from rtsep.cli.options import with_settings
+from rtsep.cli.programme import with_programme
 from rtsep.cli.rig import Cabling, with_cabling
-from rtsep.cli.show import with_programme
 from rtsep.cli.spool import Spool, spooled
 from rtsep.control.settings import Settings
 from rtsep.errors import InputError
 from rtsep.hush import hushed
 from rtsep.live import levels, network
 from rtsep.live.audio.devices import Missing
-from rtsep.live.host import Host, Show
+from rtsep.live.host import Host
+from rtsep.live.options import Options
 from rtsep.live.ui.status import Monitor
 from rtsep.store import rigs
 
@@ -50,7 +51,7 @@ def live(
       rtsep live --drums-channels 1,2 --harmonic-channels 3,4 --record take.wav
     """
     gc.freeze()  # Looking through the modules for garbage would hold up the show, and its end.
-    show = cabling.show(settings, **programme)
+    options = cabling.options(settings, **programme)
     if hasattr(signal, "SIGTSTP"):  # A stopped client would stall the whole JACK server.
         signal.signal(signal.SIGTSTP, signal.SIG_IGN)
     signals: list[int] = []
@@ -63,7 +64,7 @@ def live(
     with spooled(give_up) as spool:
         with ExitStack() as stack:
             sockets = {name: stack.enter_context(cabling.listen(name)) for name in cabling.ports}
-            host = _host(show, cabling, wait)
+            host = _host(options, cabling, wait)
             stack.enter_context(hushed())
             stack.enter_context(host)
             for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -72,7 +73,7 @@ def live(
             host.controller.on_learned = lambda: cabling.save_controls(host)
             _keep(cabling, host, save_rig)
             if cabling.saved:
-                host.spawn(stack, levels.Keeper(host.desk, host.say).run)
+                host.threads.spawn(stack, levels.Keeper(host.desk, host.notices).run)
             monitor = Monitor(host)
             invitation = _serve(stack, host, monitor, sockets, cabling.token)
             plain = no_screen or not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty())
@@ -80,19 +81,21 @@ def live(
         _report(host)
 
 
-def _host(show: Show, cabling: Cabling, wait: bool) -> Host:
+def _host(options: Options, cabling: Cabling, wait: bool) -> Host:
     try:
-        host = Host(show, terminal.say if wait else None)
+        host = Host(options, terminal.say if wait else None)
     except InputError as error:
         with cabling.named_in_errors(
             is_relevant=isinstance(error, Missing) or "-channels" in str(error)
         ):
             raise
     if cabling.saved:
-        host.say(f"using the saved rig, {rigs.path()}")
+        host.notices.info(f"using the saved rig, {rigs.path()}")
         host.rig_was_used = True
-    if show.patch.thru_channels and not host.routing.thru:
-        host.say("the rig's thru channels are left out, as they are all that there is to separate.")
+    if options.patch.thru_channels and not host.routing.thru:
+        host.notices.info(
+            "the rig's thru channels are left out, as they are all that there is to separate."
+        )
     return host
 
 
@@ -100,11 +103,11 @@ def _keep(cabling: Cabling, host: Host, save_rig: bool) -> None:
     try:
         if save_rig:
             cabling.save(host)
-            host.say(f"the rig is saved in {rigs.path()}")
+            host.notices.info(f"the rig is saved in {rigs.path()}")
         else:
             cabling.keep_token()
     except InputError as error:
-        host.say(f"error: {error}")
+        host.notices.error(str(error))
 
 
 def _serve(
@@ -115,19 +118,19 @@ def _serve(
     if "osc" in sockets:
         from rtsep.live.ports.osc import Osc
 
-        host.spawn(stack, Osc(host, sockets["osc"]).run)
-        host.say(f"OSC: listening on {' and '.join(network.addresses(sockets['osc']))}")
+        host.threads.spawn(stack, Osc(host, sockets["osc"]).run)
+        host.notices.info(f"OSC: listening on {' and '.join(network.addresses(sockets['osc']))}")
     if "remote" in sockets:
         from rtsep.live.ui.remote import Remote
 
         remote = Remote(host, monitor, sockets["remote"], token)
-        host.spawn(stack, remote.run)
+        host.threads.spawn(stack, remote.run)
         others = [f"or, on another of this machine's networks: {url}" for url in remote.other_urls]
         invitation = "\n".join([remote.qr_code(), f"remote: {remote.url}", *others])
     for name, listening in sockets.items():
         if network.is_cut_off(listening):
-            host.say(
-                f"warning: --{name}: this machine is on no network, so nothing else can reach it."
+            host.notices.warn(
+                f"--{name}: this machine is on no network, so nothing else can reach it."
             )
     return invitation
 
@@ -139,7 +142,7 @@ def _follow(
         from rtsep.live.ui.plain import follow
 
         if invitation:
-            host.say(invitation)
+            host.notices.info(invitation)
         follow(host, monitor, lambda: bool(signals), terminal.say)
     else:
         from rtsep.live.ui.screen import Screen
@@ -149,16 +152,17 @@ def _follow(
         )
         screen.run()
         for notice in screen.notices:
-            terminal.say(notice)
+            terminal.say(str(notice))
 
 
 def _report(host: Host) -> None:
-    while not host.notices.empty():
-        terminal.say(host.notices.get())
-    terminal.say(f"stopped after {host.seconds:.1f} s, with {host.bridge['xruns']} xruns")
-    for take in host.takes:
-        terminal.say(f"{'cut short' if take.failed else 'saved'}: {take.path}")
+    for notice in host.notices.take():
+        terminal.say(str(notice))
+    terminal.say(f"stopped after {host.seconds:.1f} s, with {host.shared.meters.xruns} xruns")
+    for take in host.takes.all:
+        ending = "saved" if not take.failed else "cut short" if take.path.exists() else "lost"
+        terminal.say(f"{ending}: {take.path}")
     if host.player and host.player.setlist.failure:
         raise host.player.setlist.failure
-    if host.failed or any(take.failed for take in host.takes):
+    if host.threads.has_failed or any(take.failed for take in host.takes.all):
         raise Exit(1)

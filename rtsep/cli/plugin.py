@@ -7,7 +7,7 @@ from typer import Option
 
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
-from rtsep.control.desk import Settings
+from rtsep.control.settings import Settings
 from rtsep.errors import InputError
 from rtsep.plugin import targets
 from rtsep.store import storage
@@ -56,6 +56,6 @@ def plugin(
         binary = bundle.binary(folder / f"{name}.vst3", system)
         storage.check_output(binary, (), overwrite=overwrite)
     knobs = preset.knobs | settings.knobs
-    built = bundle.build(name, settings.scene().dictionary, settings.latency, knobs, system)
+    built = bundle.build(name, settings.load().dictionary, settings.latency, knobs, system)
     for folder in folders:
         terminal.say(f"built {bundle.install(built, system, folder)}")

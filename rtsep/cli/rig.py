@@ -15,7 +15,8 @@ from rtsep.control.settings import Settings
 from rtsep.errors import InputError
 from rtsep.live import network
 from rtsep.live.audio.routing import Patch
-from rtsep.live.host import Host, Show
+from rtsep.live.host import Host
+from rtsep.live.options import Options
 from rtsep.store import rigs
 from rtsep.store.rigs import Rig
 
@@ -98,7 +99,7 @@ class Cabling:
                 f"{error} The saved rig was used, and --no-rig leaves it out."
             ) from None
 
-    def show(self, settings: Settings, **more: Any) -> Show:
+    def options(self, settings: Settings, **more: Any) -> Options:
         options = dict(self._options)
         if options.get("asio"):
             options["system"] = "ASIO"
@@ -111,7 +112,7 @@ class Cabling:
         }
         if self.saved:
             own |= {"controls": self.saved.controls, "levels": rigs.load_levels()}
-        return Show(settings, patch, **own, **more)
+        return Options(settings, patch, **own, **more)
 
     def save(self, host: Host) -> None:
         """Devices are kept by name, as their numbers change."""
@@ -123,7 +124,7 @@ class Cabling:
                 self.saved.options.get("input_channels", "") if self.saved else ""
             )
         found |= {name: "" for name in ("osc", "remote") if name not in self.ports}
-        self.saved = Rig(self._options | found, tuple(host.desk.learned))
+        self.saved = Rig(self._options | found, tuple(host.midi.learned))
         rigs.save(self.saved)
 
     def keep_token(self) -> None:
@@ -136,7 +137,7 @@ class Cabling:
 
     def save_controls(self, host: Host) -> None:
         if self.saved:
-            rigs.save(self.saved._replace(controls=tuple(host.desk.learned)))
+            rigs.save(self.saved._replace(controls=tuple(host.midi.learned)))
 
 
 def use_asio() -> None:

@@ -85,16 +85,31 @@ def warn(text: str) -> None:
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal, and nothing elsewhere. Yields the way to set the share that is done."""
+def progress(label: str, *, logged: bool = False) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal. Yields the way to set the share that is done.
+
+    Elsewhere there is nothing or, if it is `logged`, a line for each tenth.
+    """
     if not sys.stderr.isatty():  # Some versions of Rich print a line even for a bar that is off.
-        yield lambda _done: None
+        yield _in_lines(label) if logged else lambda _done: None
         return
     with ExitStack() as stack:
         bars = _shown[0] if _shown else stack.enter_context(_display())
         task = bars.add_task(_printable(label), total=1)
         stack.callback(bars.remove_task, task)
         yield lambda done: bars.update(task, completed=done)
+
+
+def _in_lines(label: str) -> Callable[[float], None]:
+    said = 0
+
+    def report(done: float) -> None:
+        nonlocal said
+        if int(10 * done) > said:
+            said = int(10 * done)
+            warn(f"{label}: {10 * said}%")
+
+    return report
 
 
 @contextmanager

@@ -1,260 +1,236 @@
-"""Everything that a hand can move, and the rules for moving it. The desk belongs to no host.
+"""Everything that a hand can move. The desk belongs to no host, and knows no view.
 
-On stage there is one more rule: the volume rises only when the player raises it. The volume is
-`output_db`, its mute, and the `Gain` effects on a preset's output.
+Each knob's value lives in its `Control`, here and nowhere else. `_change` alone replaces one, and
+passes what is now heard to the engine or the effect, and to the watchers. On stage the desk keeps
+the rule of `volume.py`.
 """
 
 import threading
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Mapping
+from enum import IntEnum
 
-from rtsep.control.mapper import Mapper
-from rtsep.control.settings import Scene, Settings
-from rtsep.dsp.core import QUICK_FADE, Core
-from rtsep.dsp.knobs import KNOBS, SILENCE_DB, Knob
-from rtsep.store import checks, presets
-from rtsep.store.bindings import COMMANDS, Binding
-from rtsep.store.checks import HOST_KNOBS, ON_DESK
+from rtsep.control import volume
+from rtsep.control.controls import Control
+from rtsep.control.settings import LoadedPreset
+from rtsep.dsp.core import Core
+from rtsep.dsp.knobs import BYPASS, KNOBS, ON_DESK, VOLUME, Role, named
+from rtsep.errors import InputError, unknown
+from rtsep.store import checks, rigs, storage
+from rtsep.store.commands import Command
+from rtsep.store.presets import Preset
 
-__all__ = ["Desk", "Scene", "Settings"]
-
-VOLUME = "output_db"
-ON_STAGE = "stage"
-"""The setting with which a take asks for the stage's rules."""
-_PLACES = ("seek", "song")
-_MIX = ("drums_db", "harmonic_db", "balance", "kick_db", "snare_db", "cymbals_db")
-"""With these at their defaults, the stems add up to the input."""
-_LEVELS_FIRST = (*_MIX[:2], VOLUME, "thru_db", "speed", *_MIX[2:], "bypass")
+_SPEED_STEPS = {Command.SLOWER: -0.05, Command.FASTER: 0.05}
 _SPEED_DETENT = 0.005
 """A speed that would be shown as 1.00 is that, and so is not stretched."""
+
+
+class Rules(IntEnum):
+    """A take stores the number, so that it renders by the rules that it was played by."""
+
+    FILE = 0
+    OUTPUT_ONLY = 1  # The stage up to 0.3.0, where what the stems share did not count as volume.
+    STAGE = 2
 
 
 class Desk:
     """One desk serves the stage and the playback of a performance, so that the two agree.
 
-    A view holds `lock` while it reads a value and sets another by it.
+    Any thread may call it. A view holds `lock` while it reads one value and sets another by it, and
+    watchers are called with that held, so they must not wait.
     """
 
-    def __init__(self, core: Core, scene: Scene, *, on_stage: bool = False) -> None:
-        self.core, self.scene, self.lock = core, scene, threading.RLock()
-        self.on_stage = self.bypassed = self._listed_by_user = False
-        self.watchers: list[Callable[[str, float], None]] = []
-        """Each is told of every new value, and of every command to the player."""
+    def __init__(self, core: Core, loaded: LoadedPreset, rules: Rules = Rules.FILE) -> None:
+        self.core = core
+        self.loaded = loaded
+        self.lock = threading.RLock()
+        self.knob_watchers: list[Callable[[str, float], None]] = []
+        """Each is told of every value that is newly heard."""
+        self.preset_watchers: list[Callable[[], None]] = []
+        self.command_watchers: list[Callable[[Command, float], None]] = []
         self.host_knobs: tuple[str, ...] = ()
-        self.commands: tuple[str, ...] = ()
+        self.commands: tuple[Command, ...] = ()
         """Of each, those that this run has a use for."""
-        self._host_values = {name: knob.default for name, knob in HOST_KNOBS.items()}
-        self._first, self._learned = scene.preset, list[Binding]()
-        self._behind_bypass: dict[str, float] = {}
-        self._under: dict[str, list[float]] = {}
-        """For each knob that switches hold, the values that they will give back."""
-        self._trim_db, self._last_heard_db = 0.0, scene.preset.knobs[VOLUME]
-        self._note_volume(core.get(VOLUME))
-        # The first preset's programs are the set list. Later presets do not replace it.
-        self.programs = [
-            presets.beside(self._first.path, name, ".toml") for name in self._first.midi.programs
-        ]
-        self._remap()
-        if on_stage:
-            self._go_on_stage()
+        values = {name: core.get(name) for name in KNOBS}
+        self.controls = _controls_of(loaded, values) | {
+            name: Control.at(ON_DESK[name], ON_DESK[name].default) for name in named(Role.HOST)
+        }
+        self._trim_db = 0.0
+        self._note_trim()
+        self.play_by(rules)
 
-    def knob(self, name: str) -> Knob:
-        """An effect's parameter acts as a knob over the range that it is mapped with."""
-        if name in ON_DESK:
-            return ON_DESK[name]
-        ends = [end for b in self.bindings if b.knob == name for end in (b.low, b.high)]
-        return Knob(name, min(ends), max(ends), self.usual[name], "", "")
+    @property
+    def preset(self) -> Preset:
+        return self.loaded.preset
 
-    def shown(self) -> dict[str, str]:
-        """Each knob's value as text, and then each mapped parameter's."""
-        with self.lock:
-            present = [*KNOBS, *self.host_knobs]
-            names = [name for name in _LEVELS_FIRST if name in present]
-            names += [name for name in present if name not in names]
-            own = {name: ON_DESK[name].show(self.get(name)) for name in names}
-            return own | {name: f"{self.get(name):.4g}" for name in self.usual if "." in name}
+    @property
+    def on_stage(self) -> bool:
+        return self.rules is not Rules.FILE
+
+    @property
+    def dry_gain(self) -> float:
+        """For the mix while it goes without its effects. On stage, it keeps their cut."""
+        return float(10 ** (min(self.loaded.effects.gain_db(), 0) / 20)) if self.on_stage else 1.0
+
+    def play_by(self, rules: Rules) -> None:
+        self.rules = rules
+        self._set_bypass_level()
 
     def get(self, name: str) -> float:
-        if name == "bypass" and self.on_stage:
-            return float(self.bypassed)
-        if name in KNOBS:
-            return self._behind_bypass.get(name, self.core.get(name))
-        return self._host_values[name] if name in HOST_KNOBS else self.scene.effects.get(name)
+        """What is heard."""
+        return self.control(name).heard
+
+    def control(self, name: str) -> Control:
+        if name not in self.controls:
+            raise InputError(unknown("knob", name, self.controls))
+        return self.controls[name]
+
+    def shown(self) -> dict[str, Control]:
+        """The controls that views offer: the stems' and other levels first, and effects' last."""
+        in_use = [
+            control
+            for name, control in self.controls.items()
+            if control.knob.role is not Role.HOST or name in self.host_knobs
+        ]
+        return {control.knob.name: control for control in sorted(in_use, key=_place_in_views)}
+
+    def preset_value(self, name: str) -> float:
+        return self.preset.knobs.get(name, self.control(name).knob.default)
 
     def set(self, name: str, value: float) -> None:
+        """This value is heard, whatever held the knob. It is for flags, takes and switches."""
         with self.lock:
-            if name == ON_STAGE:
-                return self._go_on_stage()
-            if name in (*COMMANDS, *_PLACES):
-                return self.command(name, value)
-            self._put(name, value)
-            self._under.pop(name, None)
-            if name == VOLUME:
-                self._note_volume(value)
+            self._move(self.control(name).put(self._checked(name, value)))
 
-    def command(self, name: str, value: float = 1) -> None:
-        """For the player or the recorder, which are among the watchers if they are there."""
+    def slide(self, name: str, value: float) -> None:
+        """For a fader that says where it is. Under a mute or a hold, it sets what comes back."""
         with self.lock:
-            if name in ("slower", "faster"):
-                return self.turn("speed", 0.05 if name == "faster" else -0.05)
-            for watcher in self.watchers:
-                watcher(name, value)
+            self._move(self.control(name).slid(self._checked(name, value)))
 
     def turn(self, name: str, amount: float) -> None:
-        """From where the knob is or, if it is muted, from where it was."""
+        """For a key or a finger, which moves the knob from where it is shown. A mute stays."""
         with self.lock:
-            knob, muted = self.knob(name), self.is_held(name)
-            value = min(max(round(self.under(name) + amount, 4), knob.low), knob.high)
-            if muted and amount < 0:
-                self.slide(name, value)
-            else:
-                self.set(name, value)
+            control = self.control(name).settled()
+            value = control.knob.clipped(round(control.fader + amount, 4))
+            self._move(control.slid(self._checked(name, value)))
 
-    def reset(self, name: str) -> None:
-        """To the preset's value, but never up for the volume, which also stays muted."""
+    def reset(self, name: str, value: float) -> bool:
+        """To `value`, or as near as does not raise the volume. Returns whether it got there."""
         with self.lock:
-            if name != VOLUME:
-                self.set(name, self.usual[name])
-            elif self.usual[name] < self.under(name):
-                self.slide(name, self.usual[name])
+            control = self.control(name)
+            if not volume.raises(self.controls, control.slid(value)):
+                self._move(control.slid(value))
+            elif control.knob.role is Role.STEM and control.knob.is_gain:
+                self._move(control.slid(max(volume.shared_db(self.controls), control.fader)))
+            return self.control(name).fader == value
 
     def mute(self, name: str, muted: bool) -> None:
         with self.lock:
-            if muted and self.get(name) > SILENCE_DB:
-                self.hold(name, SILENCE_DB)
-            elif not muted and self.get(name) <= SILENCE_DB:
-                self.release(name, always=True)
-
-    def is_held(self, name: str) -> bool:
-        return bool(self._under.get(name))
+            self._change(self.control(name).muted(muted))
 
     def hold(self, name: str, value: float) -> None:
-        """As a kill switch does: `release` gives back what was there."""
-        self._under.setdefault(name, []).append(self.get(name))
-        self._put(name, value)
-
-    def release(self, name: str, *, always: bool) -> None:
-        """With `always`, a knob that got there some other way comes back too."""
-        if self.is_held(name):
-            self._put(name, self._under[name].pop())
-        elif always and name == VOLUME and self.on_stage:
-            self.set(name, min(self._last_heard_db, self.usual[name]))
-        elif always and name in ON_DESK:
-            self.set(name, ON_DESK[name].default)
-
-    def under(self, name: str) -> float:
-        return self._under[name][-1] if self.is_held(name) else self.get(name)
-
-    def slide(self, name: str, value: float) -> None:
-        """For any view's fader. Under a mute or a switch, it sets the value that comes back."""
+        """As a dim or a kill switch does, until its `release`."""
         with self.lock:
-            if not self.is_held(name):
-                return self.set(name, value)
-            self._under[name][-1] = value if "." in name else checks.knob(name, value, ON_DESK)
-            if name == VOLUME:
-                self._note_volume(value)
+            self._change(self.control(name).held(value))
 
-    @property
-    def boards(self) -> dict[str, Any]:
-        """The effects that are to be heard. The stage's bypass leaves only the output's cut."""
-        return self.scene.plain_boards() if self.bypassed else self.scene.effects.boards
-
-    def program(self, message: Sequence[int]) -> str | Path | None:
-        """The preset that a message asks for, if any."""
-        number = self.mapper.program(message)
-        if self.on_stage and self.scene.preset.name == "in-ear" and not self._listed_by_user:
-            return None  # A drum kit sends one whenever its sound is changed.
-        return self.programs[number] if number is not None and number < len(self.programs) else None
-
-    def switch(self, scene: Scene) -> None:
-        """How far the player has turned the output from the preset's own level carries over."""
+    def release(self, name: str, value: float, *, is_toggle: bool) -> None:
         with self.lock:
-            old, self.scene = self.scene, scene
-            levels = [*self._under.get(VOLUME, ()), self.get(VOLUME)]
+            self._change(self.control(name).released(value, is_toggle=is_toggle))
+
+    def command(self, command: Command, value: float = 1) -> None:
+        """For the player or the recorder, which are among the watchers if they are there."""
+        with self.lock:
+            if command in _SPEED_STEPS:
+                return self.turn("speed", _SPEED_STEPS[command])
+            for watcher in self.command_watchers:
+                watcher(command, value)
+
+    def switch(self, loaded: LoadedPreset) -> None:
+        with self.lock:
+            old, self.loaded = self.loaded, loaded
+            new = _controls_of(loaded, loaded.preset.knobs)
             if self.on_stage:
-                wanted = scene.preset.knobs[VOLUME] + self._trim_db
-                louder_db = max(scene.output_gain_db() - old.output_gain_db(), 0)
-                levels = [max(min(db - louder_db, wanted), SILENCE_DB) for db in levels]
-                self._last_heard_db = max(min(self._last_heard_db - louder_db, wanted), SILENCE_DB)
+                new |= self._carried_over(new, old.effects.gain_db())
             else:
-                levels = [_shifted(levels[-1], old.preset, scene.preset)]
-            self._under = {VOLUME: levels[:-1], "thru_db": self._under.get("thru_db", [])}
-            self.core.use(scene.dictionary)
-            for name, value in ({VOLUME: 0} | scene.preset.knobs | {VOLUME: levels[-1]}).items():
-                self._put(name, value)
-            self._remap()
+                volumes_db = (each.preset.knobs[VOLUME] for each in (old, loaded))
+                new[VOLUME] = volume.shifted(self.controls[VOLUME], *volumes_db)
+            self.core.use(loaded.dictionary)
+            kept = {name: self.controls[name] for name in ON_DESK}
+            self.controls = new | kept
+            for name in sorted(new, key=lambda name: new[name].heard - self.get(name)):
+                self._change(new[name])  # Falls come first, as the sound plays on meanwhile.
+            for watcher in self.preset_watchers:
+                watcher()
 
-    def learn(self, bindings: Sequence[Binding], preset: presets.Preset | None = None) -> None:
-        """Keep controls through every change of preset. `preset` is this one, with them saved."""
+    def levels(self) -> rigs.Levels:
         with self.lock:
-            for new in bindings:
-                self._learned = [old for old in self._learned if not old.gives_way_to(new)]
-                self._learned += [] if "." in new.knob else [new]
-            self.scene = self.scene._replace(preset=preset or self.scene.preset)
-            self._remap()
+            faders = {
+                name: rigs.Fader(control.fader, control.last_audible, control.mute, control.holds)
+                for name in rigs.LEVELS
+                for control in [self.controls[name]]
+            }
+            path = storage.readable(str(self.preset.path))
+            return rigs.Levels(faders, path, self._trim_db, self.loaded.effects.gain_db())
 
-    @property
-    def learned(self) -> list[Binding]:
-        return list(self._learned)
+    def restore(self, left: rigs.Levels) -> None:
+        """If these were left with another preset, that acts as a switch from it would."""
+        with self.lock:
+            own = dict(self.controls)
+            for name, saved in left.faders.items():
+                self._change(Control(ON_DESK[name], *saved))
+            self._trim_db = left.trim_db
+            new = own | self._carried_over(own, left.effects_gain_db)
+            is_same = storage.readable(str(self.preset.path)) == left.preset
+            for name in [VOLUME] if is_same else KNOBS:
+                self._change(new[name])
 
-    def _put(self, name: str, value: float) -> None:
-        value = value if "." in name else checks.knob(name, value, ON_DESK)
-        if "." in name:
-            self.scene.effects.set(name, value)
-        elif name == "bypass" and self.on_stage:
-            self._bypass(bool(value))
-        elif name in HOST_KNOBS:
-            value = 1.0 if name == "speed" and abs(value - 1) < _SPEED_DETENT else value
-            self._host_values[name] = value
-        elif name in self._behind_bypass:
-            self._behind_bypass[name] = value
-        else:
+    def _carried_over(self, new: volume.Controls, old_effects_db: float) -> dict[str, Control]:
+        louder_db = max(self.loaded.effects.gain_db() - old_effects_db, 0)
+        carried = volume.carried_over(self.controls, new, self._trim_db, louder_db)
+        return dict(carried) if self.rules is Rules.STAGE else {VOLUME: carried[VOLUME]}
+
+    def _checked(self, name: str, value: float) -> float:
+        value = checks.knob(name, value, ON_DESK) if name in ON_DESK else value
+        return 1.0 if name == "speed" and abs(value - 1) < _SPEED_DETENT else value
+
+    def _move(self, control: Control) -> None:
+        """The player has moved a fader."""
+        self._change(control)
+        if control.knob.role is Role.VOLUME:
+            self._note_trim()
+
+    def _note_trim(self) -> None:
+        control = self.controls[VOLUME]
+        if control.fader == control.last_audible:  # Or else it is at the bottom.
+            self._trim_db = control.fader - self.preset.knobs[VOLUME]
+
+    def _change(self, control: Control) -> None:
+        name, value = control.knob.name, control.heard
+        is_news = value != self.controls[name].heard
+        if is_news and control.knob.role is Role.EFFECT:
+            self.loaded.effects.set(name, value)
+        self.controls[name] = control
+        if name in KNOBS:
+            self._set_bypass_level()
             self.core.set({name: value})
-        for watcher in self.watchers:
+        for watcher in self.knob_watchers if is_news else ():
             watcher(name, value)
 
-    def _bypass(self, wanted: bool) -> None:
-        """The engine's own bypass would undo the volume too."""
-        if wanted and not self.bypassed:
-            self._behind_bypass = {name: self.core.get(name) for name in _MIX}
-            self.core.set({name: KNOBS[name].default for name in _MIX})
-        elif not wanted:
-            self.core.set(self._behind_bypass)
-            self._behind_bypass = {}
-        self.bypassed = wanted
-
-    def _note_volume(self, db: float) -> None:
-        if db > SILENCE_DB:
-            self._trim_db, self._last_heard_db = db - self.scene.preset.knobs[VOLUME], db
-
-    def _go_on_stage(self) -> None:
-        self._bypass(bool(self.get("bypass")))
-        self.core.set({"bypass": 0})
-        self.core.fade_job = QUICK_FADE
-        self.on_stage, first, shipped = True, self._first, presets.shipped_midi()
-        self._listed_by_user = first.midi.programs not in ((), shipped.programs)
-        if self.programs and not any(presets.is_at(name, first.path) for name in self.programs):
-            self.programs.append(first.path)  # There is always a way back.
-        self.learn([b for b in self.scene.preset.midi.bindings if b not in shipped.bindings])
-
-    def _remap(self) -> None:
-        preset, shipped = self.scene.preset, presets.shipped_midi().bindings
-        own = [b for b in preset.midi.bindings if b not in shipped]
-        kept = [b for b in self._learned if not any(b.collides(other) for other in own)]
-        rest = [b for b in preset.midi.bindings if not any(b.collides(other) for other in kept)]
-        self.bindings = [*rest, *kept]
-        self.mapper: Mapper = Mapper(
-            self.bindings, preset.midi.channel, self, vars(self).get("mapper")
-        )
-        mapped = [b.knob for b in self.bindings if "." in b.knob]
-        own_defaults = {name: knob.default for name, knob in HOST_KNOBS.items()}
-        self.usual = preset.knobs | own_defaults | {name: self.get(name) for name in mapped}
+    def _set_bypass_level(self) -> None:
+        by_rules = {
+            Rules.FILE: 0.0,
+            Rules.OUTPUT_ONLY: self.get(VOLUME),
+            Rules.STAGE: volume.bypass_db(self.controls),
+        }
+        self.core.set({f"{BYPASS}_db": by_rules[self.rules]})
 
 
-def _shifted(db: float, old: presets.Preset, new: presets.Preset) -> float:
-    """Off stage, a preset moves the output up as well as down, unless it was silenced."""
-    knob = KNOBS[VOLUME]
-    if db == knob.low != old.knobs[VOLUME]:
-        return db
-    return min(max(db + new.knobs[VOLUME] - old.knobs[VOLUME], knob.low), knob.high)
+def _controls_of(loaded: LoadedPreset, values: Mapping[str, float]) -> dict[str, Control]:
+    """Those of the engine's knobs, at these values, and of the effects' parameters."""
+    controls = {name: Control.at(knob, values[name]) for name, knob in KNOBS.items()}
+    return controls | {knob.name: Control.at(knob, knob.default) for knob in loaded.effects.knobs}
+
+
+def _place_in_views(control: Control) -> int:
+    order = [Role.VOLUME, Role.HOST, Role.STEM, Role.PIECE, Role.BYPASS, Role.MASK, Role.EFFECT]
+    is_stems_fader = control.knob.role is Role.STEM and control.knob.is_gain
+    return -1 if is_stems_fader else order.index(control.knob.role)

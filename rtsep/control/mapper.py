@@ -2,16 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from rtsep.control import volume
+from rtsep.control.desk import Desk
 from rtsep.control.messages import NRPN, NRPN_FINE, Decoder, Move, decode
+from rtsep.dsp.knobs import Knob, Role
 from rtsep.store.bindings import Binding
-from rtsep.store.checks import ON_DESK
-
-if TYPE_CHECKING:
-    from rtsep.control.desk import Desk
-
-__all__ = ["Mapper", "decode"]
+from rtsep.store.commands import Command
 
 _PICK_UP = 2.5 / 127
 _CLICK_DB = 0.5
@@ -20,7 +17,7 @@ _PRESSED, _RELEASED = 64, 48
 
 
 @dataclass
-class _Control:
+class _Physical:
     """What is known of one physical control."""
 
     binding: Binding
@@ -57,24 +54,30 @@ class _Switch:
 
 
 class Mapper:
-    def __init__(
-        self,
-        bindings: Sequence[Binding],
-        channel: int | None,
-        desk: "Desk",
-        last: "Mapper | None" = None,
-    ) -> None:
-        """last: the map before this one. A pedal that is down stays down through the change."""
-        self.channel, self._desk = channel, desk
-        self._switches: dict[tuple[int, int], _Switch] = last._switches if last else {}
-        self._all = {binding: _Control(binding) for binding in bindings}
-        self._controls: dict[tuple[str, int], list[_Control]] = {}
+    def __init__(self, desk: Desk, *, live: bool) -> None:
+        self._desk = desk
+        self._is_live = live
+        self._switches: dict[tuple[int, int], _Switch] = {}
+        self._all: dict[Binding, _Physical] = {}
+        self.use([], None)
+
+    def use(self, bindings: Sequence[Binding], channel: int | None) -> None:
+        """Through a change of map, a pedal stays down and a fader where it is."""
+        self.bindings = bindings
+        self.channel = channel
+        known = self._all if self._is_live else {}
+        self._all = {binding: known.get(binding) or _Physical(binding) for binding in bindings}
+        self._controls: dict[tuple[str, int], list[_Physical]] = {}
         for binding, control in self._all.items():
             for number in binding.numbers:
                 self._controls.setdefault((binding.kind, number), []).append(control)
         # Some controllers have plain faders on the numbers that choose an NRPN.
         plain = {("cc", NRPN), ("cc", NRPN_FINE)} & self._controls.keys()
         self._decode = decode if plain else Decoder()
+        buttons = {(binding.knob, binding.low) for binding in bindings if binding.is_button}
+        for name, on_desk in self._desk.controls.items() if bindings else ():
+            if any((name, value) not in buttons for value in on_desk.holds):
+                self._desk.turn(name, 0)  # No button is left to undo it, so the fader takes over.
 
     def program(self, message: Sequence[int]) -> int | None:
         """The program that a message asks for, if any."""
@@ -113,9 +116,9 @@ class Mapper:
 
     def in_hand(self, binding: Binding) -> bool:
         """Whether this control put its knob where it is."""
-        return self._all[binding].has(self._desk.under(binding.knob))
+        return self._all[binding].has(self._desk.control(binding.knob).fader)
 
-    def _reached(self, move: Move | None) -> list[_Control]:
+    def _reached(self, move: Move | None) -> list[_Physical]:
         if not move:
             return []
         return [
@@ -133,43 +136,55 @@ class Mapper:
         desk = self._desk
         if binding.is_command:
             if pressed or binding.mode == "momentary":  # A latching switch sends each in turn.
-                desk.command(binding.knob)
+                desk.command(Command(binding.knob))
             return
-        engaged = abs(desk.get(binding.knob) - binding.low) < 1e-5
-        if pressed and not engaged:
+        is_engaged = desk.control(binding.knob).is_held_at(binding.low)
+        if pressed and not is_engaged:
             desk.hold(binding.knob, binding.low)
-        elif engaged and pressed == (binding.mode == "toggle"):
-            desk.release(binding.knob, always=pressed)
+        elif is_engaged and pressed == (binding.mode == "toggle"):
+            desk.release(binding.knob, binding.low, is_toggle=pressed)
 
-    def _turn(self, control: _Control, move: Move) -> None:
+    def _turn(self, control: _Physical, move: Move) -> None:
         desk, binding = self._desk, control.binding
-        now = desk.under(binding.knob)
+        on_desk = desk.control(binding.knob)
         if binding.is_relative:
-            wanted = _clicked(control, _clicks(binding.mode, move.value), now, desk.on_stage)
+            clicks = _clicks(binding.mode, move.value)
+            wanted = _clicked(control, clicks, on_desk.knob, on_desk.fader, desk.on_stage)
         else:
-            wanted = _faded(control, move, now, desk.on_stage and binding.knob == "output_db")
+            wanted = self._faded(control, move)
         if wanted is not None:
-            desk.slide(binding.knob, round(wanted) if binding.is_switch else wanted)
-            control.left_at = desk.under(binding.knob)
+            desk.slide(binding.knob, round(wanted) if on_desk.knob.is_switch else wanted)
+            control.left_at = desk.control(binding.knob).fader
 
-
-def _faded(control: _Control, move: Move, now: float, is_volume: bool) -> float | None:
-    """Where a fader puts its knob, which is at `now`, or None if that is not to follow."""
-    binding, last, position = control.binding, control.position, _position(control, move)
-    if position is None:
-        return None
-    control.position, wanted = position, binding.value(position)
-    careful = binding.takeover or control.waiting or (is_volume and wanted > now)
-    if careful and not control.has(now):
-        target = binding.position(now)
-        crossed = last is not None and (last - target) * (position - target) <= 0
-        if not crossed and abs(position - target) > _PICK_UP:
+    def _faded(self, control: _Physical, move: Move) -> float | None:
+        """Where a fader puts its knob, or None if it has yet to reach that."""
+        binding, last, position = control.binding, control.position, _position(control, move)
+        if position is None:
             return None
-    control.waiting = False
-    return wanted
+        control.position = position
+        now, wanted = self._desk.control(binding.knob).fader, binding.value(position)
+        is_rising = last is not None and wanted > binding.value(last)
+        must_reach = binding.takeover or control.waiting or self._jumps(binding, wanted, is_rising)
+        if must_reach and not control.has(now):
+            target = binding.position(now)
+            crossed = last is not None and (last - target) * (position - target) <= 0
+            if not crossed and abs(position - target) > _PICK_UP:
+                return None
+        control.waiting = False
+        return wanted
+
+    def _jumps(self, binding: Binding, wanted: float, is_rising: bool) -> bool:
+        """Whether a fader that stands above its knob would raise the volume by being touched."""
+        desk = self._desk
+        control = desk.control(binding.knob)
+        if control.knob.role is Role.VOLUME:
+            return desk.on_stage and wanted > control.fader
+        return (
+            self._is_live and not is_rising and volume.raises(desk.controls, control.slid(wanted))
+        )
 
 
-def _position(control: _Control, move: Move) -> float | None:
+def _position(control: _Physical, move: Move) -> float | None:
     binding = control.binding
     if binding.mode != "14-bit":
         if move.fine:
@@ -186,10 +201,12 @@ def _position(control: _Control, move: Move) -> float | None:
     return None if control.coarse is None else _centred(128 * control.coarse + control.fine, 8192)
 
 
-def _clicked(control: _Control, clicks: int, now: float, on_stage: bool) -> float | None:
+def _clicked(
+    control: _Physical, clicks: int, knob: Knob, now: float, on_stage: bool
+) -> float | None:
     """Where an encoder puts its knob. One that is past the end of its range only comes back."""
-    binding, knob = control.binding, ON_DESK.get(control.binding.knob)
-    if on_stage and knob and knob.unit == "dB" and binding.curve == "fader":
+    binding = control.binding
+    if on_stage and knob.is_gain and binding.curve == "fader":
         low, high = sorted((binding.low, binding.high))
         step = clicks * _CLICK_DB * (1 if binding.low < binding.high else -1)
         return min(max(now + step, min(low, now)), max(high, now))

@@ -16,6 +16,8 @@ import mido
 from rtsep.errors import InputError, parsing
 from rtsep.store import storage
 
+PRESET, RULES = "preset", "stage"
+"""The two settings that are neither a knob nor a command."""
 _LIMIT_MB = 32
 _PREFIX, _ABOUT = "rtsep ", "rtsep-take "
 

@@ -6,27 +6,28 @@ from typing import Any
 import tomlkit
 from tomlkit.items import AoT, Table
 
-from rtsep.control.desk import Desk
+from rtsep.control.midi_map import MidiMap
 from rtsep.control.recognition import Listener
+from rtsep.dsp.knobs import Role, role_of
 from rtsep.errors import InputError
 from rtsep.store import bindings, presets, storage
 from rtsep.store.bindings import Binding
+from rtsep.store.commands import ON_BUTTONS
 from rtsep.store.presets import Preset
 
 
 def teach(
-    desk: Desk, listener: Listener, control: dict[str, Any]
+    midi: MidiMap, listener: Listener, control: dict[str, Any]
 ) -> tuple[Binding, Preset | InputError]:
     """Bind the control on the desk. With it comes the saved preset, or why there is none."""
     knob, (kind, number) = listener.knob, next(iter(control.items()))
     try:
-        saved = save(desk.scene.preset, knob, control)
+        saved = save(midi.desk.preset, knob, control)
     except InputError as error:
-        if "." in knob:
+        if role_of(knob) is Role.EFFECT:
             raise
         (binding,) = bindings.parse({"map": [{"knob": knob} | control]}).bindings
         result: Preset | InputError = error
-        desk.learn([binding])
     else:
         result = saved
         binding = next(
@@ -35,8 +36,9 @@ def teach(
             if (b.knob, b.channel, b.kind) == (knob, control["channel"], kind)
             and (b.kind == "bend" or b.number == number)
         )
-        desk.learn([binding], saved)
-    desk.mapper.overhear(listener.heard)
+        midi.desk.loaded = midi.desk.loaded._replace(preset=saved)
+    midi.learn([binding])
+    midi.mapper.overhear(listener.heard)
     return binding, result
 
 
@@ -57,7 +59,7 @@ def save(preset: Preset, knob: str, control: dict[str, Any]) -> Preset:
         _append(entries, entry)
 
     new = bindings.parse({"map": [{"knob": "drums_db"} | control]}).bindings[0]
-    if "." in knob and new.is_button:
+    if role_of(knob) is Role.EFFECT and new.is_button:
         raise InputError(f'to put {knob} on a button, give it a "value" in the preset.')
     own = None
     for entry in entries:
@@ -91,7 +93,7 @@ def _append(entries: Any, entry: dict[str, Any]) -> None:
 
 
 def _rebind(entry: Any, control: dict[str, Any]) -> None:
-    if entry.get("mode") == "momentary" and control and entry["knob"] not in bindings.COMMANDS:
+    if entry.get("mode") == "momentary" and control and entry["knob"] not in ON_BUTTONS:
         control = control | {"mode": str(entry["mode"])}
     for key in (*bindings.MODES, "mode", "channel"):
         if key in entry and key not in control:

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from rtsep.control.messages import Decoder, Move
-from rtsep.store.bindings import COMMANDS
+from rtsep.store.commands import ON_BUTTONS
 
 _LISTEN_S, _TOUCH_S = 0.8, 3.0
 _ENCODERS = {
@@ -31,7 +31,7 @@ class Listener:
         if self._since is None or now_s - self._since < _LISTEN_S:
             return None
         control, moves = recognise(self.heard), _moves(self.heard)
-        if control and self.knob in COMMANDS:
+        if control and self.knob in ON_BUTTONS:
             return _as_switch(moves, has_waited=now_s - self._since > _TOUCH_S)
         # A finger may rest on a touch fader before it moves it.
         resting = control and "note" in control and moves[-1].kind == "note" and moves[-1].value

@@ -1,15 +1,13 @@
 """What a command was asked for, and a preset with all that it names loaded."""
 
-import math
 import os
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pedalboard
 
 from rtsep.control import midi_files
 from rtsep.dsp.constants import OFFLINE
@@ -22,28 +20,12 @@ from rtsep.store.presets import Preset
 from rtsep.store.storage import PathLike
 
 
-class Scene(NamedTuple):
+class LoadedPreset(NamedTuple):
     """A preset with all that it names already loaded, so that switching to it cannot fail."""
 
     preset: Preset
     dictionary: dictionaries.Dictionary
     effects: Effects
-
-    def output_gain_db(self) -> float:
-        """What the `Gain` effects on the output come to, as they are now."""
-        return 20 * math.log10(max(_gain(self.effects.boards.get("output")), 1e-9))
-
-    def plain_boards(self) -> dict[str, Any]:
-        """In place of the effects: nothing but their cut, if they make one."""
-        db = self.output_gain_db()
-        return {"output": pedalboard.Gain(db)} if db < 0 else {}
-
-
-def _gain(effect: Any) -> float:
-    if isinstance(effect, pedalboard.PluginContainer):
-        gains = [_gain(member) for member in effect]
-        return sum(gains) if isinstance(effect, pedalboard.Mix) else math.prod(gains)
-    return 10 ** (min(effect.gain_db, 200) / 20) if isinstance(effect, pedalboard.Gain) else 1.0
 
 
 @dataclass(frozen=True)
@@ -95,10 +77,10 @@ class Settings:
             name if isinstance(name, str) else "",
         )
 
-    def scene(self, name: PathLike | None = None) -> Scene:
+    def load(self, name: PathLike | None = None) -> LoadedPreset:
         preset = presets.load(name or self.preset)
         dictionary = self.dictionary or dictionaries.load(preset.dictionary)
-        return Scene(preset, dictionary, Effects(preset, self.allow_plugins))
+        return LoadedPreset(preset, dictionary, Effects(preset, self.allow_plugins))
 
     def core(self, rate: float, channels: int) -> Core:
         return new_core(rate, channels, self.latency, *self._dictionary_and_knobs())

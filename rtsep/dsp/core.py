@@ -16,12 +16,11 @@ from rtsep.dsp.state import STATE
 ENGINE = "rtsep.dsp.entries"
 """The module of the compiled engine, as `native` wants it named."""
 
-REMIX, STEMS, SEPARATE, FADE, QUICK_FADE = range(5)
-"""The jobs of `rtsep_run`, each the method of that name below. The last is for hands on stage."""
-TRACKS_IN, TRACKS_OUT = np.array([[1, 1, 1, 3, 3], [1, 2, 3, 3, 3]])
+REMIX, STEMS, SEPARATE, FADE = range(4)
+"""The jobs of `rtsep_run`, each the method of that name below."""
+TRACKS_IN, TRACKS_OUT = np.array([[1, 1, 1, 3], [1, 2, 3, 3]])
 
 _FLOAT = np.dtype(np.float32)
-# Several times quicker than `array.ctypes.data`, which shows on short blocks.
 _first_byte: Any = ctypes.c_char.from_buffer
 _address_of = ctypes.addressof
 
@@ -36,9 +35,6 @@ class Core:
     Any other thread may set knobs, change the dictionary or ask for a reset meanwhile.
     """
 
-    fade_job = FADE
-    """`QUICK_FADE` on stage, and for a take of the stage."""
-
     def __init__(
         self,
         sample_rate: float,
@@ -47,7 +43,7 @@ class Core:
         dictionary: Weights | None,
         knobs: Mapping[str, float],
     ) -> None:
-        """A core that will only `fade` needs no dictionary."""
+        """Without a dictionary it cannot separate until it is given one to `use`."""
         self.sample_rate, self.channels, self.latency = sample_rate, channels, latency
         self._engine = native.library(ENGINE)
         self._live_in(
@@ -102,7 +98,7 @@ class Core:
 
     def fade(self, tracks: np.ndarray) -> np.ndarray:
         """From those three to the remix, and both stems after their faders."""
-        return self._run(self.fade_job, tracks, (3, self.channels, tracks.shape[-1]))
+        return self._run(FADE, tracks, (3, self.channels, tracks.shape[-1]))
 
     def keep_shares(self) -> None:
         """Before the first block, for `shares`."""
@@ -160,7 +156,7 @@ class Core:
 
     def _run(self, job: int, audio: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         audio = as_float32(audio)
-        if audio.size != (3 if job in (FADE, QUICK_FADE) else 1) * self.channels * shape[-1]:
+        if audio.size != TRACKS_IN[job] * self.channels * shape[-1]:
             raise ValueError(f"{audio.shape} is not the shape of {self.channels} channels.")
         return self.run(job, audio, shape)
 
@@ -171,6 +167,11 @@ class Core:
             source, target = _address_of(_first_byte(audio)), _address_of(_first_byte(out))
             self._engine.rtsep_run(self.address, job, source, target, frames)
         return out
+
+
+def address_of(audio: np.ndarray) -> int:
+    """Several times quicker than `audio.ctypes.data`, which shows on short blocks."""
+    return _address_of(_first_byte(audio))
 
 
 def as_float32(audio: np.ndarray) -> np.ndarray:

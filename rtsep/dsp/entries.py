@@ -9,11 +9,13 @@ from rtsep.dsp.base.jit import export
 from rtsep.dsp.base.maths import copy
 from rtsep.dsp.base.memory import floats_at, record_at
 from rtsep.dsp.constants import CHUNK, DRUMS, MIX
-from rtsep.dsp.core import FADE, QUICK_FADE, SEPARATE, STEMS, TRACKS_IN, TRACKS_OUT
+from rtsep.dsp.core import FADE, SEPARATE, STEMS, TRACKS_IN, TRACKS_OUT
 from rtsep.dsp.state import STATE
-from rtsep.dsp.synthesis.faders import QUICK
+from rtsep.dsp.synthesis import faders
 
 state_at = record_at(STATE)
+_faders_at = record_at(faders.STATE)
+_knobs_at = record_at(faders.KNOB_VALUES)
 
 
 @export
@@ -37,14 +39,36 @@ def rtsep_run(address: int, job: int, source: int, target: int, frames: int) -> 
         for track in range(len(tracks_in)):
             for channel in range(channels):
                 copy(tracks_in[track, channel, start : start + count], state.tracks[track, channel])
-        if job not in (FADE, QUICK_FADE):
+        if job != FADE:
             path.separate(state, count, job != STEMS)
         if job not in (STEMS, SEPARATE):
-            path.fade(state, count, QUICK if job == QUICK_FADE else 1.0)
+            path.fade(state, count)
         for track in range(len(tracks_out)):
             for channel in range(channels):
                 made = state.tracks[first_out + track, channel, :count]
                 copy(made, tracks_out[track, channel, start:])
+
+
+@export
+def rtsep_fade(own: int, knobs: int, rate: float, audio: int, channels: int, frames: int) -> None:
+    """For `Faders`. audio: the address of (3, channels, frames)."""
+    tracks = floats_at(audio, (3, channels, frames))
+    for start in range(0, frames, CHUNK):
+        count = min(CHUNK, frames - start)
+        faders.fade(_faders_at(own), _knobs_at(knobs), rate, channels, tracks[:, :, start:], count)
+
+
+@export
+def rtsep_bypass(
+    own: int, knobs: int, rate: float, wet_at: int, dry_at: int, rows: int, frames: int
+) -> None:
+    """For `Faders`. The two addresses are of (rows, frames)."""
+    wet, dry = floats_at(wet_at, (rows, frames)), floats_at(dry_at, (rows, frames))
+    for start in range(0, frames, CHUNK):
+        count = min(CHUNK, frames - start)
+        faders.bypass(
+            _faders_at(own), _knobs_at(knobs), rate, wet[:, start:], dry[:, start:], count
+        )
 
 
 @export

@@ -6,6 +6,9 @@
         mask_bands          band spectra -> NMF -> band GRU
         causal_branch       low band + GRU -> features -> sub-band LSTM, with the similarity search
       synthesise        at every hop: logits + knobs -> masks -> one hop of drums
+        mask_drums          the band mask and the complex mask
+        share_pieces        each kit piece's share of each band, where that is wanted
+        synthesise_change   what the kit-piece knobs add
       finish_step       half a step later, what no output has needed yet. In turn:
         advance_trunk       in steps 0 and 2 of every four: the LSTM's recurrent layers
         look_ahead_branch   in steps 1 and 3: the causal one for 12 steps ago, and the history
@@ -98,11 +101,14 @@ def separate(state: Record, frames: int, with_pieces: bool) -> None:
             analyse(state)
         # A hop's first sample goes out with the input sample that completes it. So the last frame
         # of a whole hop waits for the next hop, and the others come from the one that is ready.
-        waiting = int(into_hop + count == setup.hop)
-        _write_tracks(state, with_pieces, done, into_hop + 1, count - waiting, waiting)
-        if waiting:
+        ends_hop = into_hop + count == setup.hop
+        waiting = int(ends_hop)
+        _write_tracks(
+            state, with_pieces, at=done, first=into_hop + 1, count=count - waiting, later=waiting
+        )
+        if ends_hop:
             synthesise(state, with_pieces)
-            _write_tracks(state, with_pieces, done + count - waiting, 0, waiting, 0)
+            _write_tracks(state, with_pieces, at=done + count - 1, first=0, count=1, later=0)
         done += count
 
 
@@ -242,8 +248,8 @@ def causal_branch(state: Record, step: int) -> None:
         )
         _describe_neighbours(state, CAUSAL, step)
 
-    head = setup.latency
-    if head != STUDIO:
+    if setup.latency != STUDIO:
+        head = subband_lstm.head_of(setup.latency)
         subband_lstm.head_output(
             branch.heads, w.subband_lstm, head, head, branch.features, similar.in_use
         )
@@ -329,44 +335,66 @@ def _describe_neighbours(state: Record, which: int, target_step: int) -> None:
 @stage
 def synthesise(state: Record, with_pieces: bool) -> None:
     """The next hop of `s.drums`, and of `s.change` while a kit-piece knob is in use."""
-    setup, plans, s, w = state.setup, state.plans, state.stages, state.weights[state.slot]
-    latency, step, smoothed = setup.latency, s.steps - 1, s.smoothing
-    branch = s.branches[subband_lstm.branch_of(latency)]
-    outputs = branch.heads.outputs[:, subband_lstm.columns_of(latency)]
-    slot, to_bands = band_gru.target_slot(step, latency), plans.bin_map.to_bands
+    setup, s = state.setup, state.stages
+    with_pieces &= smoothing.step(s.smoothing, state.knobs, setup.hop / setup.rate)
+    head = subband_lstm.head_of(setup.latency)
+    branch = s.branches[subband_lstm.branch_of(head)]
+    outputs = branch.heads.outputs[:, subband_lstm.columns_of(head)]
+    mask_drums(state, branch, outputs)
+    share_pieces(state, outputs, with_pieces)
+    if with_pieces:
+        kit_pieces.step(s.kit_pieces, setup.latency, s.smoothing, s.band_mask.mask)
+    else:
+        kit_pieces.rest(s.kit_pieces, s.band_mask.mask)
+    _apply_masks(state, s.drums, s.kit_pieces.drum_mask, branch.spectra)
+    s.change_hops = _CHANGE_TAIL_HOPS if with_pieces else max(s.change_hops - 1, 0)
+    if s.change_hops:
+        synthesise_change(state, branch)
 
-    with_pieces &= smoothing.step(smoothed, state.knobs, setup.hop / setup.rate)
+
+@kernel
+def mask_drums(state: Record, branch: Record, outputs: Floats) -> None:
+    """To `s.band_mask`, and to the weights of the drums' complex mask. outputs: a head's."""
+    setup, bins, s = state.setup, state.plans.bin_map, state.stages
+    step = s.steps - 1
     if step >= 0:  # `monitor`'s first hop comes before any step.
-        subband_lstm.band_residual(outputs, DRUM_MASK, to_bands, s.mask_residual[:])
-        band_features, logits = s.band_gru.band_features[slot], s.band_gru.logits[latency]
-        band_mask.step(s.band_mask, setup, smoothed, band_features, logits, s.mask_residual)
-    frame, into_frame = divmod(step - SHARE_LAGS[latency], SHARE_STEPS)
+        subband_lstm.band_residual(outputs, DRUM_MASK, bins.to_bands, s.mask_residual[:])
+        band_features = s.band_gru.band_features[band_gru.target_slot(step, setup.latency)]
+        logits = s.band_gru.logits[setup.latency]
+        band_mask.step(s.band_mask, setup, s.smoothing, band_features, logits, s.mask_residual)
+    low_mask = s.drums.complex_mask
+    bin_map.at_bins(bins, s.band_mask.tail_bias[:], low_mask.gate_bias[:])
+    gru_mask = branch.features.low.values[GRU_MASK]
+    complex_mask.set_weights(low_mask, outputs, gru_mask, s.smoothing.sharpness, CORRECTION)
+
+
+@kernel
+def share_pieces(state: Record, outputs: Floats, for_knobs: bool) -> None:
+    """To `s.kit_pieces.shares`, for the kit-piece knobs, or to be kept for a split into pieces."""
+    setup, s, w = state.setup, state.stages, state.weights[state.slot]
+    step = s.steps - 1
+    frame, into_frame = divmod(step - SHARE_LAGS[setup.latency], SHARE_STEPS)
     is_kept = state.keeps_shares and into_frame == 0 and s.input.position % setup.step == 0
-    if with_pieces or is_kept:
-        band_gru.piece_head(s.band_gru, w.band_gru, step, latency)
+    if for_knobs or is_kept:
+        band_gru.piece_head(s.band_gru, w.band_gru, step, setup.latency)
+        to_bands = state.plans.bin_map.to_bands
         for piece in range(PIECES):
             residual = s.piece_residuals[piece]
             subband_lstm.band_residual(outputs, FIRST_PIECE + piece, to_bands, residual)
-        by_nmf, by_gru = s.wiener.pieces[slot], s.band_gru.piece_residuals
-        kit_pieces.share(s.kit_pieces, smoothed.refine, by_nmf, by_gru, s.piece_residuals)
+        by_nmf = s.wiener.pieces[band_gru.target_slot(step, setup.latency)]
+        by_gru = s.band_gru.piece_residuals
+        kit_pieces.share(s.kit_pieces, s.smoothing.refine, by_nmf, by_gru, s.piece_residuals)
     if is_kept:
         layers.assign(s.kit_pieces.shares[:], state.kept_shares[frame % KEPT_SHARES])
-    if with_pieces:
-        kit_pieces.step(s.kit_pieces, latency, smoothed, s.band_mask.mask)
-    else:
-        kit_pieces.rest(s.kit_pieces, s.band_mask.mask)
 
-    low_mask = s.drums.complex_mask
-    bin_map.at_bins(plans.bin_map, s.band_mask.tail_bias[:], low_mask.gate_bias[:])
-    gru_mask = branch.features.low.values[GRU_MASK]
-    complex_mask.set_weights(low_mask, outputs, gru_mask, smoothed.sharpness, CORRECTION)
-    _apply_masks(state, s.drums, s.kit_pieces.drum_mask, branch.spectra)
 
-    s.change_hops = _CHANGE_TAIL_HOPS if with_pieces else max(s.change_hops - 1, 0)
-    if s.change_hops:
-        bin_map.at_bins(plans.bin_map, s.kit_pieces.change_gains[:], s.change_bin_gains[:])
-        complex_mask.scale_weights(s.change.complex_mask, low_mask.weights, s.change_bin_gains)
-        _apply_masks(state, s.change, s.kit_pieces.change_mask, branch.spectra)
+@kernel
+def synthesise_change(state: Record, branch: Record) -> None:
+    s = state.stages
+    bin_map.at_bins(state.plans.bin_map, s.kit_pieces.change_gains[:], s.change_bin_gains[:])
+    weights = s.drums.complex_mask.weights
+    complex_mask.scale_weights(s.change.complex_mask, weights, s.change_bin_gains)
+    _apply_masks(state, s.change, s.kit_pieces.change_mask, branch.spectra)
 
 
 @stage
@@ -376,7 +404,8 @@ def _apply_masks(state: Record, stem: Record, mask: Floats, low: Record) -> None
     filtering.step(stem.filtering, plans.filtering, setup, s.input, mask, s.fft_work)
     into_step = s.input.position % setup.step
     if into_step == 0:
-        synthesis = state.weights[state.slot].complex_mask.synthesis[setup.latency]
+        head = subband_lstm.head_of(setup.latency)
+        synthesis = state.weights[state.slot].complex_mask.synthesis[head]
         for channel in range(setup.channels):
             complex_mask.apply(stem.complex_mask, synthesis, channel, low.by_channel[channel])
             low_correction.add_grain(
@@ -405,10 +434,10 @@ def _write_tracks(
 
 
 @exact
-def fade(state: Record, frames: int, time_share: float) -> None:
-    """From the three `state.tracks` to the remix. Faders take this share of their usual time."""
-    rate, channels = time_share * state.setup.rate, state.setup.channels
-    faders.fade(state.stages.faders, state.knobs, rate, channels, state.tracks, frames)
+def fade(state: Record, frames: int) -> None:
+    """From the three `state.tracks` to the remix."""
+    setup = state.setup
+    faders.fade(state.stages.faders, state.knobs, setup.rate, setup.channels, state.tracks, frames)
 
 
 @kernel

@@ -23,7 +23,6 @@ from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.base import quantised
 from rtsep.dsp.base.records import array_of, record
 from rtsep.dsp.constants import CHUNK, KEPT_SHARES, MAX_CHANNELS, PIECES
-from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.model import (
     band_gru,
     constraints,
@@ -126,7 +125,7 @@ STAGES = record(
 
 STATE = record(
     # Other threads may write these three.
-    knobs=record(**dict.fromkeys(KNOBS, np.float32)),
+    knobs=faders.KNOB_VALUES,
     wants_reset=np.int64,
     wanted_slot=np.int64,
     slot=np.int64,  # Of the weights that are playing.

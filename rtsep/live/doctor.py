@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 from rtsep.dsp.base import native
 from rtsep.dsp.core import ENGINE
-from rtsep.dsp.knobs import SILENCE_DB
+from rtsep.dsp.knobs import SILENCE_DB, VOLUME
 from rtsep.errors import InputError
 from rtsep.live import names, network
-from rtsep.live.audio import devices
-from rtsep.live.audio.bridge import CALLBACK, METERS
-from rtsep.live.host import Host, Show
+from rtsep.live.audio import devices, meters
+from rtsep.live.audio.shared import CALLBACK
+from rtsep.live.host import Host
+from rtsep.live.options import Options
 from rtsep.live.ports import backends
 from rtsep.live.recorder import timecode
 from rtsep.live.ui import status
@@ -34,20 +35,20 @@ class Finding(NamedTuple):
 
 
 def examine(
-    show: Show, ports: Mapping[str, Callable[[], socket.socket]], seconds: float
+    options: Options, ports: Mapping[str, Callable[[], socket.socket]], seconds: float
 ) -> Iterator[Finding]:
     """ports: the way to open each that is wanted, by its flag."""
     yield from _libraries()
     yield _priority()
     yield _cache()
-    yield from _midi(show)
+    yield from _midi(options)
     yield from (_port(name, listen) for name, listen in ports.items())
-    songs = yield from _songs(show)
-    yield from _disk(show, songs)
-    if show.play and not songs:
+    songs = yield from _songs(options)
+    yield from _disk(options, songs)
+    if options.play and not songs:
         return
     try:
-        yield from _run(show, seconds)
+        yield from _run(options, seconds)
     except InputError as error:
         yield Finding("devices", False, str(error))
 
@@ -92,9 +93,12 @@ def _cache() -> Finding:
     return Finding("cache", False, f"it cannot be kept, so every start compiles. {how}")
 
 
-def _midi(show: Show) -> Iterator[Finding]:
+def _midi(options: Options) -> Iterator[Finding]:
     ports, trouble = backends.listed()
-    wanted = {"inputs": [*show.midi, *show.settings.preset.midi.ports], "outputs": show.midi_out}
+    wanted = {
+        "inputs": [*options.midi, *options.settings.preset.midi.ports],
+        "outputs": options.midi_out,
+    }
     if trouble:
         how = "Start JACK, or load ALSA's sequencer: sudo modprobe snd-seq"
         yield Finding("MIDI", False, f"{trouble}." + (f" {how}" if "running" in trouble else ""))
@@ -128,9 +132,9 @@ def _port(name: str, listen: Callable[[], socket.socket]) -> Finding:
         return Finding(name, False, str(error))
 
 
-def _songs(show: Show) -> Generator[Finding, None, list[Path]]:
+def _songs(options: Options) -> Generator[Finding, None, list[Path]]:
     """Each is decoded to its end, as damage may lie anywhere. Returns those that play."""
-    if not show.play:
+    if not options.play:
         return []
     from rtsep.live.player import playlists
     from rtsep.media.reading import open_audio
@@ -138,7 +142,7 @@ def _songs(show: Show) -> Generator[Finding, None, list[Path]]:
     troubles: list[str] = []
     paths, good, seconds = [], [], 0.0
     try:
-        paths = playlists.songs(storage.paths(show.play), troubles.append)
+        paths = playlists.songs(storage.paths(options.play), troubles.append)
     except InputError as error:
         troubles.append(str(error))
     for path in paths:
@@ -148,39 +152,39 @@ def _songs(show: Show) -> Generator[Finding, None, list[Path]]:
             good.append(path)
         except InputError as error:
             troubles.append(str(error))
-    yield from (Finding("songs", False, text.removeprefix("warning: ")) for text in troubles)
+    yield from (Finding("songs", False, text) for text in troubles)
     if good:
         yield Finding("songs", True, f"{len(good)} can be played, {timecode(seconds)[:-2]} in all")
     return good
 
 
-def _disk(show: Show, songs: list[Path]) -> Iterator[Finding]:
+def _disk(options: Options, songs: list[Path]) -> Iterator[Finding]:
     try:
-        show.recordings.check(songs, overwrite=show.overwrite)
+        options.recordings.check(songs)
     except InputError as error:
         yield Finding("disk", False, str(error))
         return
-    for path in filter(None, show.recordings):
+    for path in filter(None, options.recordings[:-1]):
         nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
         hours = shutil.disk_usage(nearest).free / _STEREO_HOUR_BYTES
         text = f"{path} has room for {hours:.1f} hours of stereo at 48 kHz"
         yield Finding("disk", hours >= 1, text if hours >= 1 else f"{text}. Free some space.")
 
 
-def _run(show: Show, seconds: float) -> Iterator[Finding]:
+def _run(options: Options, seconds: float) -> Iterator[Finding]:
     """With the volume at silence, and a ceiling of zero against whatever else might move it."""
-    silent = replace(show.settings, knobs=show.settings.knobs | {"output_db": SILENCE_DB})
-    quiet = replace(show, settings=silent, midi=(), midi_out=(), ceiling_db=-300)
+    silent = replace(options.settings, knobs=options.settings.knobs | {VOLUME: SILENCE_DB})
+    quiet = replace(options, settings=silent, midi=(), midi_out=(), ceiling_db=-300)
     host = Host(replace(quiet, record=None, record_input=None, record_midi=None))
     with host:
         time.sleep(0.5)  # Joining a running server is itself worth an xrun.
-        xruns, load, until = int(host.bridge["xruns"]), 0.0, time.monotonic() + seconds
+        xruns, load, until = int(host.shared.meters.xruns), 0.0, time.monotonic() + seconds
         while time.monotonic() < until:
             time.sleep(0.05)
-            load = max(load, float(host.bridge["load"]))
-        xruns = int(host.bridge["xruns"]) - xruns
-        peak = host.bridge["peaks"][METERS.index("thru" if show.play else "input")]
-        late = bool(host.bridge["late_frames"])
+            load = max(load, float(host.shared.meters.load))
+        xruns = int(host.shared.meters.xruns) - xruns
+        peak = host.shared.meters.peaks[meters.THRU if options.play else meters.INPUT]
+        late = bool(host.shared.effects.late_frames)
     yield Finding("devices", True, f"{status.route(host)}, {status.delay(host)}")
     if host.routing.source:
         yield Finding("input", bool(peak), "there is a signal" if peak else status.SILENT_INPUT)

@@ -3,29 +3,32 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rtsep.control.desk import ON_STAGE, VOLUME, Desk
-from rtsep.control.midi_files import Event
-from rtsep.control.settings import Scene
+from rtsep.control.midi_files import PRESET, RULES, Event
+from rtsep.control.midi_map import MidiMap
+from rtsep.control.settings import LoadedPreset
+from rtsep.dsp.knobs import VOLUME, Role, named
 from rtsep.live.recorder import MidiTake
 from rtsep.store import storage
 from rtsep.store.bindings import Binding
 
 
 class Moves:
-    def __init__(self, desk: Desk, now_s: Callable[[], float]) -> None:
-        self._desk, self._now_s = desk, now_s
+    def __init__(self, midi: MidiMap, now_s: Callable[[], float]) -> None:
+        self._mapper = midi.mapper
+        self._desk = midi.desk
+        self._now_s = now_s
         self._take: MidiTake | None = None
         self._held_back: list[Event] | None = None
-        desk.watchers.append(self._moved)
+        self._desk.knob_watchers.append(self._moved)
+        self._desk.command_watchers.append(self._moved)
 
     def record_to(self, take: MidiTake, about: dict[str, str]) -> None:
-        with self._desk.lock:
+        desk = self._desk
+        with desk.lock:
             self._take = take
-            self._note_preset(0)
-            for name, usual in self._desk.usual.items():
-                if self._desk.get(name) != usual:
-                    take.add(Event(0, setting=(name, repr(self._desk.get(name)))))
-            take.add(Event(0, setting=(ON_STAGE, "1")))
+            moved = [name for name in desk.controls if desk.get(name) != desk.preset_value(name)]
+            self._note_preset(0, moved)
+            take.add(Event(0, setting=(RULES, str(desk.rules.value))))
             for setting in about.items():
                 take.add(Event(0, setting=setting, is_about_take=True))
 
@@ -33,21 +36,20 @@ class Moves:
         """A plain fader's own message is kept, for a DAW to show. Of the rest, what they did."""
         with self._desk.lock:
             with self._holding_back() as done:
-                used = self._desk.mapper.feed(message)
+                used = self._mapper.feed(message)
             if self._take and done and all(map(self._is_plain, used)):
                 self._take.add(Event(done[0].time_s, bytes(message)))
             elif self._take:
                 for event in done:
                     self._take.add(event)
 
-    def switch(self, scene: Scene) -> None:
+    def switch(self, loaded: LoadedPreset) -> None:
         """It is timed by its first knob, as the rest of a switch takes milliseconds."""
         with self._desk.lock:
             with self._holding_back() as done:
-                self._desk.switch(scene)
-            self._note_preset(done[0].time_s)
-            if self._take:
-                self._take.add(_setting(done[0].time_s, VOLUME, self._desk.get(VOLUME)))
+                self._desk.switch(loaded)
+            time_s = done[0].time_s if done else self._now_s()
+            self._note_preset(time_s, named(Role.VOLUME, Role.STEM))
 
     @contextmanager
     def _holding_back(self) -> Iterator[list[Event]]:
@@ -59,9 +61,12 @@ class Moves:
 
     def _is_plain(self, binding: Binding) -> bool:
         """Whether the preset alone says what its message means."""
-        in_preset = binding in self._desk.scene.preset.midi.bindings
-        stateless = binding.mode == "absolute" and binding.kind != "nrpn" and not binding.takeover
-        return in_preset and stateless and binding.knob != VOLUME
+        is_stateless = (
+            binding.mode == "absolute" and binding.kind != "nrpn" and not binding.takeover
+        )
+        if not is_stateless or binding.knob == VOLUME or self._desk.control(binding.knob).holds:
+            return False
+        return binding in self._desk.preset.midi.bindings
 
     def _moved(self, name: str, value: float) -> None:
         if self._held_back is not None:
@@ -69,13 +74,18 @@ class Moves:
         elif self._take:
             self._take.add(_setting(self._now_s(), name, value))
 
-    def _note_preset(self, time_s: float) -> None:
-        """By name where a name finds it, so that the performance opens on another machine."""
-        path = self._desk.scene.preset.path
-        named = path.parent in (storage.SHIPPED, storage.user_folder())
+    def _note_preset(self, time_s: float, knobs: Sequence[str]) -> None:
+        """By name where a name finds it, so that the performance opens on another machine.
+
+        knobs: those that may not be as the preset has them.
+        """
+        path = self._desk.preset.path
+        has_name = path.parent in (storage.SHIPPED, storage.user_folder())
         if self._take:
-            self._take.add(Event(time_s, setting=("preset", path.stem if named else str(path))))
+            self._take.add(Event(time_s, setting=(PRESET, path.stem if has_name else str(path))))
+            for name in knobs:
+                self._take.add(_setting(time_s, name, self._desk.get(name)))
 
 
 def _setting(time_s: float, name: str, value: float) -> Event:
-    return Event(time_s, setting=(name, repr(float(value))))
+    return Event(time_s, setting=(str(name), repr(float(value))))

@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import sys
 import threading
 import time
@@ -14,7 +15,8 @@ import numpy as np
 
 from rtsep.control.midi_files import Event, Writer
 from rtsep.errors import InputError, reason
-from rtsep.live.audio.shared_memory import Tape
+from rtsep.live.audio.shared_memory import Ring
+from rtsep.live.notices import Notices
 from rtsep.live.wav import GrowingWav
 from rtsep.store.storage import flush_to_drive
 
@@ -44,7 +46,7 @@ def _claim(path: Path, *, overwrite: bool) -> io.FileIO:
         import fcntl
 
         file = io.FileIO(
-            os.open(path, os.O_WRONLY | os.O_CREAT | (0 if overwrite else os.O_EXCL), 0o666), "w"
+            os.open(path, os.O_RDWR | os.O_CREAT | (0 if overwrite else os.O_EXCL), 0o666), "r+"
         )
     except FileExistsError:
         raise taken from None
@@ -62,13 +64,18 @@ def _claim(path: Path, *, overwrite: bool) -> io.FileIO:
 class Take:
     """One file that grows while the music plays."""
 
-    def __init__(self, path: Path, say: Callable[[str], None], *, overwrite: bool = False) -> None:
-        self.path, self._say = path, say
+    def __init__(self, path: Path, notices: Notices, *, overwrite: bool = False) -> None:
+        self.path = path
+        self._notices = notices
         self.failed = False
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = _claim(path, overwrite=overwrite)
-            self._begin()
+            try:
+                self._begin()
+            except OSError:
+                self._discard()
+                raise
         except OSError as error:
             raise InputError(f"cannot write {path}: {reason(error)}.") from None
 
@@ -77,17 +84,54 @@ class Take:
         try:
             while not last:
                 last = stop.wait(_EVERY_S)
+                self._rescue_if_gone()
                 self._catch_up()
                 if last or time.monotonic() - synced > _SYNC_S:  # Against a power cut.
                     flush_to_drive(self._file.fileno())
                     synced = time.monotonic()
         except OSError as error:
             self.failed = True
-            self._say(
-                f"error: {self.path} has stopped: {reason(error)}. It keeps what came before."
-            )
+            kept = "It keeps what came before."
+            if self._is_gone():
+                kept = "It was deleted, and is lost."
+            elif self._is_empty():
+                kept = "Nothing was recorded."
+                self._discard()
+            self._notices.error(f"{self.path} has stopped: {reason(error)}. {kept}")
         with suppress(OSError):
             self._file.close()
+
+    def _is_gone(self) -> bool:
+        """Windows lets nobody delete or move a file that is open."""
+        if sys.platform == "win32":
+            return False
+        try:
+            return not os.path.samestat(os.stat(self.path), os.fstat(self._file.fileno()))
+        except (FileNotFoundError, NotADirectoryError):
+            return True
+
+    def _rescue_if_gone(self) -> None:
+        """A deleted file can still be read while it is open, so the take goes on in a copy."""
+        if not self._is_gone():
+            return
+        path = self.path
+        while os.path.lexists(path):
+            path = path.with_stem(f"{path.stem}-rescued")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with _claim(path, overwrite=False) as copy, open(os.dup(copy.fileno()), "wb") as buffered:
+            self._file.seek(0)
+            shutil.copyfileobj(self._file, buffered)
+            os.dup2(copy.fileno(), self._file.fileno(), inheritable=False)
+        self._notices.warn(f"{self.path} was deleted or moved. All of it is rescued, as {path}.")
+        self.path = path
+
+    def _discard(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+            self.path.unlink()
+
+    def _is_empty(self) -> bool:
+        return False
 
     def _begin(self) -> None:
         raise NotImplementedError
@@ -100,36 +144,42 @@ class AudioTake(Take):
     def __init__(
         self,
         path: Path,
-        tape: Tape,
+        ring: Ring,
         rows: slice,
         rate: int,
         end: Callable[[], int | None],
-        say: Callable[[str], None],
+        notices: Notices,
         *,
         overwrite: bool = False,
         start: int = 0,
     ) -> None:
-        """start, end: places on the tape."""
+        """start, end: places in the ring buffer."""
         self.start = start
-        self._tape, self._rows, self._rate, self._end = tape, rows, rate, end
-        super().__init__(path, say, overwrite=overwrite)
+        self._ring = ring
+        self._rows = rows
+        self._rate = rate
+        self._end = end
+        super().__init__(path, notices, overwrite=overwrite)
 
     def _begin(self) -> None:
         self.wav = GrowingWav(self._file, self._rate, self._rows.stop - self._rows.start)
 
+    def _is_empty(self) -> bool:
+        return not self.wav.frames
+
     def _catch_up(self) -> None:
-        """What the tape no longer has becomes silence, so that the rest stays in time."""
-        end, first, lost = self._tape.written, self.start, 0
+        """What the ring no longer has becomes silence, so that the rest stays in time."""
+        end, first, lost = self._ring.written, self.start, 0
         end = min(end, self._end() or end)
         while (start := self.start + self.wav.frames) < end:
-            block = self._tape.read(start, min(end, start + self._rate), self._rows)
-            overwritten = min(max(self._tape.oldest() - start, 0), block.shape[1])
+            block = self._ring.read(start, min(end, start + self._rate), self._rows)
+            overwritten = min(max(self._ring.oldest() - start, 0), block.shape[1])
             block[:, :overwritten] = np.float32(0)
             first, lost = first if lost else start, lost + overwritten
             self.wav.append(block)
         if lost:
-            self._say(
-                f"warning: the disk fell behind, so {self.path} has a gap of "
+            self._notices.warn(
+                f"the disk fell behind, so {self.path} has a gap of "
                 f"{lost / self._rate:.1f} s at {timecode((first - self.start) / self._rate)}."
             )
 

@@ -7,14 +7,20 @@ import threading
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+from rtsep.control.desk import Desk
 from rtsep.errors import InputError, reason
-from rtsep.live.audio.shared_memory import Tape
-from rtsep.live.recorder import AudioTake, Take, timecode
+from rtsep.live.audio.routing import Routing
+from rtsep.live.audio.shared_memory import Memory
+from rtsep.live.moves import Moves
+from rtsep.live.notices import Notices
+from rtsep.live.recorder import AudioTake, MidiTake, Take, timecode
+from rtsep.live.threads import Threads
 from rtsep.store import storage
+from rtsep.store.commands import Command
 
-Spawn = Callable[[ExitStack, Callable[[threading.Event], None]], None]
+_DOUBLE_TAP_S = 0.5
 _NUMBERED = re.compile(r"take-([0-9]{1,9})\.wav", re.I)
 
 
@@ -24,6 +30,7 @@ class Recordings(NamedTuple):
     output: Path | None
     input: Path | None
     midi: Path | None
+    overwrite: bool
 
     @property
     def folder(self) -> Path | None:
@@ -31,7 +38,7 @@ class Recordings(NamedTuple):
         path = self.output
         return path if path and (os.path.isdir(path) or not path.suffix) else None
 
-    def check(self, songs: Iterable[Path], *, overwrite: bool) -> None:
+    def check(self, songs: Iterable[Path]) -> None:
         """Without making or changing anything."""
         used = {*map(storage.identity, songs)}
         wanted = [
@@ -45,71 +52,129 @@ class Recordings(NamedTuple):
         for path, suffix in files:
             if path.suffix.lower() not in (suffix, ".midi" if suffix == ".mid" else suffix):
                 raise InputError(f"{path}: this is a {suffix} file. Name it {path.stem}{suffix}.")
-            storage.check_output(path, used, overwrite=overwrite)
+            storage.check_output(path, used, overwrite=self.overwrite)
             storage.check_writable(path)
         if self.folder:
             storage.check_writable(self.folder / "take-001.wav")
 
 
-class NumberedTakes:
-    """Each `record` command starts a take or ends it, at the frame where it was given."""
+class Takes:
+    """In a folder, each `record` command starts a take or ends it, at the frame of the command."""
 
     def __init__(
         self,
-        folder: Path,
-        tape: Tape,
-        rows: slice,
-        rate: int,
-        takes: list[Take],
-        say: Callable[[str], None],
+        wanted: Recordings,
+        memory: Memory,
+        routing: Routing,
+        end: Callable[[], int | None],
+        threads: Threads,
+        notices: Notices,
     ) -> None:
-        """takes: the run's list, which each new one joins."""
-        self._folder, self._tape, self._rows, self._rate = folder, tape, rows, rate
-        self._takes, self._say = takes, say
-        self._asked: queue.SimpleQueue[int] = queue.SimpleQueue()
-        self._end: int | None = None
-        self.running: AudioTake | None = None
+        """end: the clock at which the music ends, once that is known."""
+        self.folder = wanted.folder
+        self.all: list[Take] = []
+        self._wanted = wanted
+        self._memory = memory
+        self._rate = routing.rate
+        self._input_rows = slice(0, len(routing.inputs))
+        self._output_rows = slice(len(routing.inputs), len(routing.inputs) + len(routing.outputs))
+        self._end = end
+        self._threads = threads
+        self._notices = notices
+        self._whole: list[Take] = []
+        self._numbered: AudioTake | None = None
+        self._numbered_end: int | None = None
+        self._presses: queue.SimpleQueue[int] = queue.SimpleQueue()
 
-    def watch(self, name: str, _value: float) -> None:
-        if name == "record":
-            self._asked.put(self._tape.written)
+    @property
+    def running(self) -> list[Take]:
+        return [take for take in (*self._whole, self._numbered) if take and not take.failed]
 
-    def run(self, stop: threading.Event, spawn: Spawn) -> None:
+    @property
+    def has_stopped(self) -> bool:
+        """Whether one has failed that should now be running."""
+        return any(take.failed for take in (*self._whole, self._numbered) if take)
+
+    def timecode(self) -> str | None:
+        """How long the newest of the running takes is."""
+        starts = [take.start if isinstance(take, AudioTake) else 0 for take in self.running]
+        return timecode((self._memory.shared.clock - max(starts)) / self._rate) if starts else None
+
+    def gap_now(self) -> str:
+        return f" The recording has a gap at {at}." if (at := self.timecode()) else ""
+
+    def answer_to(self, desk: Desk) -> None:
+        if self.folder:
+            desk.commands += (Command.RECORD,)
+            desk.command_watchers.append(self._watch)
+
+    def open(self, stack: ExitStack, moves: Moves, about: dict[str, str]) -> None:
+        """Make the files, and start a thread for each, which ends as `stack` closes."""
+        wanted = self._wanted
+        output = None if self.folder else wanted.output
+        for path, rows in ((output, self._output_rows), (wanted.input, self._input_rows)):
+            if path:
+                self._whole.append(self._audio_take(path, rows, self._end, 0, wanted.overwrite))
+        if wanted.midi:
+            self._whole.append(MidiTake(wanted.midi, self._notices, overwrite=wanted.overwrite))
+            moves.record_to(cast(MidiTake, self._whole[-1]), about)
+        self.all += self._whole
+        for take in self._whole:
+            self._threads.spawn(stack, take.run)
+        if self.folder:
+            self._threads.spawn(stack, self._keep_numbered)
+            self._notices.info("not recording yet: the key t, a pedal or the phone starts a take")
+
+    def _audio_take(
+        self, path: Path, rows: slice, end: Callable[[], int | None], start: int, overwrite: bool
+    ) -> AudioTake:
+        ring, rate = self._memory.ring("take"), self._rate
+        return AudioTake(
+            path, ring, rows, rate, end, self._notices, overwrite=overwrite, start=start
+        )
+
+    def _watch(self, command: Command, _value: float) -> None:
+        if command == Command.RECORD:
+            self._presses.put(self._memory.ring("take").written)
+
+    def _keep_numbered(self, stop: threading.Event) -> None:
+        last = -self._rate
         with ExitStack() as writing:
-            while not stop.is_set() or not self._asked.empty():
+            while not stop.is_set() or not self._presses.empty():
                 with suppress(queue.Empty):
-                    self._toggle(self._asked.get(timeout=0.05), writing, spawn)
+                    position = self._presses.get(timeout=0.05)
+                    if position - last < _DOUBLE_TAP_S * self._rate:
+                        self._notices.warn("record was pressed twice at once, and counts once.")
+                    else:
+                        last = position
+                        self._toggle(position, writing)
 
-    def _toggle(self, position: int, writing: ExitStack, spawn: Spawn) -> None:
-        take, self.running, self._end = self.running, None, position
+    def _toggle(self, position: int, writing: ExitStack) -> None:
+        take, self._numbered = self._numbered, None
+        self._numbered_end = position
         writing.close()
         if take and not take.failed:
-            return self._say(
-                f"{take.path.name} has ended, at {timecode(take.wav.frames / self._rate)}"
-            )
-        self._end = None
+            length = timecode(take.wav.frames / self._rate)
+            return self._notices.info(f"{take.path.name} has ended, at {length}")
+        self._numbered_end = None
         try:
-            take = AudioTake(
-                self._next_path(),
-                self._tape,
-                self._rows,
-                self._rate,
-                lambda: self._end,
-                self._say,
-                start=position,
+            path = _next_path(cast(Path, self.folder))
+            take = self._audio_take(
+                path, self._output_rows, lambda: self._numbered_end, position, False
             )
         except InputError as error:
-            return self._say(f"error: {error}")
-        self._takes.append(take)
-        spawn(writing, take.run)
-        self.running = take
-        self._say(f"recording {take.path}")
+            return self._notices.error(str(error))
+        self.all.append(take)
+        self._threads.spawn(writing, take.run)
+        self._numbered = take
+        self._notices.info(f"recording {take.path}")
 
-    def _next_path(self) -> Path:
-        """After the highest number, so that none is used twice if an earlier take is deleted."""
-        try:
-            names = os.listdir(self._folder) if self._folder.exists() else []
-        except OSError as error:
-            raise InputError(f"cannot record in {self._folder}: {reason(error)}.") from None
-        numbers = [int(found[1]) for name in names if (found := _NUMBERED.fullmatch(name))]
-        return self._folder / f"take-{max(numbers, default=0) + 1:03}.wav"
+
+def _next_path(folder: Path) -> Path:
+    """After the highest number, so that none is used twice if an earlier take is deleted."""
+    try:
+        names = os.listdir(folder) if folder.exists() else []
+    except OSError as error:
+        raise InputError(f"cannot record in {folder}: {reason(error)}.") from None
+    numbers = [int(found[1]) for name in names if (found := _NUMBERED.fullmatch(name))]
+    return folder / f"take-{max(numbers, default=0) + 1:03}.wav"

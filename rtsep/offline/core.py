@@ -7,18 +7,16 @@ import numpy as np
 
 from rtsep.dsp.constants import DRUMS, MIX, SHARE_STEPS
 from rtsep.dsp.core import Core, Weights, as_float32
-from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.knobs import KNOBS, Role, named
 from rtsep.dsp.model.nmf import REFRESH_STEPS
-from rtsep.dsp.synthesis import smoothing
 from rtsep.dsp.synthesis.faders import ROUNDING
 from rtsep.offline import guard, piece_masks, pieces, studio_pass
 from rtsep.offline.correction import Correction
 from rtsep.offline.paged_audio import PagedAudio
-from rtsep.offline.studio_pass import PIECE_KNOBS, StudioPass
+from rtsep.offline.studio_pass import StudioPass
 
 _RAMP_S = 0.02
 """For the correction's amount, or a kit piece's gain in it, to change by 1."""
-_MASK_KNOBS = (*KNOBS.keys() & set(smoothing.STATE.names or ()), *PIECE_KNOBS)
 
 
 class Dictionary(Weights, Protocol):
@@ -75,7 +73,7 @@ class OfflineCore(Core):
         return np.asarray(self.fade(self.separate(block))[MIX])
 
     def stems(self, block: np.ndarray) -> np.ndarray:
-        return self._tracks(block, dict.fromkeys(PIECE_KNOBS, 0.0))[DRUMS:]
+        return self._tracks(block, dict.fromkeys(named(Role.PIECE), 0.0))[DRUMS:]
 
     def separate(self, block: np.ndarray) -> np.ndarray:
         return self._tracks(block, {})
@@ -131,8 +129,8 @@ class OfflineCore(Core):
     def _follow_knobs(self, start: int, knobs: dict[str, float]) -> None:
         if start == 0:
             self._plain.core.set({"adapt": knobs["adapt"]})
-        has_moved = any(knobs[name] != KNOBS[name].default for name in _MASK_KNOBS)
-        has_moved |= knobs["adapt"] != self._plain.core.get("adapt")
+        shaping = named(Role.MASK, Role.PIECE)
+        has_moved = any(knobs[name] != self._plain.core.get(name) for name in shaping)
         has_new_dictionary = self._dictionary is not self._first_dictionary
         if not self._shaped and (has_moved or has_new_dictionary):
             self._shaped = self._new_pass(3)

@@ -9,8 +9,9 @@ import numpy as np
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.constants import DRUMS, KEPT_SHARES, MIX, PIECES, SHARE_STEPS
 from rtsep.dsp.core import Core
-from rtsep.dsp.knobs import SILENCE_DB
+from rtsep.dsp.knobs import BYPASS, Role, named
 from rtsep.dsp.model.nmf import REFRESH_STEPS
+from rtsep.dsp.synthesis import faders
 from rtsep.offline import blas, correction
 from rtsep.offline.correction import Correction
 from rtsep.offline.paged_audio import PagedAudio
@@ -24,7 +25,6 @@ WARM_UP = 4608
 RINGING = 64
 """And it is silent after 0.2 s of silence."""
 
-PIECE_KNOBS = ("kick_db", "snare_db", "cymbals_db")
 _ENGINE_SHARE = 0.26
 """Of the time that `offline` takes."""
 _TAIL_GRIDS = 4
@@ -147,5 +147,4 @@ def amount(knobs: Mapping[str, float]) -> float:
 
 def piece_gains(knobs: Mapping[str, float]) -> list[float]:
     """Those of the kick, the snare and the cymbals."""
-    wanted_db = [0.0 if knobs["bypass"] else knobs[name] for name in PIECE_KNOBS]
-    return [10 ** (db / 20) if db > SILENCE_DB else 0.0 for db in wanted_db]
+    return [faders.piece_gain(knobs[name], knobs[BYPASS]) for name in named(Role.PIECE)]

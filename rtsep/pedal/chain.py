@@ -4,6 +4,7 @@ from collections.abc import Iterable, MutableSequence
 from typing import Any
 
 import numpy as np
+import pedalboard
 
 from rtsep.moved import public
 from rtsep.pedal import functions, members, turns
@@ -26,7 +27,7 @@ class Chain(Processor, MutableSequence[Any]):
     """
 
     def __init__(self, plugins: Iterable[Any] | None = None) -> None:
-        self._effects = [members.checked(effect) for effect in plugins or ()]
+        self._effects = [checked(effect) for effect in plugins or ()]
 
     def __len__(self) -> int:
         return len(self._effects)
@@ -36,13 +37,13 @@ class Chain(Processor, MutableSequence[Any]):
 
     def __setitem__(self, index: Any, value: Any) -> None:
         several = isinstance(index, slice)
-        self._effects[index] = [*map(members.checked, value)] if several else members.checked(value)
+        self._effects[index] = [*map(checked, value)] if several else checked(value)
 
     def __delitem__(self, index: Any) -> None:
         del self._effects[index]
 
     def insert(self, index: int, value: Any) -> None:
-        self._effects.insert(index, members.checked(value))
+        self._effects.insert(index, checked(value))
 
     def reset(self) -> None:
         with turns.taken(self._stateful(), patient=True):
@@ -91,3 +92,12 @@ class Chain(Processor, MutableSequence[Any]):
 
     def __repr__(self) -> str:
         return f"Chain({self._effects!r})"
+
+
+def checked(effect: Any) -> Any:
+    """A list becomes a Pedalboard or, if that could not hold its members, a Chain."""
+    if not isinstance(effect, list | tuple):
+        return members.checked(effect)
+    each = [*map(checked, effect)]
+    is_native = all(isinstance(member, pedalboard.Plugin) for member in each)
+    return pedalboard.Pedalboard(each) if is_native else Chain(each)

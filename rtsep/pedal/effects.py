@@ -1,5 +1,6 @@
 """Builds the effects that a preset declares. It can name pedalboard's own, and allowed plugins."""
 
+import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,11 +8,12 @@ from typing import Any
 
 import pedalboard
 
+from rtsep.dsp.knobs import Knob, Role, common_db
 from rtsep.errors import InputError, unknown
 from rtsep.hush import hushed
 from rtsep.pedal import members
 from rtsep.store import storage, tables
-from rtsep.store.presets import Preset
+from rtsep.store.presets import PLACES, Preset
 
 _NOT_EFFECTS = (pedalboard.PluginContainer, pedalboard.ExternalPlugin)
 _BUILT_IN = {
@@ -34,10 +36,25 @@ class Effects:
         try:
             self.boards = {place: self._board(chain, 0) for place, chain in preset.effects.items()}
             for binding in preset.midi.bindings:
-                if "." in binding.knob:
+                if binding.is_effects:
                     self._check_range(binding.knob, (binding.low, binding.high))
         except InputError as error:
             raise InputError(f"{preset.path}: {error}") from None
+        ends: dict[str, list[float]] = {}
+        for binding in filter(lambda binding: binding.is_effects, preset.midi.bindings):
+            ends.setdefault(binding.knob, []).extend((binding.low, binding.high))
+        self.knobs = [
+            Knob(name, Role.EFFECT, name, min(own), max(own), self.get(name), "", "")
+            for name, own in ends.items()
+        ]
+        """Each parameter that the preset maps, over the range that it is mapped with."""
+
+    def gain_db(self) -> float:
+        """What the `Gain` effects add to the volume, as they are now."""
+        drums_db, rest_db, output_db = (
+            20 * math.log10(max(_gain(self.boards.get(place)), 1e-9)) for place in PLACES
+        )
+        return output_db + common_db(drums_db, rest_db)
 
     def get(self, name: str) -> float:
         """The value of `id.parameter`."""
@@ -124,6 +141,13 @@ class Effects:
             return pedalboard.Convolution(str(path))
         except RuntimeError:
             raise InputError(f"cannot read the impulse response {path}.") from None
+
+
+def _gain(effect: Any) -> float:
+    if isinstance(effect, pedalboard.PluginContainer):
+        gains = [_gain(member) for member in effect]
+        return sum(gains) if isinstance(effect, pedalboard.Mix) else math.prod(gains)
+    return 10 ** (min(effect.gain_db, 200) / 20) if isinstance(effect, pedalboard.Gain) else 1.0
 
 
 def _take(table: dict[str, Any], key: str) -> str:

@@ -12,13 +12,6 @@ from rtsep.pedal.contract import BUFFER_SIZE, Processor, Stream, new_stream, wal
 
 
 def checked(effect: Any) -> Any:
-    """A list becomes a Pedalboard or, if that could not hold its members, a Chain."""
-    if isinstance(effect, list | tuple):
-        from rtsep.pedal.chain import Chain
-
-        each = [*map(checked, effect)]
-        is_native = all(isinstance(member, pedalboard.Plugin) for member in each)
-        return pedalboard.Pedalboard(each) if is_native else Chain(each)
     if functions.is_function(effect):
         functions.check_arguments(effect)
     elif not isinstance(effect, pedalboard.Plugin | Processor) or not effect.is_effect:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from rtsep.dsp.constants import DRUMS, MIX, REST
-from rtsep.dsp.core import Core
+from rtsep.dsp.faders import Faders
 from rtsep.errors import InputError
 from rtsep.pedal.contract import Stream
 from rtsep.pedal.members import open_stream
 
-_BYPASS_S, _EASE_S = 0.02, 0.01
+_EASE_S = 0.01
 
 
 class _Aligner:
@@ -48,27 +48,39 @@ class Rack:
 
     def __init__(
         self,
-        faders: Core,
+        faders: Faders,
+        rate: float,
+        channels: int,
         boards: dict[str, Any],
         buffer_size: int,
         opener: Callable[..., Stream] = open_stream,
     ) -> None:
         self.faders = faders
+        self.dry_gain = 1.0
+        self._rate = rate
+        self._bypass = faders.twin()
         self._easing = np.zeros(0, np.float32)
         self._drums, self._harmonic, self._output = (
             _watched(
                 place,
-                faders.sample_rate,
-                opener(boards.get(place), faders.sample_rate, faders.channels, buffer_size),
+                rate,
+                opener(boards.get(place), rate, channels, buffer_size),
             )
             for place in ("drums", "harmonic", "output")
         )
         self._stems, self._ends = _Aligner(), _Aligner()
-        self._bypass = faders.get("bypass")
+
+    def freeze(self) -> None:
+        self.faders = self.faders.twin(frozen=True)
+        self._bypass = self._bypass.twin(frozen=True)
+
+    def jump(self) -> None:
+        self.faders = Faders(self.faders.knobs, self._rate, quick=self.faders.is_quick)
+        self._bypass = self.faders.twin()
 
     def ease_in(self) -> int:
         """Fade in the next few frames, as a reverb would echo a sudden start. Returns how many."""
-        frames = int(_EASE_S * self.faders.sample_rate)
+        frames = int(_EASE_S * self._rate)
         self._easing = np.sin(np.linspace(0, np.pi / 2, frames, dtype=np.float32)) ** 2
         return frames
 
@@ -78,13 +90,9 @@ class Rack:
             tracks[..., :count] *= self._easing[:count]
             self._easing = self._easing[count:]
         stems = self._drums(tracks[DRUMS].copy()), self._harmonic(tracks[REST].copy())
-        mix, drums, rest = self.faders.fade(self._stems(tracks[MIX], *stems))
-        ends = self._ends(self._output(mix), drums, rest, mix)
-        # The faders bypass all that is before them. This does the same for the output's effects.
-        wanted = self.faders.get("bypass")
-        if wanted or self._bypass:
-            moved = np.arange(ends.shape[2] + 1) / (_BYPASS_S * self.faders.sample_rate)
-            ramp = np.clip(self._bypass + (moved if wanted else -moved), 0, 1).astype(np.float32)
-            ends[MIX] = ends[MIX] * (1 - ramp[1:]) + ends[3] * ramp[1:]
-            self._bypass = float(ramp[-1])
-        return ends[:3]
+        faded = self._stems(tracks[MIX], *stems)
+        self.faders.fade(faded)
+        wet, dry = np.split(self._ends(self._output(faded[MIX]), *faded[DRUMS:], *tracks), 2)
+        dry[MIX] *= np.float32(self.dry_gain)
+        self._bypass.bypass(wet, dry)
+        return wet

@@ -9,12 +9,13 @@ import numpy as np
 from rtsep.dsp.base import records
 from rtsep.dsp.constants import MIX
 from rtsep.dsp.core import Core
+from rtsep.dsp.faders import Faders
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.state import STATE
 from rtsep.engine import HasKnobs, Pieces, Stems, checked_latency, new_core, streaming_latency
 from rtsep.errors import InputError
 from rtsep.moved import public
-from rtsep.pedal import members, turns
+from rtsep.pedal import chain, members, turns
 from rtsep.pedal.contract import Processor, Stream, flush
 from rtsep.pedal.effects import Effects
 from rtsep.pedal.rack import Rack
@@ -23,7 +24,7 @@ from rtsep.store import dictionaries, presets
 
 def _board(place: str, doc: str) -> Any:
     def put(self: "Separator", effect: Any) -> None:
-        self._boards[place] = None if effect is None else members.checked(effect)
+        self._boards[place] = None if effect is None else chain.checked(effect)
 
     return property(lambda self: self._boards.get(place), put, doc=doc)
 
@@ -156,7 +157,8 @@ class Separator(HasKnobs, Processor):
                 raise turns.in_use(self)
             if [*map(id, boards.values())] != [*map(id, self._boards.values())]:
                 members.check_distinct(self)
-                rack, boards = Rack(core, self._boards, buffer_size), dict(self._boards)
+                rack = Rack(Faders(core.knobs, rate), rate, channels, self._boards, buffer_size)
+                boards = dict(self._boards)
             skip = min(early, audio.shape[1])
             early -= skip
             if not rack:
@@ -174,7 +176,9 @@ class Separator(HasKnobs, Processor):
         core = self._reset_core(rate, len(audio))
         delay = core.latency_samples
         tracks = core.separate(np.pad(audio, [(0, 0), (0, delay)]))[..., delay:]
-        return np.asarray(Rack(core, self._boards, buffer_size, members.open_whole)(tracks)[MIX])
+        faders = Faders(core.knobs, rate)
+        rack = Rack(faders, rate, len(audio), self._boards, buffer_size, members.open_whole)
+        return np.asarray(rack(tracks)[MIX])
 
     def __getstate__(self) -> dict[str, Any]:
         """The settings, dictionary and effects, without any stream in progress."""

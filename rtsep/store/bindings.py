@@ -5,17 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.knobs import SILENCE_DB
+from rtsep.dsp.knobs import ON_DESK, SILENCE_DB, Role, role_of
 from rtsep.errors import InputError, unknown
 from rtsep.store import checks, tables
-from rtsep.store.checks import ON_DESK
+from rtsep.store.commands import ON_BUTTONS
 
-PLAYER_COMMANDS = (
-    *("pause", "previous", "next", "back", "forward", "loop", "slower", "faster"),
-    *("loop_start_earlier", "loop_start_later", "loop_end_earlier", "loop_end_later"),
-)
-COMMANDS = (*PLAYER_COMMANDS, "record")
-"""What a button can ask for, in place of moving a knob."""
 _BUTTONS = ("toggle", "momentary")
 MODES = {
     "cc": ("absolute", "14-bit", "relative-1/127", "relative-63/65", "relative-1/65", *_BUTTONS),
@@ -100,11 +94,15 @@ class Binding:
 
     @property
     def is_command(self) -> bool:
-        return self.knob in COMMANDS
+        return self.knob in ON_BUTTONS
+
+    @property
+    def is_effects(self) -> bool:
+        return role_of(self.knob) is Role.EFFECT
 
     @property
     def is_switch(self) -> bool:
-        return self.knob in ON_DESK and ON_DESK[self.knob].unit == "switch"
+        return self.knob in ON_DESK and ON_DESK[self.knob].is_switch
 
     @property
     def label(self) -> str:
@@ -144,6 +142,8 @@ class MidiSettings:
     ports: tuple[str, ...] = ()
     programs: tuple[str, ...] = ()
     """The preset for each program change, from 0."""
+    ignores_programs: bool = False
+    """It says `programs = []`, as a drum kit sends one whenever its sound is changed."""
 
 
 def parse(table: dict[str, Any]) -> MidiSettings:
@@ -159,6 +159,7 @@ def parse(table: dict[str, Any]) -> MidiSettings:
         tables.whole_number(table, "channel", 1, 16),
         tuple(tables.values(table, "ports", str)),
         tuple(tables.values(table, "programs", str)),
+        table.get("programs") == [],
     )
 
 
@@ -166,8 +167,8 @@ def _parse_entry(entry: dict[str, Any]) -> list[Binding]:
     """An entry that names no control is a knob that MIDI learn has set free."""
     tables.only_keys(entry, _KEYS)
     name = tables.value(entry, "knob", str, "")
-    if name not in (*ON_DESK, *COMMANDS) and "." not in name:
-        raise InputError(unknown("knob", name, [*ON_DESK, *COMMANDS]))
+    if name not in ON_BUTTONS and not role_of(name):
+        raise InputError(unknown("knob", name, [*ON_DESK, *ON_BUTTONS]))
     tables.value(entry, "bend", bool)
     kinds = [kind for kind in MODES if kind in entry and (kind != "bend" or entry[kind])]
     if len(kinds) > 1:
@@ -179,7 +180,7 @@ def _parse_entry(entry: dict[str, Any]) -> list[Binding]:
     kind, mode = kinds[0], tables.choice(entry, "mode", MODES[kinds[0]])
     highest = 16383 if kind == "nrpn" else 31 if mode == "14-bit" else 127
     number = 0 if kind == "bend" else tables.whole_number(entry, kind, 0, highest)
-    if name in COMMANDS:
+    if name in ON_BUTTONS:
         if mode not in _BUTTONS:
             raise InputError(f'{name} needs a button: a note, or a cc with mode = "toggle".')
         low = high = 1.0

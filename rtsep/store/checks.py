@@ -6,15 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.knobs import KNOBS, SILENCE_DB, Knob
+from rtsep.dsp.knobs import KNOBS, Knob
 from rtsep.errors import InputError, unknown
-
-HOST_KNOBS = {
-    "thru_db": Knob("thru_db", SILENCE_DB, 24.0, 0.0, "dB", "Gain of the thru channels"),
-    "speed": Knob("speed", 0.5, 1.5, 1.0, "", "Speed of the songs, at the same pitch"),
-}
-"""Knobs of the live host, which the engine does not have and no preset sets."""
-ON_DESK = KNOBS | HOST_KNOBS
 
 
 def knob(name: str, value: object, table: dict[str, Knob] = KNOBS) -> float:
@@ -22,7 +15,7 @@ def knob(name: str, value: object, table: dict[str, Knob] = KNOBS) -> float:
     if name not in table:
         raise InputError(unknown("knob", name, table))
     row = table[name]
-    if row.unit == "switch":
+    if row.is_switch:
         if isinstance(value, Real | np.bool_) and value in (0, 1):
             return float(bool(value))
         raise InputError(f"{name} must be true or false, not {value!r}.")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rtsep.dsp.constants import LATENCIES, OFFLINE
-from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.knobs import KNOBS, Role, role_of
 from rtsep.errors import InputError, check_version, unknown
 from rtsep.store import bindings, checks, storage, tables
 
@@ -164,7 +164,8 @@ def default_midi() -> dict[str, Any]:
         with suppress(InputError):
             midi: dict[str, Any] = tables.value(toml_table(read_text(path)[0]), "midi", dict, {})
             if bindings.parse(midi) and not inherits_map(midi):
-                return midi | {"map": [entry for entry in midi["map"] if "." not in entry["knob"]]}
+                own = [one for one in midi["map"] if role_of(one["knob"]) is not Role.EFFECT]
+                return midi | {"map": own}
     return {}
 
 

@@ -5,22 +5,15 @@ from typing import Any, NamedTuple
 
 import tomlkit
 
+from rtsep.dsp.knobs import ON_DESK, SILENCE_DB, VOLUME
 from rtsep.errors import InputError, check_version
 from rtsep.store import bindings, checks, presets, storage, tables
 from rtsep.store.bindings import Binding
 
-VERSION = 2
-"""Format 1 had no remote, OSC or token."""
-LEVELS = (
-    "output_db",
-    "thru_db",
-    "drums_db",
-    "harmonic_db",
-    "balance",
-    "kick_db",
-    "snare_db",
-    "cymbals_db",
-)
+VERSION = 3
+"""Format 1 had no remote, OSC or token. Up to format 2, the levels were plain numbers."""
+LEVELS = tuple(name for name, knob in ON_DESK.items() if knob.is_level)
+_UNKNOWN_DB = -30.0
 _OUTPUTS = ("output_channels", "drums_channels", "harmonic_channels")
 _KINDS: dict[str, type] = {
     **dict.fromkeys(("input_device", "output_device", "system"), str),
@@ -47,17 +40,24 @@ class Rig(NamedTuple):
         return {name: value for name, value in self.options.items() if name not in dropped} | given
 
 
+class Fader(NamedTuple):
+    """As `control.controls.Control` has them."""
+
+    fader: float
+    last_audible: float
+    mute: bool
+    holds: tuple[float, ...]
+
+
 class Levels(NamedTuple):
     """Where the faders were left. It has a file of its own, so that the rig's is not rewritten."""
 
-    values: dict[str, float]
-    """For one that is muted, the value that unmuting gives."""
-    muted: list[str]
-    started_with: str
-    """The path of that run's first preset."""
-    preset_volume_db: float
+    faders: dict[str, Fader]
+    preset: str
+    """The path of the one that was playing."""
+    trim_db: float
+    """How far the player had set the volume from a preset's own."""
     effects_gain_db: float
-    """These two are of the preset that was playing last."""
 
 
 def path() -> Path:
@@ -110,19 +110,51 @@ def load_levels() -> Levels | None:
         return None
     try:
         table = _table(file)
-        values = tables.value(table, "values", dict, {})
-        tables.only_keys(values, LEVELS)
+        table = _levels_of_format_2(table) if "values" in table else table
+        faders = tables.value(table, "faders", dict, {})
+        tables.only_keys(faders, LEVELS)
         return Levels(
-            {name: checks.knob(name, value, checks.ON_DESK) for name, value in values.items()},
-            tables.values(table, "muted", str),
-            tables.value(table, "started_with", str, ""),
-            *(tables.finite(name, table.get(name)) for name in Levels._fields[-2:]),
+            {name: _fader(name, tables.value(faders, name, dict)) for name in faders},
+            tables.value(table, "preset", str, ""),
+            tables.finite("trim_db", table.get("trim_db")),
+            tables.finite("effects_gain_db", table.get("effects_gain_db")),
         )
     except InputError as error:
         cause = str(error).removeprefix(f"{file}: ").rstrip(".")
         raise InputError(f"{file}: {cause}. Delete it, and start with the volume down.") from None
 
 
+def _fader(name: str, table: dict[str, Any]) -> Fader:
+    def checked(value: Any) -> float:
+        return checks.knob(name, value, ON_DESK)
+
+    return Fader(
+        checked(table.get("fader")),
+        checked(table.get("last_audible")),
+        tables.value(table, "mute", bool, False),
+        tuple(map(checked, tables.value(table, "holds", list, []))),
+    )
+
+
+def _levels_of_format_2(table: dict[str, Any]) -> dict[str, Any]:
+    """It did not keep where a silent fader had been, so unmuting one brings it only to -30 dB."""
+    values = tables.value(table, "values", dict, {})
+    muted = tables.values(table, "muted", str)
+    faders = {
+        name: {
+            "fader": value,
+            "last_audible": _UNKNOWN_DB if value == SILENCE_DB else value,
+            "mute": name in muted,
+        }
+        for name, value in values.items()
+    }
+    volume_db = tables.finite(VOLUME, faders.get(VOLUME, {}).get("last_audible", 0))
+    trim_db = volume_db - tables.finite("preset_volume_db", table.get("preset_volume_db"))
+    return table | {"faders": faders, "preset": table.get("started_with", ""), "trim_db": trim_db}
+
+
 def save_levels(levels: Levels) -> None:
+    faders = {name: fader._asdict() for name, fader in levels.faders.items()}
+    text = tomlkit.dumps({"version": VERSION} | levels._asdict() | {"faders": faders})
     with storage.whole(_levels_path(), private=True) as draft:
-        draft.write_text(tomlkit.dumps({"version": VERSION} | levels._asdict()), encoding="utf-8")
+        draft.write_text(text, encoding="utf-8")

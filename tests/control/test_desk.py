@@ -1,89 +1,39 @@
-"""The stage's rule: the volume rises only when the player raises it."""
+"""The desk on stage. tests/live/test_volume.py holds its rule on volume."""
 
 import io
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from rtsep import Engine
 from rtsep.control import midi_files, midi_learn
-from rtsep.control.desk import Desk, Settings
 from rtsep.control.feedback import Feedback
 from rtsep.control.midi_files import Event
 from rtsep.control.recognition import Listener, recognise
+from rtsep.control.settings import Settings
 from rtsep.store import presets
+from tests.control.desks import stage
 from tests.control.test_mapper import after, cc
 from tests.support import mixture, read, tone, write_preset
 
-GAIN = "[[effects.output]]\neffect = 'Gain'\ngain_db = {}"
-
-
-def stage(preset="default", **knobs):
-    settings = Settings.of("live", preset, **knobs)
-    return Desk(settings.core(48000, 1), settings.scene(), on_stage=True)
-
 
 def switch(desk, name):
-    desk.switch(Settings.of("live").scene(name))
+    desk.switch(Settings.of("live").load(name))
 
 
 def learn(desk, knob, messages):
     listener = Listener(knob)
     listener.hear(messages, 0)
-    return midi_learn.teach(desk, listener, listener.hear([], 9))[0]
+    return midi_learn.teach(desk.midi, listener, listener.hear([], 9))[0]
 
 
-def volume_db(desk):
-    """As the engine has it, and not as the desk says."""
-    assert not desk.core.get("bypass")
-    db = desk.core.get("output_db")
-    return -np.inf if db <= -60 else db + desk.scene.output_gain_db()
-
-
-PRESETS = ["default", "in-ear", "drumless", "parallel-compression", "a.toml", "b.toml", "c.toml"]
-EVENTS = st.one_of(
-    # A plugin that an earlier test loaded may have turned subnormal numbers off.
-    st.tuples(st.just("player"), st.floats(-60, 12, width=32, allow_subnormal=False)),
-    st.tuples(st.just("preset"), st.sampled_from(PRESETS)),
-    st.tuples(st.sampled_from(["program", "reconnect", "learn"]), st.integers(0, 127)),
-    st.tuples(st.sampled_from(["bypass", "reset", "mute", "unmute"]), st.just(0)),
-)
-
-
-@given(st.sampled_from(PRESETS), st.lists(EVENTS, max_size=12))
-def test_nothing_but_the_player_raises_the_volume(home, first, events):
-    for name, text in zip("abc", (GAIN.format(-20), GAIN.format(9), "[knobs]\noutput_db = 9")):  # noqa: B905
-        write_preset(text, f"{name}.toml")
-    for learned in home.glob("*.toml"):
-        learned.unlink()
-    desk = stage(first)
-    allowed = volume_db(desk)
-    for event, value in events:
-        before = volume_db(desk)
-        match event:
-            case "player":
-                desk.set("output_db", value)
-                allowed = max(volume_db(desk), allowed if value <= -60 else -np.inf)
-                continue
-            case "preset":
-                switch(desk, value)
-            case "program" if name := desk.program([0xC0, value % 7]):
-                switch(desk, name)
-            case "reconnect":  # The controller then says where its fader is.
-                desk.mapper.let_go()
-                desk.mapper.feed([0xB0, 7, 127 if before < -3 else 0])
-            case "learn":
-                learn(desk, "output_db", cc(7, value, value ^ 1, value ^ 2))
-            case "bypass":
-                desk.set("bypass", not desk.bypassed)
-            case "reset":
-                desk.reset("output_db")
-            case "mute" | "unmute":
-                desk.mute("output_db", event == "mute")
-        # Unmuting is the player's doing, and still gives back no more than the player had set.
-        assert volume_db(desk) <= (allowed if event == "unmute" else before) + 1e-4, event
+def test_a_controller_that_says_where_its_faders_are_raises_no_cut():
+    desk = stage(output_db=-20, drums_db=-18, harmonic_db=-18)
+    learn(desk, "output_db", cc(7, 125, 126, 127))
+    desk.mapper.let_go()
+    after(desk, *cc(7, 127), *cc(20, 64, 63), *cc(21, 100))
+    assert [desk.get(name) for name in ("output_db", "drums_db", "harmonic_db")] == [-20, -18, -18]
+    assert after(desk, *cc(20, 20, 64))[-1] == 0
 
 
 def test_bypass_undoes_the_separation_and_keeps_the_volume_but_not_in_an_engine():
@@ -91,7 +41,7 @@ def test_bypass_undoes_the_separation_and_keeps_the_volume_but_not_in_an_engine(
     delay = desk.core.latency_samples
     assert np.allclose(desk.core.remix(music)[:, delay:], music[:, :-delay] / 10, atol=1e-7)
     desk.set("drums_db", 9)
-    assert (desk.get("drums_db"), desk.core.get("drums_db")) == (9, 0)
+    assert np.allclose(desk.core.remix(music)[:, delay:], music[:, :-delay] / 10, atol=1e-7)
     desk.set("bypass", 0)
     assert (desk.core.get("drums_db"), desk.core.get("cymbals_db")) == (9, -6)
     assert Engine(48000, 1, output_db=-20, bypass=True).process(tone(220)).max() == 0.25
@@ -109,6 +59,8 @@ def test_in_ear_ignores_programs_unless_they_are_listed_and_elsewhere_one_leads_
     desk = stage()
     switch(desk, "in-ear")
     assert not any(d.program([0xC0, n]) for d in (desk, stage("in-ear")) for n in range(128))
+    switch(desk, write_preset(presets.find("in-ear").read_text().partition("version = 1")[2]))
+    assert desk.preset.name == "test" and desk.program([0xC0, 1]) is None
     own = write_preset("[midi]\nprograms = ['drumless', 'in-ear']")
     desk = stage(own)
     switch(desk, "in-ear")
@@ -118,11 +70,12 @@ def test_in_ear_ignores_programs_unless_they_are_listed_and_elsewhere_one_leads_
 
 def test_a_reset_goes_to_the_presets_value_and_a_muted_knob_turns_from_its_old_one():
     desk = stage("in-ear", output_db=3, drums_db=-9)
-    desk.reset("output_db")
+    desk.reset("output_db", desk.preset_value("output_db"))
     desk.mute("drums_db", True)
     desk.turn("drums_db", 1)
+    desk.mute("drums_db", False)
     assert (desk.get("output_db"), desk.get("drums_db")) == (-6, -8)
-    desk.reset("drums_db")
+    desk.reset("drums_db", desk.preset_value("drums_db"))
     assert desk.get("drums_db") == 4
 
 
@@ -135,7 +88,7 @@ def test_a_learned_fader_finds_its_knob_and_lasts_unless_a_preset_maps_it():
         again.set("output_db", -3)
         assert after(again, *cc(20, 0), knob="output_db") == [-60] and again.get("drums_db") == 0
     switch(desk, write_preset("[midi]\nmap = [{ knob = 'decay', cc = 20 }]"))
-    assert [binding.knob for binding in desk.bindings] == ["decay"]
+    assert [binding.knob for binding in desk.mapper.bindings] == ["decay"]
 
 
 def nrpn(number, *data):
@@ -186,7 +139,7 @@ def test_an_nrpn_moves_its_own_knob_alone():
     desk = stage(write_preset(f"[midi]\nmap = [{entries}]"))
     values = [after(desk, *nrpn(*m))[-1] for m in ((301, 0, 0), (300, 127, 127), (44, 0, 0))]
     assert values == [0, 12, 12] and desk.get("decay") == 0.5
-    assert Feedback(desk).due(0)[:4] == nrpn(300, 127, 127)
+    assert Feedback(desk.midi).due(0)[:4] == nrpn(300, 127, 127)
 
 
 def test_an_encoder_takes_half_a_decibel_a_click():
@@ -200,7 +153,7 @@ def test_an_encoder_takes_half_a_decibel_a_click():
 
 def test_a_motor_is_not_sent_its_own_move_and_a_quick_second_press_is_no_echo():
     desk = stage(write_preset("[midi]\nmap = [{knob='decay', cc=1}, {knob='bypass', note=2}]"))
-    feedback = Feedback(desk)
+    feedback = Feedback(desk.midi)
     feedback.due(0)
     for message in ([0xB0, 1, 9], [0x90, 2, 127]):
         desk.mapper.feed(message)
@@ -227,3 +180,26 @@ def test_a_take_renders_with_its_own_latency_dictionary_and_bypass(cli, song):
         assert np.allclose(read(name)[:, :40000], wanted[:, :40000], atol=1e-6)
         assert np.allclose(read(name)[:, 60000:], read(song)[:, 60000:] / 10, atol=1e-6)
     assert presets.load("in-ear").midi.programs == ()
+
+
+def take(*moves):
+    with io.FileIO("a.mid", "w") as file:
+        midi_files.Writer(file).append([Event(at, setting=tuple(s)) for at, *s in moves])
+    return "--automation", "a.mid", "--latency", "live"
+
+
+@pytest.mark.parametrize("rules", ["1", "2"])
+def test_a_flag_is_not_heard_while_a_take_is_bypassed_and_is_after(cli, song, rules):
+    flags = take((0, "bypass", "1"), (0, "stage", rules), (1, "bypass", "0"))
+    assert cli("render", song, "-o", "a.wav", "--drums-db", -12, *flags)[0] == 0
+    wanted = Engine(48000, drums_db=-12).process(read(song))[:, 255:]
+    assert np.allclose(read("a.wav")[:, :48000], read(song)[:, :48000], atol=1e-7)
+    assert np.allclose(read("a.wav")[:, 52000:90000], wanted[:, 52000:90000], atol=1e-6)
+
+
+@pytest.mark.parametrize(("rules", "gain"), [("1", 1), ("2", 0.1)])
+def test_a_take_is_bypassed_by_the_rules_of_its_day(cli, song, rules, gain):
+    cuts = [(0, name, "-20") for name in ("drums_db", "harmonic_db")]
+    flags = take(*cuts, (0, "stage", rules), (0.5, "bypass", "1"))
+    assert cli("render", song, "-o", "a.wav", *flags)[0] == 0
+    assert np.allclose(read("a.wav")[:, 30000:], gain * read(song)[:, 30000:], atol=1e-6)

@@ -4,15 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtsep.control import midi_learn, recognition
-from rtsep.control.desk import Desk, Settings
+from rtsep.control.settings import Settings
 from rtsep.dsp.knobs import KNOBS
 from rtsep.store import presets
+from tests.control.desks import desk_for
 from tests.support import ROOT, write_preset
-
-
-def desk_for(preset):
-    settings = Settings.of("live", preset)
-    return Desk(settings.core(48000, 1), settings.scene())
 
 
 def mapped(entry, knob="drums_db", midi=""):
@@ -117,7 +113,7 @@ def test_soft_takeover_waits_for_the_hand_to_reach_the_knob():
 def test_an_effects_parameter_is_mapped():
     desk = desk_for("dry-drums")
     desk.mapper.feed([0xB0, 26, 127])
-    assert desk.scene.effects.boards["harmonic"][0].wet_level == pytest.approx(0.6)
+    assert desk.loaded.effects.boards["harmonic"][0].wet_level == pytest.approx(0.6)
 
 
 @given(
@@ -215,7 +211,7 @@ def test_a_coarse_byte_alone_reaches_silence_and_an_encoder_never_jumps_the_wron
 def test_an_output_that_was_turned_down_stays_down_through_a_program_change():
     desk = desk_for("default")
     desk.set("output_db", -30)
-    desk.switch(Settings.of("live").scene("in-ear"))
+    desk.switch(Settings.of("live").load("in-ear"))
     assert (desk.get("output_db"), desk.get("drums_db")) == (-36, 4)
 
 

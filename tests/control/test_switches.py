@@ -3,17 +3,17 @@
 import pytest
 
 from rtsep.control import midi_learn
-from rtsep.control.desk import Desk, Settings
 from rtsep.control.recognition import Listener
+from tests.control.desks import stage
 from tests.support import write_preset
 
 HALF_DAMPER = [30, 70, 100, 127, 90, 40, 0]
 
 
 def desk_with(text):
-    settings = Settings.of("live", write_preset(text))
-    desk, done = Desk(settings.core(48000, 1), settings.scene(), on_stage=True), []
-    desk.watchers.append(lambda name, _: done.append(name))
+    desk, done = stage(write_preset(text)), []
+    for watchers in (desk.knob_watchers, desk.command_watchers):
+        watchers.append(lambda name, _: done.append(name))
     return desk, done
 
 
@@ -33,7 +33,7 @@ def test_a_pedal_that_is_down_through_a_change_of_preset_does_not_act_again():
     desk, done = desk_with("[[midi.map]]\nknob = 'next'\ncc = 64\nmode = 'toggle'")
     for value in HALF_DAMPER:
         desk.mapper.feed([0xB0, 64, value])
-        desk.switch(desk.scene)
+        desk.switch(desk.loaded)
     assert done.count("next") == 1
 
 
@@ -55,7 +55,7 @@ def test_a_control_of_the_hosts_leaves_the_default_faders_working(entry):
 def test_a_command_is_learned_as_a_switch(sent, mode):
     (desk, done), listener = desk_with(""), Listener("loop")
     listener.hear([[0xB0, 64, value] for value in sent], 0)
-    binding, saved = midi_learn.teach(desk, listener, listener.hear([], 4))
+    binding, saved = midi_learn.teach(desk.midi, listener, listener.hear([], 4))
     assert binding.mode == mode and binding in saved.midi.bindings and not done
     for value in HALF_DAMPER if mode == "toggle" else [0]:
         desk.mapper.feed([0xB0, 64, value])

@@ -22,7 +22,7 @@ long allocations(Callback *f, long in, long out, long n, long data) {
 PROGRAM = """
 import ctypes, numba, numpy as np, rtsep
 from rtsep.dsp.base import native
-from rtsep.live.audio.bridge import CALLBACK
+from rtsep.live.audio.shared import CALLBACK
 from rtsep.live.audio.shared_memory import Memory
 
 allocations = ctypes.CDLL(None).allocations
@@ -39,19 +39,18 @@ for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (19200
     core = engine._core
     core.move_to(memory.state)
     memory.attach()
-    bridge = memory.bridge
-    memory.tape("played").append(np.full((4 * channels, 9999), 0.1, "f"))
-    for name, value in dict(device_inputs=channels, device_outputs=1,
-            thru_count=1, thru_wanted=1, matching=1,
-            output_count=1, ceiling=0.1, wanted_delay=500, wet_wanted=1).items():
-        bridge[name] = value
+    s = memory.shared
+    memory.ring("played").append(np.full((4 * channels, 9999), 0.1, "f"))
+    s.channels.device_inputs, s.limiter.ceiling, s.effects.wanted_delay = channels, 0.1, 500
+    s.channels.device_outputs = s.channels.output_count = s.thru.count = s.playback.gain = 1
+    s.effects.matching = s.effects.wet_wanted = s.effects.dry_limit = 1
     noise = np.random.default_rng(0).standard_normal((rate, channels), np.float32)
     out = np.zeros(rate, np.float32)
     for frames in (1, 128, rate):
         core.set({'drums_db': core.get('drums_db') - 3})
         core.use(rtsep.store.dictionaries.load("rock"))
         buffers = noise.ctypes.data, out.ctypes.data
-        print(allocations(callback, *buffers, frames, bridge.ctypes.data))
+        print(allocations(callback, *buffers, frames, s.array.ctypes.data))
     assert out.any()
 """
 

@@ -9,19 +9,41 @@ import soundfile
 from rtsep.control.settings import Settings
 from rtsep.dsp.base import native
 from rtsep.live.audio import devices
-from rtsep.live.audio.bridge import CALLBACK
-from rtsep.live.host import Host, Show
+from rtsep.live.audio.routing import Patch
+from rtsep.live.audio.shared import CALLBACK
+from rtsep.live.host import Host
+from rtsep.live.options import Options
 from rtsep.live.player.practice import Practice
 
 
-def load(*paths, start=None, loop=None, speed=1, paused=False, after_song="next", show=(), **knobs):
+def load(
+    *paths,
+    start=None,
+    loop=None,
+    speed=1,
+    paused=False,
+    after_song="next",
+    thru=None,
+    more=(),
+    **knobs,
+):
     practice = Practice.of(start, loop, speed, paused, after_song)
-    card = devices.Device(0, "card", "", 0, 2, 48000)
+    options = Options(
+        Settings.of("live", **knobs), Patch(thru_channels=thru), paths, practice, **dict(more)
+    )
+    card = devices.Device(0, "card", "", 2, 2, 48000)
     with mock.patch.object(devices, "choose", lambda *_: card):
-        host = Host(Show(Settings.of("live", **knobs), play=paths, practice=practice, **dict(show)))
+        host = Host(options)
     host._assemble()
     host._memory.attach()
     return host
+
+
+def turn(host, out, inputs=None):
+    """One callback. Both are (frames, 2)."""
+    incoming = 0 if inputs is None else inputs.ctypes.data
+    address = host.shared.array.ctypes.data
+    native.library(CALLBACK).callback(incoming, out.ctypes.data, len(out), 0, 0, address)
 
 
 def play(host, seconds):
@@ -29,9 +51,28 @@ def play(host, seconds):
     out = np.zeros((round(100 * seconds), 480, 2), np.float32)
     for block in out:
         host.player.serve(0)
-        callback = native.library(CALLBACK).callback
-        callback(0, block.ctypes.data, 480, 0, 0, host.bridge.ctypes.data)
+        turn(host, block)
     return out.reshape(-1, 2).T
+
+
+def settle(host):
+    """Until the preset that was asked for is playing."""
+    host.programs.poll()
+
+
+def gains(host):
+    """Those of the drums, the band and the thru input, once they have settled.
+
+    In place of a song, the drums are a constant on the left and the band one on the right, and they
+    pass the engine by. The input changes its sign at each frame.
+    """
+    frames, level = 24000, 1 / 64
+    rows = np.array([0, 0, 1, 1, 1, 0, 0, 1], np.float32)[:, None] * np.full(frames + 999, level)
+    host._memory.ring("played").overwrite(int(host.shared.playback.position), rows)
+    signs = np.resize(np.array([1, -1], np.float32), frames)
+    out = np.zeros((frames, 2), np.float32)
+    turn(host, out, np.stack([level * signs] * 2, axis=1))
+    return np.abs([*out[-2:].mean(axis=0), (out[-2, 0] - out[-1, 0]) / 2]) / level
 
 
 def write(name, audio, rate=48000):

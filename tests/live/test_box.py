@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 
 from bench.rig import wait_for
-from rtsep.live import levels
 from rtsep.live.audio import devices
 from rtsep.store import rigs
 from tests.live import deck
@@ -70,7 +69,7 @@ def test_a_restart_has_the_same_address_and_is_no_louder(live, bay, cli, song):
     first = address(running)
     bay.plug_midi()
     bay.send(0xB0, 7, 20)
-    left_db = wait_for(lambda: (kept := rigs.load_levels()) and kept.values["output_db"])
+    left_db = wait_for(lambda: (kept := rigs.load_levels()) and kept.faders["output_db"].fader)
     running.finish(signal.SIGTERM)
     assert rigs.path().stat().st_mode & 0o777 == 0o600 and left_db < -10
 
@@ -117,10 +116,10 @@ def test_levels_come_back_under_the_volumes_rule(flags, volume_db, drums_db):
     for name, value in (("output_db", -10), ("drums_db", 5), ("thru_db", -7)):
         first.desk.set(name, value)
     first.desk.mute("thru_db", True)
-    rigs.save_levels(levels.Keeper(first.desk, print)._now())
-    desk = deck.load(song, show={"levels": rigs.load_levels()}, **flags).desk
+    rigs.save_levels(first.desk.levels())
+    desk = deck.load(song, more={"levels": rigs.load_levels()}, **flags).desk
     assert (desk.get("output_db"), desk.get("drums_db")) == pytest.approx((volume_db, drums_db))
-    assert (desk.get("thru_db"), desk.under("thru_db")) == (-60, -7)
+    assert (desk.get("thru_db"), desk.control("thru_db").fader) == (-60, -7)
 
 
 def test_an_empty_rig_is_refused(cli):
@@ -144,13 +143,15 @@ def test_a_pedal_starts_and_stops_numbered_takes(host, bay):
     with host(pedal, record=Path("takes")) as running:
         bay.plug_midi()
         play_for(running, 0.3)
-        assert not running.recording
+        assert not running.takes.running
         notice(running, "not recording yet")
         stomp("recording takes/take-008.wav")
         play_for(running, 0.5)
         stomp("take-008.wav has ended")
-        play_for(running, 0.3)
-        stomp("recording takes/take-009.wav")
+        play_for(running, 0.5)
+        bay.send_together([[0xB0, 64, value] for value in (127, 0, 127, 0)])  # A double tap.
+        notice(running, "recording takes/take-009.wav")
+        notice(running, "counts once")
         play_for(running, 0.2)
     first, second = (read(f"takes/take-00{number}.wav")[0] * (1 << 23) for number in (8, 9))
     assert first.size > 24000 and second.size > 9000 and second[0] - first[-1] > 14000

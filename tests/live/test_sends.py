@@ -33,7 +33,7 @@ def test_live_effects_are_the_separators_after_a_fixed_delay_that_is_shown(host,
         preset, options=options, play=song, record=Path("out.wav"), effects_delay_ms=500
     ) as running:
         until(running, lambda: running.finished)
-        delay = int(running.bridge["delay"])
+        delay = int(running.shared.effects.delay)
         assert f"effects {delay / 48:.1f}" in status.delay(running)
     wanted = Separator(preset, **options)(read(song), 48000)
     assert sdr_db(read(song), wanted) < 20
@@ -48,7 +48,11 @@ def test_late_or_broken_effects_leave_the_dry_stems_playing_and_say_so(host, bay
 
     bay.play(tone(220, seconds=60, channels=2))
     with host(write_preset(QUIET), record=Path("out.wav"), effects_delay_ms=500) as running:
-        monitor, rack, go = status.Monitor(running), running.sends._playing.rack, threading.Event()
+        monitor, rack, go = (
+            status.Monitor(running),
+            running.inserts._playing.rack,
+            threading.Event(),
+        )
         assert level() == 0.025
         rack._output = lambda block: go.wait() and block
         assert level() == 0.025 and "effects late, dry stems playing" in monitor.read().alerts

@@ -29,9 +29,9 @@ def test_bypass_presets_and_failing_effects_never_make_it_louder(host, bay):
         running.desk.set("bypass", 1)
         assert heard_peak(running, bay) == 0.0125
         running.desk.set("bypass", 0)
-        running.sends._playing.rack._output = lambda block: 1 / 0
+        running.inserts._playing.rack._output = lambda block: 1 / 0
         assert heard_peak(running, bay) == 0.0125
-        running.switch("default")
+        running.programs.switch("default")
         notice(running, "preset: default")
         assert heard_peak(running, bay, 0.6) == 0.0125
         running.desk.mute("output_db", True)
@@ -41,7 +41,7 @@ def test_bypass_presets_and_failing_effects_never_make_it_louder(host, bay):
 
 
 @pytest.mark.slow
-def test_it_waits_for_a_client_plays_through_ctrl_z_and_fades_in_when_that_restarts(live, server):
+def test_it_waits_for_a_client_plays_through_ctrl_z_and_always_fades_in(live, server):
     running = live(*PATCH, "--wait", "--output-db", -20)
     running.expect("waiting")
     for visit, words in enumerate(("running", "is back after")):
@@ -52,7 +52,7 @@ def test_it_waits_for_a_client_plays_through_ctrl_z_and_fades_in_when_that_resta
             heard = from_first_sound(bay.heard())[0]
             assert "rtsep:out_0" in subprocess.check_output(["jack_lsp"], text=True)
         running.expect("is gone", times=visit + 1)
-    assert heard[:480].max() < 0.02 and abs(heard.max() - 0.05) < 1e-4, running.output
+        assert heard[:480].max() < 0.02 and abs(heard.max() - 0.05) < 1e-4, running.output
     assert running.finish(signal.SIGTERM) == 0
 
 
@@ -87,14 +87,14 @@ def test_a_driver_that_hangs_as_it_opens_is_replaced(host, monkeypatch):
         real_launch(audio)
 
     turns = chain([True, False, True], repeat(False))
-    real_launch, real_main = supervisor.Audio.launch, driver.main
-    monkeypatch.setattr(supervisor.Audio, "launch", launch)
+    real_launch, real_main = supervisor.Driver.launch, driver.main
+    monkeypatch.setattr(supervisor.Driver, "launch", launch)
     with pytest.raises(InputError, match="does not answer"), host():
         pass
     with host() as running:
-        running.audio._process.kill()
+        running.driver._process.kill()
         notice(running, "is gone")
-        wait_for(lambda: not running.device_lost, 150)
+        wait_for(lambda: not running.driver.is_lost, 150)
         play_for(running, 0.1)
 
 

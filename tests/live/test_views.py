@@ -1,4 +1,4 @@
-"""Keys, MIDI, OSC and the phone in any order, against one desk and the real callback."""
+"""Keys, MIDI, OSC and the phone in any order, against the player and the real callback."""
 
 import socket
 from pathlib import Path
@@ -9,10 +9,10 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
+from rtsep.dsp.knobs import ON_DESK
 from rtsep.live.ports.osc import Osc
 from rtsep.live.ui import keys, status
 from rtsep.live.ui.phone import Phone, Taper
-from rtsep.store.checks import ON_DESK
 from tests.live import deck
 from tests.live.ports.test_osc import build_msg
 from tests.support import tone, write_preset
@@ -37,10 +37,8 @@ class Stage(RuleBasedStateMachine):
         self.host = deck.load(*songs, preset="stage.toml", latency="live", after_song="wait")
         self.desk = self.host.desk
         self.keys, self.osc = keys.Keys(self.host), Osc(self.host, socket.socket())
-        self.phone = Phone(self.host, status.Monitor(self.host), self.host.presets())
-        self.muted, self.paused = set(), False
-        self.loudest_db = 0
-        """That the player has asked for."""
+        self.phone = Phone(self.host, status.Monitor(self.host), self.host.programs.offered())
+        self.paused = False
 
     def teardown(self):
         self.osc._socket.close()
@@ -53,69 +51,22 @@ class Stage(RuleBasedStateMachine):
             self.keys.press("down")
         self.keys.press(key)
 
-    @rule(view=views, name=gains, share=st.floats(0.01, 0.3), way=st.sampled_from([-1, -1, 1]))
-    def move_a_fader(self, view, name, share, way):
-        before = self.desk.under(name)
+    @rule(view=views, name=gains, way=st.sampled_from([-1, 1]))
+    def move_a_fader(self, view, name, way):
+        before = self.desk.get(name)
         if view == "keys":
             self.press(name, "left" if way < 0 else "right")
-            self.muted -= {name} if way > 0 else set()  # Only the key that turns it up unmutes.
         elif view == "midi":
-            (binding,) = (b for b in self.desk.bindings if b.knob == name and not b.is_button)
+            (binding,) = (b for b in self.host.midi.mapper.bindings if b.knob == name)
             here = round(127 * binding.position(before))
-            for value in (here, here + way * (3 + round(127 * share))):
+            for value in (here, here + 9 * way):
                 self.host.moves.feed([0xB0, CC_OF[name], int(np.clip(value, 0, 127))])
         elif view == "osc":
-            self.send(name, float(np.clip(before + way * 60 * share, -60, 12)))
+            self.send(name, float(np.clip(before + 6 * way, -60, 12)))
         else:
-            self.phone.obey("drag", name, way * share)
+            self.phone.obey("drag", name, way * 0.1)
             self.phone.obey("release", name, 0)
-        after = self.desk.under(name)
-        assert way > 0 or after <= before + 1e-3
-        if name == VOLUME:
-            self.loudest_db = after
-
-    # A plugin that an earlier test loaded may have turned subnormal numbers off.
-    @rule(name=gains, share=st.floats(-0.2, 0.2, allow_subnormal=False))
-    def scroll_over_a_fader(self, name, share):
-        before = self.desk.under(name)
-        self.phone.obey("drag", name, share)
-        self.phone.obey("cancel", name, 0)
-        assert self.desk.under(name) == pytest.approx(before)
-
-    @rule(value=st.integers(0, 127))
-    def touch_a_midi_fader_that_is_far_above_the_volume(self, value):
-        (binding,) = (b for b in self.desk.bindings if b.knob == VOLUME)
-        if value > 127 * binding.position(self.desk.under(VOLUME)) + 4:
-            self.desk.mapper.let_go()
-            self.host.moves.feed([0xB0, 7, value])
-
-    @rule(view=st.sampled_from(["keys", "osc", "phone"]), name=gains)
-    def toggle_a_mute(self, view, name):
-        wanted = self.desk.get(name) > -60
-        if view == "keys":
-            self.press(name, "m")
-        elif view == "osc":
-            self.send(f"{name}/mute", int(wanted))
-        else:
-            self.phone.obey("mute", name, wanted)
-        self.muted = self.muted | {name} if wanted else self.muted - {name}
-        if name == VOLUME and not wanted and self.loudest_db == -60:
-            self.loudest_db = 0  # Faded right out, it comes back, but never over the preset's.
-
-    @rule(on_phone=st.booleans())
-    def reset_the_volume(self, on_phone):
-        self.phone.obey("reset", VOLUME, 0) if on_phone else self.press(VOLUME, "0")
-
-    @rule(view=st.sampled_from(["keys", "osc", "phone"]))
-    def toggle_bypass(self, view):
-        wanted = not self.desk.bypassed
-        if view == "keys":
-            self.keys.press("b")
-        elif view == "osc":
-            self.send("bypass", int(wanted))
-        else:
-            self.phone.obey("bypass", "", wanted)
-        assert self.desk.bypassed == wanted
+        assert way * (self.desk.get(name) - before) > 0 or not -59 < before < 11
 
     @rule(name=st.sampled_from(["stage", "drumless", "in-ear"]), on_phone=st.booleans())
     def switch_preset(self, name, on_phone):
@@ -123,8 +74,7 @@ class Stage(RuleBasedStateMachine):
             self.phone.obey("preset", "", self.phone.lists()["presets"].index(name))
         else:
             self.send("preset", name)
-        self.host.attend()
-        self.muted &= {VOLUME}
+        deck.settle(self.host)
         assert self.phone.state()["preset"] == self.osc.state()["/rtsep/preset"] == name
 
     @rule(view=views, name=st.sampled_from([*PEDAL_OF]), seconds=st.sampled_from([0.02, 0.2]))
@@ -143,28 +93,13 @@ class Stage(RuleBasedStateMachine):
         deck.play(self.host, seconds)
 
     @invariant()
-    def the_volume_is_never_over_what_was_asked_for(self):
-        assert self.desk.under(VOLUME) <= self.loudest_db + 1e-3
-
-    @invariant()
-    def what_is_muted_is_silent(self):
-        assert all(self.desk.get(name) == -60 for name in self.muted)
-        assert VOLUME not in self.muted or np.abs(deck.play(self.host, 0.05)[:, 1920:]).max() < 1e-4
-
-    @invariant()
-    def every_view_shows_the_desk(self):
+    def every_view_shows_the_player(self):
         on_phone, by_osc = self.phone.state(), self.osc.state()
-        knobs = {knob["name"]: knob for knob in on_phone["knobs"]}
-        for name in CC_OF:
-            is_silent = self.desk.shown()[name] == "silent"
-            assert knobs[name]["muted"] == by_osc[f"/rtsep/{name}/mute"] == is_silent
-            assert knobs[name]["text"] == ON_DESK[name].show(by_osc[f"/rtsep/{name}"])
-            assert is_silent or knobs[name]["text"] == self.desk.shown()[name]
         assert on_phone["player"]["paused"] == by_osc["/rtsep/state/paused"] == self.paused
         assert on_phone["player"]["loop"] == by_osc["/rtsep/state/loop"]
 
     @invariant()
-    def the_tape_loops_just_when_a_loop_is_shown(self):
+    def the_ring_loops_just_when_a_loop_is_shown(self):
         player = self.host.player
         if loop := player._whole_loop():
             assert loop.song == player._meant(player._heard_position()).song
@@ -175,7 +110,7 @@ class Stage(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize("examples", [5, pytest.param(40, marks=pytest.mark.slow)])
-def test_any_order_of_moves_keeps_the_desks_rules(examples):
+def test_any_order_of_moves_keeps_the_views_and_the_player_in_step(examples):
     deck.write("a.wav", tone(220, seconds=300))
     write_preset(MAP, "stage.toml")
     run_state_machine_as_test(

@@ -1,13 +1,17 @@
 """Waits on a running host by its own clock, so that a slow machine changes no result."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from bench.rig import wait_for
 
+_unread = WeakKeyDictionary()
+
 
 def until(host, condition):
-    """Attends to the host, as its main thread must."""
-    return wait_for(lambda: host.attend() or condition())
+    """Polls the host, as its main thread must."""
+    return wait_for(lambda: host.programs.poll() or condition())
 
 
 def play_for(host, seconds):
@@ -15,10 +19,15 @@ def play_for(host, seconds):
     until(host, lambda: host.seconds >= end)
 
 
+def said(host):
+    """The notices that no test has yet looked at."""
+    unread = _unread.setdefault(host, [])
+    unread += map(str, host.notices.take())
+    return unread
+
+
 def notice(host, words):
-    return until(
-        host, lambda: not host.notices.empty() and words in (text := host.notices.get()) and text
-    )
+    return until(host, lambda: said(host) and words in (text := said(host).pop(0)) and text)
 
 
 def from_first_sound(audio):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rtsep.offline import blending, mid_band
+from rtsep.offline.repeats import Repeats
 
 
 def test_a_rough_proposal_is_aligned_to_a_fraction_of_a_sample_and_the_band_cancels():
@@ -14,7 +15,9 @@ def test_a_rough_proposal_is_aligned_to_a_fraction_of_a_sample_and_the_band_canc
     estimate = drums + rng.normal(0, 0.3, drums.shape).astype(np.float32)
     proposals = np.tile(places[1:], 2) + rng.uniform(-40, 40, 16)
 
-    matches = mid_band.search(estimate, estimate, slice(10, 11), proposals[None])
+    matches = mid_band.search(
+        estimate, estimate, slice(10, 11), proposals[None], Repeats(np.zeros(1))
+    )
     assert np.allclose(np.sort(matches.places[0]), places[1:], atol=0.15)
 
     def towards_the_mean(audio):

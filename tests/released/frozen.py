@@ -21,6 +21,9 @@ class _AnySystem(pickle.Unpickler):
 
 
 class Release:
+    drumless = "[knobs]\ndrums_db = -60\ndecay = 0.65"
+    """That preset up to 0.3.0. Those that ship may improve, and the takes name it."""
+
     def __init__(self, version):
         self.version = version
         self.folder = ROOT / "tests/data" / version

@@ -249,6 +249,12 @@ def head_output(
 
 
 @kernel
+def head_of(latency: int) -> int:
+    """The first three heads serve the three latencies, in their order."""
+    return latency
+
+
+@kernel
 def branch_of(head: int) -> int:
     """Of any head but the query."""
     return head // 2

@@ -10,7 +10,7 @@ from rtsep.dsp.base.jit import Record, kernel, stage
 from rtsep.dsp.base.maths import ONE, ZERO
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import PIECES
-from rtsep.dsp.synthesis.faders import linear
+from rtsep.dsp.synthesis.faders import piece_gain
 
 _TIME_CONSTANT_S = 0.012
 """Four of `live`'s hops."""
@@ -36,7 +36,7 @@ def step(own: Record, knobs: Record, elapsed_s: float) -> bool:
     own.recall = _toward(own.recall, knobs.recall, rate)
     any_piece = False
     for piece, db in enumerate((knobs.kick_db, knobs.snare_db, knobs.cymbals_db, ZERO)):
-        gain = 1.0 if knobs.bypass >= 0.5 else linear(db)
+        gain = piece_gain(db, knobs.bypass)
         own.piece_gains[piece] = _toward(own.piece_gains[piece], gain, rate)
         any_piece |= own.piece_gains[piece] != ONE
     return any_piece

@@ -1,122 +1,125 @@
-"""The audio callback, compiled to a C function that PortAudio calls without Python or its GIL."""
+"""The audio callback, compiled to a C function that PortAudio calls without Python or its GIL.
 
-from numpy import float32
+Only this file sees all of the shared state, and so only it says what feeds what. For each chunk:
 
-from rtsep.dsp.analysis.input_buffer import screened
+    _take_in            the device's input, or the player's songs
+    _separate           the engine -> three tracks, to which the player adds its own
+    effects_return      send: the tracks go to the effects, and the dry ones are delayed to match
+    faders              the dry tracks -> the remix and the stems
+    effects_return      take_back: the wet tracks, faded likewise, replace those if they are there
+    _mix                the tracks and the thru channels -> the outputs, under the ceiling
+    channels            give_out: to the device. The take is spared its fades
+
+Throughout, `s` is the shared state. A call names a part's own state first.
+"""
+
 from rtsep.dsp.base.jit import Floats, Record, exact, export
-from rtsep.dsp.base.maths import ZERO, fill
+from rtsep.dsp.base.maths import ZERO, copy, fill
 from rtsep.dsp.base.memory import atomic_add, call, floats_at, record_at
 from rtsep.dsp.base.records import offset
 from rtsep.dsp.constants import CHUNK, DRUMS, MIX, REST
-from rtsep.dsp.core import QUICK_FADE, SEPARATE
+from rtsep.dsp.core import SEPARATE
 from rtsep.dsp.entries import state_at
-from rtsep.live.audio import stages
-from rtsep.live.audio.bridge import ALL_CHANNELS, BRIDGE, CLOSING_S, OPENING_S, TAPE
+from rtsep.dsp.synthesis import faders, limiter
+from rtsep.live.audio import channels, effects_return, meters, playback, ring, thru
+from rtsep.live.audio.playback import ENGINE_INPUT, FIRST_TRACK
+from rtsep.live.audio.shared import SHARED
 
 _UNDERFLOW_OR_OVERFLOW = 0b1111
 _LOW_32_BITS = 0xFFFFFFFF
-_INPUT, _DRUMS, _HARMONIC, _OUTPUT, _THRU = range(5)
 
-_TRACKS_AT = offset(BRIDGE, "tracks")
-_bridge_at, _tape_at = record_at(BRIDGE), record_at(TAPE)
+_TRACKS_AT, _HEARD_AT, _ROUTED_AT = (offset(SHARED, name) for name in ("tracks", "heard", "routed"))
+_shared_at = record_at(SHARED)
+_ring_at = record_at(ring.STATE)
 
 
 @export
 def callback(
     incoming: int, outgoing: int, frames: int, _time: int, flags: int, address: int
 ) -> int:
-    bridge = _bridge_at(address)
-    setup, at = state_at(bridge.engine).setup, address + _TRACKS_AT
-    count = bridge.block = frames & _LOW_32_BITS  # It is a C long, which on Windows is no more.
-    inputs = floats_at(incoming, (count, bridge.device_inputs if incoming else 0))
-    outputs = floats_at(outgoing, (count, bridge.device_outputs))
-    bridge.xruns += (flags & _UNDERFLOW_OR_OVERFLOW) != 0
+    s = _shared_at(address)
+    engine = state_at(s.engine)
+    rate, channel_count = engine.setup.rate, engine.setup.channels
+    count = s.block = frames & _LOW_32_BITS  # It is a C long, which on Windows is no more.
+    device_in = floats_at(incoming, (count, s.channels.device_inputs if incoming else 0))
+    device_out = floats_at(outgoing, (count, s.channels.device_outputs))
+    s.meters.xruns += (flags & _UNDERFLOW_OR_OVERFLOW) != 0
+    if s.clock == 0:
+        faders.jump(s.faders, engine.knobs)
     for start in range(0, count, CHUNK):
         chunk = min(CHUNK, count - start)
-        tracks, heard = floats_at(at, (3, setup.channels, chunk)), inputs[start : start + chunk]
-        played = stages.advance_player(bridge, setup.rate, chunk)
-        _take_in(bridge, heard, tracks[MIX], played)
-        call(bridge.run, (bridge.engine, SEPARATE, at, at, chunk))
-        _add_separated(bridge, tracks, played)
-        stages.send_and_delay(bridge, tracks, setup.rate)
-        call(bridge.run, (bridge.engine, QUICK_FADE, at, at, chunk))
-        stages.return_wet(bridge, tracks, setup.rate)
-        _route(bridge, tracks)
-        stages.add_thru(bridge, heard, setup.rate, _THRU)
-        stages.limit(bridge, setup.rate, chunk)
-        _give_out(bridge, setup, outputs[start : start + chunk])
-        bridge.clock += chunk
+        inputs = device_in[start : start + chunk]
+        tracks = floats_at(address + _TRACKS_AT, (3, channel_count, chunk))
+        heard = floats_at(address + _HEARD_AT, (channel_count, chunk))
+        thru_inputs = floats_at(address + _HEARD_AT, (s.thru.count, chunk))
+        routed = floats_at(address + _ROUTED_AT, (s.channels.output_count, chunk))
+
+        _take_in(s, rate, inputs, tracks[MIX], heard)
+        _separate(s, address + _TRACKS_AT, tracks)
+        effects_return.send(s.effects, s.clock, rate, tracks)
+        faders.fade(s.faders, engine.knobs, faders.QUICK * rate, channel_count, tracks, chunk)
+        effects_return.take_back(s.effects, s.clock, rate, tracks)
+        channels.pick(inputs, s.thru.inputs, thru_inputs)
+        _mix(s, rate, tracks, thru_inputs, routed)
+        _record(s.take, channel_count, routed)
+        ring.publish(s.take, chunk)
+        channels.give_out(s.channels, rate, routed, device_out[start : start + chunk])
+        s.clock += chunk
     return 0
 
 
 @exact
-def _take_in(bridge: Record, inputs: Floats, block: Floats, played: int) -> None:
-    channels, frames = block.shape
-    for channel in range(channels):
-        track, whole = block[channel], bridge.spare[:frames]
-        fill(track, ZERO)
-        stages.add_played(bridge, channel, track, played)
-        for n in range(frames if inputs.shape[1] and not bridge.played.rows else 0):
-            track[n] = inputs[n, bridge.inputs[channel]]
-        for n in range(frames):
-            track[n] = whole[n] = screened(track[n])
-        stages.add_played(bridge, channels + channel, whole, played)
-        stages.meter(bridge, _INPUT, whole)
-        if bridge.take.rows:
-            stages.write(bridge.take, channel, whole)
+def _take_in(s: Record, rate: float, inputs: Floats, block: Floats, heard: Floats) -> None:
+    """Fill the engine's `block`, and `heard`, which also has a song that passes the engine by."""
+    if s.playback.songs.rows:
+        playback.begin(s.playback, s.clock, rate, len(inputs))
+        for channel in range(len(block)):
+            fill(block[channel], ZERO)
+        playback.add(s.playback, ENGINE_INPUT, block)
+    else:
+        channels.pick(inputs, s.channels.inputs, block)
+    for channel in range(len(block)):
+        copy(block[channel], heard[channel])
+    playback.add(s.playback, FIRST_TRACK + MIX, heard)
+    meters.measure(s.meters, meters.INPUT, heard)
+    _record(s.take, 0, heard)
 
 
 @exact
-def _add_separated(bridge: Record, tracks: Floats, played: int) -> None:
-    """A song that is stretched comes as three tracks, after the rows of one that is not."""
-    channels = tracks.shape[1]
-    for row in range(3 * channels):
-        stages.add_played(bridge, channels + row, tracks[row // channels, row % channels], played)
-    bridge.play_position += played
+def _separate(s: Record, address: int, tracks: Floats) -> None:
+    """address: that of `tracks`."""
+    call(s.run, (s.engine, SEPARATE, address, address, tracks.shape[2]))
+    for track in range(3):
+        playback.add(s.playback, FIRST_TRACK + track, tracks[track])
+    playback.end(s.playback)
 
 
 @exact
-def _route(bridge: Record, tracks: Floats) -> None:
-    _, channels, frames = tracks.shape
-    for output in range(bridge.output_count):
-        track, source = bridge.output_tracks[output], bridge.output_sources[output]
-        first, last = (0, channels) if source == ALL_CHANNELS else (source, source + 1)
-        routed, share = bridge.routed[output, :frames], float32(1 / (last - first))
-        fill(routed, ZERO)
-        for channel in range(first, last):
-            for n in range(frames):
-                routed[n] += share * tracks[track, channel, n]
-    for channel in range(channels):
-        stages.meter(bridge, _DRUMS, tracks[DRUMS, channel])
-        stages.meter(bridge, _HARMONIC, tracks[REST, channel])
+def _mix(s: Record, rate: float, tracks: Floats, thru_inputs: Floats, routed: Floats) -> None:
+    meters.measure(s.meters, meters.DRUMS, tracks[DRUMS])
+    meters.measure(s.meters, meters.HARMONIC, tracks[REST])
+    meters.measure(s.meters, meters.THRU, thru_inputs)
+    channels.route(s.channels, tracks, routed)
+    thru.add(s.thru, rate, thru_inputs, routed)
+    limiter.limit(s.limiter, rate, routed)
+    meters.measure(s.meters, meters.OUTPUT, routed)
 
 
 @exact
-def _give_out(bridge: Record, setup: Record, outputs: Floats) -> None:
-    frames = len(outputs)
-    for output in range(bridge.output_count):
-        stages.meter(bridge, _OUTPUT, bridge.routed[output, :frames])
-        if bridge.take.rows:
-            stages.write(bridge.take, setup.channels + output, bridge.routed[output, :frames])
-    stages.publish(bridge.take, frames)
-    for n in range(frames):  # Coming back fades in and stopping fades out. The take is spared both.
-        bridge.closed_frames += bridge.closing
-        bridge.opening = max(bridge.opening - 1 / (OPENING_S * setup.rate), 0.0)
-        gain = (1 - bridge.opening) * max(1 - bridge.closed_frames / (CLOSING_S * setup.rate), 0.0)
-        fill(outputs[n], ZERO)
-        for output in range(bridge.output_count):
-            outputs[n, bridge.output_channels[output]] = float32(gain) * bridge.routed[output, n]
+def _record(take: Record, first_row: int, audio: Floats) -> None:
+    for row in range(len(audio) if take.rows else 0):
+        ring.write(take, first_row + row, audio[row])
 
 
 @export
 def publish(address: int, frames: int) -> None:
-    """With `published`, the fences that Python's end of a tape needs and cannot make itself."""
-    stages.publish(_tape_at(address), frames)
+    """With `published`, the fences that Python's end of a ring needs and cannot make itself."""
+    ring.publish(_ring_at(address), frames)
 
 
 @export
 def published(address: int) -> int:
-    return stages.published(_tape_at(address))
+    return ring.published(_ring_at(address))
 
 
 @export

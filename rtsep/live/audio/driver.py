@@ -18,8 +18,8 @@ from rtsep.dsp.base import native
 from rtsep.errors import InputError, own_fault
 from rtsep.hush import hushed
 from rtsep.live.audio import devices
-from rtsep.live.audio.bridge import CALLBACK
 from rtsep.live.audio.routing import Routing
+from rtsep.live.audio.shared import CALLBACK
 from rtsep.live.audio.shared_memory import Memory
 from rtsep.live.jack_graph import Graph
 
@@ -43,8 +43,8 @@ def main(host: Connection, memory: Memory, routing: Routing) -> None:
             memory.attach()
             if routing.sink.is_jack:
                 _name_the_client()
-            if stream := _open(host, memory.bridge, routing):
-                _play(host, memory.bridge, stream, routing)
+            if stream := _open(host, memory.shared, routing):
+                _play(host, memory.shared, stream, routing)
     except (EOFError, ConnectionError):
         pass  # The host has died.
     except Exception as error:
@@ -83,7 +83,7 @@ def _client_name() -> str:
     return (name.value or _CLIENT).decode()
 
 
-def _open(host: Connection, bridge: np.ndarray, routing: Routing) -> Any:
+def _open(host: Connection, shared: Any, routing: Routing) -> Any:
     sd = devices.portaudio()
     while True:
         source, sink = routing.source and devices.again(routing.source), devices.again(routing.sink)
@@ -92,7 +92,7 @@ def _open(host: Connection, bridge: np.ndarray, routing: Routing) -> Any:
         else:
             found = routing._replace(source=source, sink=sink)
             try:
-                stream, compiled = new_stream(bridge, found)
+                stream, compiled = new_stream(shared, found)
             except sd.PortAudioError as error:
                 host.send(("refused", _explain(found, error)))
             else:
@@ -103,7 +103,7 @@ def _open(host: Connection, bridge: np.ndarray, routing: Routing) -> Any:
             return None
 
 
-def _play(host: Connection, bridge: np.ndarray, stream: Any, routing: Routing) -> None:
+def _play(host: Connection, shared: Any, stream: Any, routing: Routing) -> None:
     graph = Graph(watch=True) if routing.sink.is_jack else None
     slips = Slips() if routing.sink.system == devices.WASAPI else None
     client = _client_name() if graph else ""
@@ -118,10 +118,10 @@ def _play(host: Connection, bridge: np.ndarray, stream: Any, routing: Routing) -
                     break
                 if not stream.active:
                     return
-                bridge["load"] = stream.cpu_load
+                shared.meters.load = stream.cpu_load
                 if slips:
-                    played_s, block_s = (int(bridge[n]) / routing.rate for n in ("clock", "block"))
-                    bridge["xruns"] += slips.count(time.perf_counter(), played_s, block_s)
+                    played_s, block_s = shared.clock / routing.rate, shared.block / routing.rate
+                    shared.meters.xruns += slips.count(time.perf_counter(), played_s, block_s)
     if graph:
         graph.close()
     stream.close()
@@ -144,10 +144,10 @@ class Slips:
         return int(self._usual_s - before > 0.75 * block_s)
 
 
-def new_stream(bridge: np.ndarray, routing: Routing) -> tuple[Any, bool]:
+def new_stream(shared: Any, routing: Routing) -> tuple[Any, bool]:
     """The stream, and whether its callback is the compiled one."""
     sd, callback = devices.portaudio(), native.library(CALLBACK).callback
-    source, sink, address = routing.source, routing.sink, bridge.ctypes.data
+    source, sink, address = routing.source, routing.sink, shared.array.ctypes.data
     inputs, outputs = routing.opened_inputs, routing.opened_outputs
     options = {
         "device": (source.number, sink.number) if source else sink.number,

@@ -1,5 +1,7 @@
 """Decides which device channels are read and written, and at what rate."""
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +11,7 @@ from rtsep.dsp.constants import DRUMS, MAX_CHANNELS, MIX, REST
 from rtsep.engine import check_format
 from rtsep.errors import InputError
 from rtsep.live.audio import devices
-from rtsep.live.audio.bridge import ALL_CHANNELS
+from rtsep.live.audio.channels import ALL_CHANNELS
 from rtsep.live.audio.devices import Device
 
 
@@ -85,6 +87,24 @@ class Routing(NamedTuple):
         shares = np.zeros((len(self.outputs), len(self.thru)))
         shares[mix] = np.eye(len(mix)) if len(mix) == len(self.thru) else 1
         return shares
+
+
+def resolve_when_there(
+    patch: Patch, play: Played | None, wait: Callable[[str], None] | None
+) -> Routing:
+    """With `wait`, a device that is missing is waited for, and that is told why, once."""
+    has_said = False
+    while True:
+        try:
+            return resolve(patch, play)
+        except devices.Missing as error:
+            if not wait:
+                raise
+            if not has_said:
+                wait(f"waiting: {error}")
+        has_said = True
+        devices.release()
+        time.sleep(0.5)
 
 
 def resolve(patch: Patch, play: Played | None) -> Routing:

@@ -47,7 +47,7 @@ class Corrections:
     def __init__(self, setlist: Setlist, desk: Desk) -> None:
         self._setlist, self._desk = setlist, desk
         self._length = studio_pass.SEGMENT * desk.core.step
-        self._dictionary = desk.scene.dictionary
+        self._dictionary = desk.loaded.dictionary
         self._ready: dict[_Segment, _Correction] = {}
         self._missed: set[_Segment] = set()
         self._busy = False
@@ -89,9 +89,9 @@ class Corrections:
     def update(self, heard: Place, loop: Loop | None) -> bool:
         """Take what is done, and ask for more. True if what has been read is now out of date."""
         stale, wanted = False, self._wanted(heard, loop)
-        if not self._dictionary.equals(self._desk.scene.dictionary):
+        if not self._dictionary.equals(self._desk.loaded.dictionary):
             stale, self._ready = bool(self._ready), {}
-        self._dictionary = self._desk.scene.dictionary
+        self._dictionary = self._desk.loaded.dictionary
         with suppress(queue.Empty):
             segment, dictionary, made = self._done.get_nowait()
             self._busy = False

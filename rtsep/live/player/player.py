@@ -1,6 +1,6 @@
-"""Keeps the callback's tape some seconds ahead, and splices it when the music is to change course.
+"""Keeps a ring buffer some seconds ahead, and splices it when the music is to change course.
 
-The tape has rows for the engine's input, and rows that are added to its three tracks. At full speed
+The ring has rows for the engine's input, and rows that are added to its three tracks. At full speed
 the callback separates the songs, and only their offline corrections are added. At any other they
 are separated and corrected here, then stretched, and the engine hears nothing.
 """
@@ -19,7 +19,7 @@ import numpy as np
 from rtsep.control.desk import Desk
 from rtsep.dsp.constants import DRUMS
 from rtsep.dsp.core import Core
-from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.knobs import BYPASS, Role, named
 from rtsep.engine import new_core
 from rtsep.errors import InputError
 from rtsep.live.audio.shared_memory import Memory
@@ -31,18 +31,18 @@ from rtsep.live.player.stretch import LEAD_S, stretched
 from rtsep.live.player.transport import Transport
 from rtsep.live.recorder import timecode
 from rtsep.offline import studio_pass
-from rtsep.store.bindings import PLAYER_COMMANDS
+from rtsep.store.commands import FOR_PLAYER, Command
 from rtsep.store.dictionaries import Dictionary
 
 _FIRST_S, _NOTICE_S, _MARGIN_S, _WARM_UP_S = 0.5, 0.15, 0.03, 1
 _LONGEST_PIECE_S = 3
 _SNAP_S = 0.06
-_FADERS = ("drums_db", "harmonic_db", "balance", "output_db", "bypass")
-"""The callback applies these, so they never call for a splice."""
+_SHAPING = named(Role.MASK, Role.PIECE, Role.BYPASS)
+"""The knobs that the ring depends on. The callback applies the others."""
 
 
 class _Treatment(NamedTuple):
-    """All that the tape depends on, but for the place and the loop."""
+    """All that the ring depends on, but for the place and the loop."""
 
     speed: float
     corrected: float
@@ -59,7 +59,7 @@ class _Treatment(NamedTuple):
 
 @dataclass
 class _Run:
-    """What is on the tape from one splice on."""
+    """What is in the ring from one splice on."""
 
     start: int
     treatment: _Treatment
@@ -67,6 +67,12 @@ class _Run:
     """None unless it has both ends."""
     marks: list[tuple[int, Place]] = field(default_factory=list)
     """Where the music jumps, by the frames of it that came before."""
+
+
+class _Asked(NamedTuple):
+    command: Command
+    value: float
+    heard_position: int
 
 
 class Player:
@@ -79,15 +85,16 @@ class Player:
         corrections: Corrections | None,
     ) -> None:
         self.corrections = corrections
-        self._bridge, self._tape = memory.bridge, memory.tape("played")
+        self._shared = memory.shared
+        self._playback = memory.shared.playback
+        self._ring = memory.ring("played")
         self.setlist, self._desk = setlist, desk
         self._rate, self._channels = setlist.rate, desk.core.channels
-        self._asked: queue.SimpleQueue[tuple[str, float, int]] = queue.SimpleQueue()
+        self._asked: queue.SimpleQueue[_Asked] = queue.SimpleQueue()
+        self._woken = threading.Event()
         self._jumped_at = 0
-        self._transport, self._after_song = (
-            Transport(setlist, self._nearest_hit),
-            practice.after_song,
-        )
+        self._transport = Transport(setlist, self._nearest_hit)
+        self._after_song = practice.after_song
         start_s = practice.start_s
         if practice.loop_s:
             first, last = (round(seconds * self._rate) for seconds in practice.loop_s)
@@ -107,17 +114,18 @@ class Player:
         self._transport.arrive(place, has_jumped=True)
         run, self._pieces = self._begin(self._with_lead(place) if practice.paused else place)
         self._runs = [run]
-        self._bridge["paused"] = practice.paused
-        self._bridge["play_gain"] = not start_s and not practice.paused
+        self._playback.paused = practice.paused
+        self._playback.gain = not start_s and not practice.paused
         self._top_up(int(_FIRST_S * self._rate))
         if start_s:
-            first_frames = self._tape.read(0, self._tape.written)
-            self._tape.overwrite(0, self._crossed(0 * first_frames, first_frames))
-        desk.watchers.append(self._watch)
+            first_frames = self._ring.read(0, self._ring.written)
+            self._ring.overwrite(0, self._crossed(0 * first_frames, first_frames))
+        desk.command_watchers.append(self._watch)
+        desk.knob_watchers.append(self._wake)
 
     @property
     def paused(self) -> bool:
-        return bool(self._bridge["paused"])
+        return bool(self._playback.paused)
 
     @property
     def loop(self) -> Loop | None:
@@ -139,29 +147,32 @@ class Player:
             self.serve(0.02)
 
     def serve(self, wait_s: float) -> None:
-        """Add a piece to the tape or, if that is full, wait so long. Then do what was asked."""
-        busy, asked = self._top_up(self._tape.written + 1), []
-        with suppress(queue.Empty):
-            asked.append(self._asked.get(timeout=0 if busy else wait_s))
-            while True:
-                asked.append(self._asked.get_nowait())
+        """Add a piece to the ring or, if that is full, wait so long. Then do what was asked."""
+        is_busy = self._top_up(self._ring.written + 1)
+        self._woken.wait(0 if is_busy else wait_s)
+        self._woken.clear()
+        asked = [self._asked.get() for _ in range(self._asked.qsize())]
         stale = bool(self.corrections and self.corrections.update(self.place, self.loop))
         self._obey(asked, stale)
-        if self.stays_open and self._bridge["ended_at"]:
+        if self.stays_open and self._playback.ended_at:
             self._wait_at_next_song()
 
-    def _watch(self, name: str, value: float) -> None:
-        if name == "pause":
-            self._bridge["paused"] = not self.paused
-        elif name not in _FADERS and self._asked.qsize() < 1000:
-            self._asked.put((name, value, self._heard_position()))  # A knob only wakes the thread.
+    def _watch(self, command: Command, value: float) -> None:
+        if command == Command.PAUSE:
+            self._playback.paused = not self.paused
+        elif command in FOR_PLAYER and self._asked.qsize() < 1000:
+            self._asked.put(_Asked(command, value, self._heard_position()))
+            self._woken.set()
 
-    def _obey(self, asked: list[tuple[str, float, int]], stale: bool) -> None:
-        """However much was asked, one splice serves it all, and only if the tape is now wrong."""
+    def _wake(self, name: str, _value: float) -> None:
+        if name in (*_SHAPING, "speed"):
+            self._woken.set()
+
+    def _obey(self, asked: list[_Asked], stale: bool) -> None:
+        """However much was asked, one splice serves it all, and only if the ring is now wrong."""
         target = None
-        for name, value, heard in asked:
-            if name in (*PLAYER_COMMANDS, "seek", "song"):
-                target = self._transport.obey(name, value, target or self._meant(heard)) or target
+        for command, value, heard in asked:
+            target = self._transport.obey(command, value, target or self._meant(heard)) or target
         if not target:
             self._transport.arrive(self._meant(self._heard_position()), has_jumped=False)
         run = self._runs[-1]
@@ -170,8 +181,8 @@ class Player:
             self._splice(target)
 
     def _heard_position(self) -> int:
-        delay = self._desk.core.latency_samples + int(self._bridge["delay"])
-        return int(self._bridge["play_position"]) - (0 if self.paused else delay)
+        delay = self._desk.core.latency_samples + int(self._shared.effects.delay)
+        return int(self._playback.position) - (0 if self.paused else delay)
 
     def _meant(self, heard_position: int) -> Place:
         """What is heard lags a jump, and a command is meant for where that has led."""
@@ -180,10 +191,10 @@ class Player:
 
     def _wait_at_next_song(self) -> None:
         """After the last song, that one is ready again."""
-        ended = self._place_at(self._tape.written).song
+        ended = self._place_at(self._ring.written).song
         following = self.setlist.readable(ended + 1, 1)
         place = Place(ended if following is None else following, 0)
-        self._bridge["paused"], self._bridge["play_gain"] = 1, 0
+        self._playback.paused, self._playback.gain = 1, 0
         self._transport.arrive(place, has_jumped=True)
         self._splice(self._with_lead(place))
 
@@ -196,18 +207,18 @@ class Player:
 
     def _treatment(self) -> _Treatment:
         desk, speed = self._desk, self._desk.get("speed")
-        knobs = {name: desk.core.get(name) for name in KNOBS}
+        knobs = {name: desk.get(name) for name in _SHAPING}
         corrected = studio_pass.amount(knobs) * bool(self.corrections)
         gains = studio_pass.piece_gains(knobs) if corrected else []
         if speed == 1:
             return _Treatment(speed, corrected, gains, {}, None)
-        shaping = {name: value for name, value in knobs.items() if name not in _FADERS}
-        return _Treatment(speed, corrected, gains, shaping, desk.scene.dictionary)
+        knobs[BYPASS] *= any(knobs[name] for name in named(Role.PIECE))  # It undoes only those.
+        return _Treatment(speed, corrected, gains, knobs, desk.loaded.dictionary)
 
     def _nearest_hit(self, place: Place) -> int:
         """Or the place's own frame, where there is none within 60 ms."""
         song, rate = self.setlist.song(place.song), self._rate
-        core = Core(rate, self._channels, "studio", self._desk.scene.dictionary, {})
+        core = Core(rate, self._channels, "studio", self._desk.loaded.dictionary, {})
         first = max(place.frame - _WARM_UP_S * rate, 0)
         count = place.frame - first + int((_SNAP_S + hits.CONTEXT_S) * rate) + core.latency_samples
         with suppress(InputError):  # The setlist says what is wrong with a song.
@@ -226,16 +237,16 @@ class Player:
         return Place(place.song, place.frame + done - since)
 
     def _splice(self, target: Place | None) -> None:
-        """Cross from what is on the tape to `target`, or else to the same music made anew."""
-        tape, rate = self._tape, self._rate
+        """Cross from what is in the ring to `target`, or else to the same music made anew."""
+        ring, rate = self._ring, self._rate
         late, seam = self._desk.core.latency_samples, int(SEAM_S * rate)
-        at, began_at = self._soon(_NOTICE_S), int(self._bridge["clock"])
+        at, began_at = self._soon(_NOTICE_S), int(self._shared.clock)
         run, pieces = self._begin(target or self._transport.within_loop(self._place_at(at)))
         made = [np.zeros((4 * self._channels, 0), np.float32)]
         has_ended = False
         while not has_ended:
             # On a busy machine more is made ready, as the rest will come as slowly as this did.
-            taken = int(self._bridge["clock"]) - began_at
+            taken = int(self._shared.clock) - began_at
             if sum(p.shape[1] for p in made) >= min(_FIRST_S * rate + late + 3 * taken, 4 * rate):
                 break
             piece = next(pieces, None)
@@ -247,11 +258,11 @@ class Player:
         missed = 0 if target else min(max(soonest - at, 0), new.shape[1] - late - seam)
         at = soonest if target else max(at, soonest)
         new, run.start = new[:, missed:], at - missed
-        old = tape.read(at, at + late + seam)
-        old[:, 0 if target and self._is_resting() else tape.written - at :] = 0
-        tape.overwrite(at, self._crossed(old, new))
+        old = ring.read(at, at + late + seam)
+        old[:, 0 if target and self._is_resting() else ring.written - at :] = 0
+        ring.overwrite(at, self._crossed(old, new))
         self._jumped_at = at if target else self._jumped_at
-        self._bridge["all_read"], self._bridge["ended_at"] = has_ended, 0
+        self._playback.all_read, self._playback.ended_at = has_ended, 0
         self._runs, self._pieces = [*self._runs[-15:], run], pieces
 
     def _crossed(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
@@ -265,25 +276,25 @@ class Player:
         return new
 
     def _is_resting(self) -> bool:
-        return self.paused and not self._bridge["play_gain"]
+        return self.paused and not self._playback.gain
 
     def _soon(self, seconds: float) -> int:
-        """A place on the tape that the callback will not reach for so long."""
-        wait = int(seconds * self._rate) + 2 * int(self._bridge["block"])
+        """A place in the ring that the callback will not reach for so long."""
+        wait = int(seconds * self._rate) + 2 * int(self._shared.block)
         wait *= not self._is_resting()
-        return min(int(self._bridge["play_position"]) + wait, self._tape.written)
+        return min(int(self._playback.position) + wait, self._ring.written)
 
     def _top_up(self, until: int) -> bool:
         """False if there was no room, or nothing more to add."""
-        tape = self._tape
-        while tape.written < until:
-            ahead = tape.written - int(self._bridge["play_position"])
-            if self._bridge["all_read"] or ahead > (AHEAD_S - _LONGEST_PIECE_S - 1) * self._rate:
+        ring = self._ring
+        while ring.written < until:
+            ahead = ring.written - int(self._playback.position)
+            if self._playback.all_read or ahead > (AHEAD_S - _LONGEST_PIECE_S - 1) * self._rate:
                 return False
             if (piece := next(self._pieces, None)) is None:
-                self._bridge["all_read"] = 1
+                self._playback.all_read = 1
             else:
-                tape.append(piece)
+                ring.append(piece)
         return True
 
     def _begin(self, place: Place) -> tuple[_Run, Iterator[np.ndarray]]:
@@ -324,7 +335,7 @@ class Player:
         The engine hears more than that first, so that it does not start from nothing.
         """
         live, song, rate = self._desk.core, self.setlist.song(place.song), self._rate
-        dictionary, late = self._desk.scene.dictionary, live.latency_samples
+        dictionary, late = self._desk.loaded.dictionary, live.latency_samples
         core = new_core(rate, self._channels, live.latency, dictionary, treatment.knobs)
         warm_up = np.zeros((3, self._channels, _WARM_UP_S * rate), np.float32)
         if song and (before := min(place.frame, _WARM_UP_S * rate)) > 0:

@@ -16,11 +16,11 @@ _LIMIT_MB = 4
 _URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.I)
 
 
-def songs(given: Sequence[Path], say: Callable[[str], None]) -> list[Path]:
+def songs(given: Sequence[Path], warn: Callable[[str], None]) -> list[Path]:
     found: list[Path] = []
     for path in given:
         if path.suffix.lower() in (".m3u", ".m3u8"):
-            found += _entries(path, say)
+            found += _entries(path, warn)
         elif os.path.isdir(path):
             found += sorted((song for song in naming.find([path]) if song != path), key=_in_order)
         else:
@@ -36,7 +36,7 @@ def _in_order(path: Path) -> list[tuple[int, int, str]]:
     return [(0, int(part), "") if n % 2 else (1, 0, part) for n, part in enumerate(parts)]
 
 
-def _entries(playlist: Path, say: Callable[[str], None]) -> Iterator[Path]:
+def _entries(playlist: Path, warn: Callable[[str], None]) -> Iterator[Path]:
     data = storage.read_bytes(playlist, _LIMIT_MB)
     text, encoding = storage.decode(data)
     if encoding == "latin-1":
@@ -46,11 +46,11 @@ def _entries(playlist: Path, say: Callable[[str], None]) -> Iterator[Path]:
         if not line or line.startswith("#"):
             continue
         if _URL.match(line) and not line.lower().startswith("file://"):
-            say(f"warning: {playlist.name}: skipped {line}, as rtsep plays only files.")
+            warn(f"{playlist.name}: skipped {line}, as rtsep plays only files.")
         elif song := _found(playlist.parent, line):
             yield song
         else:
-            say(f"warning: {playlist.name}: skipped {line}, which is not there.")
+            warn(f"{playlist.name}: skipped {line}, which is not there.")
 
 
 def _found(folder: Path, line: str) -> Path | None:

@@ -1,5 +1,6 @@
 """The songs of a run as one unbroken stream, with its loop."""
 
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -35,15 +36,22 @@ def rising(frames: int) -> np.ndarray:
     return (np.sin(np.linspace(0, np.pi / 2, frames)) ** 2).astype(np.float32)
 
 
+def _stamp(path: Path) -> object:
+    """It changes when the file does."""
+    return (path.stat().st_size, path.stat().st_ctime_ns) if os.path.exists(path) else None
+
+
 class Setlist:
-    def __init__(self, given: list[Path], say: Callable[[str], None]) -> None:
-        self.paths, self._say = playlists.songs(given, say), say
+    def __init__(self, given: list[Path], warn: Callable[[str], None]) -> None:
+        self.paths = playlists.songs(given, warn)
+        self.warn = warn
         self.failure: InputError | None = None
         """Why the only song stopped early. Of several, a bad one is named and skipped."""
         self.frames: dict[int, int] = {}
-        self._songs: dict[int, Song | None] = {}
-        self._broken: set[int] = set()
-        """Those that open, and fail before they have played for long."""
+        self._songs: dict[int, Song] = {}
+        self._broken: dict[int, object] = {}
+        """Those that open, and fail before they have played for long, each with its `_stamp`."""
+        self._skipped: set[Path] = set()
         while not (source := self._open(0)):
             del self.paths[0]
         self._first: Source = source
@@ -57,17 +65,21 @@ class Setlist:
         """Only the last two that were asked for stay in memory."""
         if index not in self._songs:
             source = self._open(index) if index else self._first
-            self._songs[index] = Song(source, self._channels, self.rate) if source else None
+            if not source:  # It is tried again each time, as a drive may come back.
+                self.frames[index] = 0
+                return None
+            self._songs[index] = Song(source, self._channels, self.rate)
         song = self._songs.pop(index)
         self._songs = dict([*self._songs.items()][-1:]) | {index: song}
-        self.frames[index] = song.frames if song else 0
+        self.frames[index] = song.frames
         return song
 
     def readable(self, index: int, way: int) -> int | None:
         """The first song that plays, from `index` on, going forwards by 1 or back by -1."""
         while 0 <= index < len(self.paths):
             is_known = self.frames.get(index)
-            if index not in self._broken and (is_known or self.song(index)):
+            is_broken = index in self._broken and self._broken[index] == _stamp(self.paths[index])
+            if not is_broken and (is_known or self.song(index)):
                 return index
             index += way
         return None
@@ -107,11 +119,11 @@ class Setlist:
     def _give_up(self, index: int, error: InputError, frame: int) -> None:
         self._songs.pop(index, None)
         if frame < _BROKEN_WITHIN_S * self.rate:
-            self._broken.add(index)
+            self._broken[index] = _stamp(self.paths[index])
         if len(self.paths) == 1:
             self.failure = error
         else:
-            self._say(f"warning: {error} The next song plays.")
+            self.warn(f"{error} The next song plays.")
 
     def _through(
         self,
@@ -147,8 +159,11 @@ class Setlist:
         except InputError as error:
             if len(self.paths) == 1:
                 raise
-            self._say(f"warning: {error} It is skipped.")
+            if self.paths[index] not in self._skipped:
+                self._skipped.add(self.paths[index])
+                self.warn(f"{error} It is skipped.")
             return None
+        self._skipped.discard(self.paths[index])
         for note in source.notes:
-            self._say(f"warning: {note}")
+            self.warn(note)
         return source

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 from rtsep.live.player.practice import SHORTEST_LOOP_S
 from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist
+from rtsep.store.commands import Command
 
 _STEP_S, _RESTART_S, _NUDGE_S = 5, 3, 0.01
 _NUDGES = {
-    "loop_start_earlier": (-1, 0),
-    "loop_start_later": (1, 0),
-    "loop_end_earlier": (0, -1),
-    "loop_end_later": (0, 1),
+    Command.LOOP_START_EARLIER: (-1, 0),
+    Command.LOOP_START_LATER: (1, 0),
+    Command.LOOP_END_EARLIER: (0, -1),
+    Command.LOOP_END_LATER: (0, 1),
 }
 
 
@@ -22,14 +23,14 @@ class Transport:
         self._setlist, self._snap, self._rate = setlist, snap, setlist.rate
         self.loop: Loop | None = None
 
-    def obey(self, name: str, value: float, now: Place) -> Place | None:
+    def obey(self, command: Command, value: float, now: Place) -> Place | None:
         """The place to jump to, if any."""
         self.arrive(now, has_jumped=False)
-        if name == "loop":
+        if command == Command.LOOP:
             self._mark(now)
-        elif name in _NUDGES:
-            self._nudge(*(round(way * _NUDGE_S * self._rate) for way in _NUDGES[name]))
-        elif target := self._target(name, value, now):
+        elif command in _NUDGES:
+            self._nudge(*(round(way * _NUDGE_S * self._rate) for way in _NUDGES[command]))
+        elif target := self._target(command, value, now):
             self.arrive(target, has_jumped=True)
             return target
         return None
@@ -50,23 +51,25 @@ class Transport:
             )
         return place
 
-    def _target(self, name: str, value: float, now: Place) -> Place | None:
+    def _target(self, command: Command, value: float, now: Place) -> Place | None:
         setlist, rate = self._setlist, self._rate
-        match name:
-            case "seek" | "back" | "forward":
-                step = _STEP_S if name == "forward" else -_STEP_S
-                frame = round(value * rate) if name == "seek" else now.frame + step * rate
+        match command:
+            case Command.SEEK | Command.BACK | Command.FORWARD:
+                step = _STEP_S if command == Command.FORWARD else -_STEP_S
+                frame = round(value * rate) if command == Command.SEEK else now.frame + step * rate
                 end = self._frames(now.song)
                 # Only the music's own end may end the run, and no key or slider.
                 is_last = setlist.readable(now.song + 1, 1) is None
                 return Place(now.song, max(min(frame, end - rate if is_last else end), 0))
-            case "previous":
+            case Command.PREVIOUS:
                 earlier = (
                     setlist.readable(now.song - 1, -1) if now.frame < _RESTART_S * rate else None
                 )
                 return Place(now.song if earlier is None else earlier, 0)
-            case "next" | "song":
-                wanted = setlist.readable(now.song + 1 if name == "next" else int(value) - 1, 1)
+            case Command.NEXT | Command.SONG:
+                wanted = setlist.readable(
+                    now.song + 1 if command == Command.NEXT else int(value) - 1, 1
+                )
                 return None if wanted is None else Place(wanted, 0)
         return None
 
@@ -77,17 +80,22 @@ class Transport:
             self.loop = None
             return
         frame = min(self._snap(now), self._frames(now.song))
-        if loop and frame - loop.start > SHORTEST_LOOP_S * self._rate:
+        if not loop:
+            self.loop = Loop(now.song, frame, None, lead=int(SEAM_S * self._rate))
+        elif frame - loop.start > SHORTEST_LOOP_S * self._rate:
             self.loop = loop._replace(end=frame)
         else:
-            self.loop = Loop(now.song, frame, None, lead=int(SEAM_S * self._rate))
+            self._setlist.warn("a loop must end after its start, which stays where it is.")
 
     def _nudge(self, start_by: int, end_by: int) -> None:
-        if loop := self.loop:
-            start = max(loop.start + start_by, 0)
-            end = loop.end and min(loop.end + end_by, self._frames(loop.song))
-            if not end or end - start >= SHORTEST_LOOP_S * self._rate:
-                self.loop = loop._replace(start=start, end=end)
+        loop = self.loop
+        if not loop or (end_by and not loop.end):
+            return self._setlist.warn("there is nothing to nudge. Mark the loop first.")
+        start = max(loop.start + start_by, 0)
+        end = loop.end and min(loop.end + end_by, self._frames(loop.song))
+        if end and end - start < SHORTEST_LOOP_S * self._rate:
+            return self._setlist.warn(f"a loop cannot be shorter than {SHORTEST_LOOP_S} s.")
+        self.loop = loop._replace(start=start, end=end)
 
     def _frames(self, index: int) -> int:
         song = self._setlist.song(index)

@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rtsep.control import midi_learn
-from rtsep.control.desk import Desk
 from rtsep.control.feedback import Feedback
 from rtsep.control.messages import decode
+from rtsep.control.midi_map import MidiMap
 from rtsep.control.recognition import Listener
 from rtsep.errors import InputError
 from rtsep.live.moves import Moves
+from rtsep.live.notices import Notices
 from rtsep.live.ports.midi import Ports
 
 _FEEDBACK_S, _SCAN_S, _RETRY_S = 0.02, 0.1, 2.0
@@ -24,15 +25,18 @@ _PRESET_S = 1.0
 class Controller:
     def __init__(
         self,
-        desk: Desk,
+        midi: MidiMap,
         ports: Ports,
         moves: Moves,
         switch: Callable[[str | Path], threading.Event],
-        say: Callable[[str], None],
+        notices: Notices,
     ) -> None:
-        self._desk, self.ports, self._moves = desk, ports, moves
-        self._switch, self._say = switch, say
-        self._feedback = Feedback(desk)
+        self.ports = ports
+        self._midi = midi
+        self._moves = moves
+        self._switch = switch
+        self._notices = notices
+        self._feedback = Feedback(midi)
         self._listener: Listener | None = None
         self._off, self._closed = threading.Event(), threading.Event()
         self._last: dict[float, float] = {}
@@ -75,7 +79,7 @@ class Controller:
                 try:
                     self._poll(time.monotonic())
                 except InputError as error:
-                    self._say(f"error: {error}")
+                    self._notices.error(str(error))
         except Exception as error:
             if self.opened.done():
                 raise
@@ -92,7 +96,7 @@ class Controller:
         if self._due(_RETRY_S, now):
             self.ports.find_backends()
         if self._due(_SCAN_S, now) and self.ports.scan():
-            self._desk.mapper.let_go()
+            self._midi.mapper.let_go()
             self._feedback.start_again()
         messages = [m for m in self.ports.messages() if not self._feedback.is_echo(m, now)]
         if listener := self._listener:
@@ -107,11 +111,11 @@ class Controller:
         move = decode(message)
         if not move or move.value:
             return False
-        held = [b for b in self._desk.bindings if b.mode == "momentary" and not b.is_command]
+        held = [b for b in self._midi.mapper.bindings if b.mode == "momentary" and not b.is_command]
         return any((binding.kind, binding.number) == (move.kind, move.number) for binding in held)
 
     def _receive(self, messages: list[list[int]]) -> None:
-        presets = [self._desk.program(message) for message in messages]
+        presets = [self._midi.program(message) for message in messages]
         last = max((index for index, preset in enumerate(presets) if preset), default=-1)
         for index, (message, preset) in enumerate(zip(messages, presets, strict=True)):
             if preset and index == last:
@@ -124,10 +128,10 @@ class Controller:
         if not (control := listener.hear(messages, now)):
             return
         self._listener = None
-        binding, preset = midi_learn.teach(self._desk, listener, control)
+        binding, preset = midi_learn.teach(self._midi, listener, control)
         found = f"{listener.knob} is learned, as {binding.description} ({binding.label}),"
         if isinstance(preset, InputError):
-            self._say(f"warning: {found} but only for this run: {preset}")
+            self._notices.warn(f"{found} but only for this run: {preset}")
         else:
-            self._say(f"{found} and saved in {preset.path}")
+            self._notices.info(f"{found} and saved in {preset.path}")
         self.on_learned()

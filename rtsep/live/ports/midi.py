@@ -5,7 +5,7 @@ Ports are polled. A callback would take the GIL inside JACK's own process cycle.
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from rtsep.errors import InputError
 from rtsep.hush import hushed
 from rtsep.live import names
 from rtsep.live.jack_graph import Graph
+from rtsep.live.notices import Notices, Severity
 from rtsep.live.ports import backends
 from rtsep.live.ports.backends import JACK, WINDOWS, Backend
 
@@ -37,12 +38,10 @@ class _Open(NamedTuple):
 class Ports:
     """For one thread only, as CoreMIDI tells only the first that asks about new ports."""
 
-    def __init__(
-        self, inputs: Sequence[str], outputs: Sequence[str], say: Callable[[str], None]
-    ) -> None:
+    def __init__(self, inputs: Sequence[str], outputs: Sequence[str], notices: Notices) -> None:
         self._wanted = [_Wanted(name, False) for name in dict.fromkeys(inputs)]
         self._wanted += [_Wanted(name, True) for name in dict.fromkeys(outputs)]
-        self._say = say
+        self._notices = notices
         self._backends: list[Backend] = []
         self._virtual: Any = None
         self._graph: Graph | None = None
@@ -100,7 +99,7 @@ class Ports:
             except InputError as error:
                 if strict:
                     raise
-                self._report(wanted, f"warning: {error}")
+                self._report(wanted, str(error), Severity.WARNING)
         return opened
 
     def close(self) -> None:
@@ -155,7 +154,7 @@ class Ports:
         except backends.refusals() as error:
             if client:
                 backends.close(client)
-            self._report(wanted, f'warning: cannot open MIDI port "{port}": {error}')
+            self._report(wanted, f'cannot open MIDI port "{port}": {error}', Severity.WARNING)
             return False
         self._open[wanted] = _Open(port, backend, client, end)
         self._said.pop(wanted, None)
@@ -172,13 +171,13 @@ class Ports:
         except backends.refusals() as error:
             if client:
                 backends.close(client)
-            return self._report("", f'warning: cannot open MIDI port "{VIRTUAL}": {error}')
+            return self._report("", f'cannot open MIDI port "{VIRTUAL}": {error}', Severity.WARNING)
         if backend.api == JACK and self._graph:
             self._graph.alias(f"{owner}:{VIRTUAL}", f"{VIRTUAL}:{VIRTUAL}")
         self._virtual = client
         self._report("", f'MIDI: the virtual port "{VIRTUAL}" is open on {backend.name}.')
 
-    def _report(self, about: object, text: str) -> None:
+    def _report(self, about: object, text: str, severity: Severity = Severity.INFO) -> None:
         if self._said.get(about) != text:
             self._said[about] = text
-            self._say(text)
+            self._notices.add(severity, text)

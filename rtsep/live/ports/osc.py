@@ -12,9 +12,11 @@ from typing import Any
 from pythonosc.osc_message_builder import OscMessageBuilder
 from pythonosc.osc_packet import OscPacket
 
+from rtsep.dsp.knobs import Role
 from rtsep.errors import InputError, parsing, unknown
 from rtsep.live.host import Host
 from rtsep.live.ui import status
+from rtsep.store.commands import Command
 from rtsep.store.storage import readable
 
 MOST_SUBSCRIBERS = 8
@@ -66,13 +68,12 @@ class Osc:
         """By address. A knob's is the one that sets it, so that a client's fader follows."""
         desk, found = self._host.desk, dict[str, Any]()
         with desk.lock:
-            for name in desk.shown():
-                knob = desk.knob(name)
-                found[name] = float(desk.under(name))
-                if knob.unit == "dB":
-                    found[f"{name}/mute"] = int(desk.get(name) <= knob.low)
-            found["preset"] = readable(desk.scene.preset.name)
-        found["state/recording"] = int(bool(self._host.recording))
+            for name, control in desk.shown().items():
+                found[name] = float(control.level)
+                if control.knob.is_gain:
+                    found[f"{name}/mute"] = int(control.is_muted)
+            found["preset"] = readable(desk.preset.name)
+        found["state/recording"] = int(bool(self._host.takes.running))
         if playing := status.playing(self._host):
             found["state/song"], found["state/title"] = playing.number, playing.name
             found["state/paused"], found["state/seconds"] = int(playing.paused), int(playing.at_s)
@@ -102,34 +103,34 @@ class Osc:
 
     def _obey(self, address: str, values: list[Any]) -> None:
         host, desk, name = self._host, self._host.desk, address.removeprefix("/rtsep/")
-        knobs = list(desk.shown())
-        mutes = [f"{knob}/mute" for knob in knobs if desk.knob(knob).unit == "dB"]
-        places = ["seek", "song"] if host.player else []
-        listed = [*knobs, "preset", *desk.commands, *places, "subscribe", "unsubscribe"]
+        knobs = {name: control.knob for name, control in desk.shown().items()}
+        mutes = [f"{name}/mute" for name, knob in knobs.items() if knob.is_gain]
+        listed = [*knobs, "preset", *desk.commands, "subscribe", "unsubscribe"]
         if name == address or name not in (*listed, *mutes):
             raise InputError(unknown("address under /rtsep/", name, listed))
         if name == "preset":
-            offered = {readable(path.stem): path for path in reversed(host.presets())}
+            offered = {readable(path.stem): path for path in reversed(host.programs.offered())}
             if len(values) != 1 or not isinstance(values[0], str) or values[0] not in offered:
                 raise InputError(f"it takes one of these names: {', '.join(sorted(offered))}.")
-            host.switch(offered[values[0]])
+            host.programs.switch(offered[values[0]])
         elif name in desk.commands:
-            if not values or _number(values):  # A button sends 1, and then 0.
-                desk.command(name)
+            if (command := Command(name)).takes_value:
+                desk.command(command, _number(values))
+            elif not values or _number(values):  # A button sends 1, and then 0.
+                desk.command(command)
         elif name in mutes:
             desk.mute(name.removesuffix("/mute"), bool(_number(values)))
-        elif name in (*places, "bypass"):
+        elif knobs[name].is_switch:
             desk.set(name, _number(values))
-        elif "." in name:
-            knob = desk.knob(name)
-            desk.slide(name, min(max(_number(values), knob.low), knob.high))
+        elif knobs[name].role is Role.EFFECT:
+            desk.slide(name, knobs[name].clipped(_number(values)))
         else:
             desk.slide(name, _number(values))
 
     def _report(self, about: str, text: str) -> None:
         if about not in self._reported and len(self._reported) < _MOST_REPORTS:
             self._reported.add(about)
-            self._host.say(f"warning: OSC: {text}")
+            self._host.notices.warn(f"OSC: {text}")
 
 
 def _number(values: list[Any]) -> float:

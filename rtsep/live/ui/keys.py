@@ -1,26 +1,25 @@
 """What the screen's keys do to the desk. It knows nothing of the terminal."""
 
-from rtsep.control.desk import VOLUME
-from rtsep.dsp.knobs import SILENCE_DB
+from rtsep.dsp.knobs import BYPASS, Role
 from rtsep.errors import InputError
 from rtsep.live.host import Host
-from rtsep.store.checks import ON_DESK
+from rtsep.store.commands import Command
 
 COMMANDS = {
-    "space": "pause",
-    "comma": "back",
-    "full_stop": "forward",
-    "less_than_sign": "previous",
-    "greater_than_sign": "next",
-    "a": "loop",
-    "left_square_bracket": "loop_start_earlier",
-    "right_square_bracket": "loop_start_later",
-    "left_curly_bracket": "loop_end_earlier",
-    "right_curly_bracket": "loop_end_later",
-    "minus": "slower",
-    "plus": "faster",
-    "equals_sign": "faster",
-    "t": "record",
+    "space": Command.PAUSE,
+    "comma": Command.BACK,
+    "full_stop": Command.FORWARD,
+    "less_than_sign": Command.PREVIOUS,
+    "greater_than_sign": Command.NEXT,
+    "a": Command.LOOP,
+    "left_square_bracket": Command.LOOP_START_EARLIER,
+    "right_square_bracket": Command.LOOP_START_LATER,
+    "left_curly_bracket": Command.LOOP_END_EARLIER,
+    "right_curly_bracket": Command.LOOP_END_LATER,
+    "minus": Command.SLOWER,
+    "plus": Command.FASTER,
+    "equals_sign": Command.FASTER,
+    "t": Command.RECORD,
 }
 _TURNS = {"left": -1, "right": 1, "shift+left": -0.2, "shift+right": 0.2}
 ALL = (*COMMANDS, *_TURNS, "up", "down", "0", "m", "b", "l", "escape")
@@ -34,7 +33,8 @@ class Keys:
     @property
     def rows(self) -> list[str]:
         """The knobs, and then the commands, which are there to have a control learned."""
-        return [*self._host.desk.shown(), *self._host.desk.commands]
+        desk = self._host.desk
+        return [*desk.shown(), *(str(each) for each in desk.commands if not each.takes_value)]
 
     @property
     def selected(self) -> str:
@@ -45,7 +45,7 @@ class Keys:
         try:
             self._obey(key, self.selected)
         except InputError as error:
-            self._host.say(f"error: {error}")
+            self._host.notices.error(str(error))
 
     def _obey(self, key: str, name: str) -> None:
         desk, controller = self._host.desk, self._host.controller
@@ -55,20 +55,22 @@ class Keys:
             if COMMANDS[key] in desk.commands:
                 desk.command(COMMANDS[key])
         elif key == "b":
-            desk.set("bypass", not desk.bypassed)
+            desk.set(BYPASS, not desk.get(BYPASS))
         elif key in ("l", "escape"):
             controller.learn(None if controller.learning or key == "escape" else name)
         elif name not in desk.commands:
             self._move(key, name)
 
     def _move(self, key: str, name: str) -> None:
-        desk, knob = self._host.desk, self._host.desk.knob(name)
+        desk = self._host.desk
+        control = desk.control(name)
+        knob = control.knob
         if key in _TURNS:
-            usual = 0.05 if name in ON_DESK else (knob.high - knob.low) / 40
-            desk.turn(name, _TURNS[key] * {"dB": 1, "switch": 5}.get(knob.unit, usual))
-        elif key == "m" and knob.unit == "dB":
-            desk.mute(name, desk.get(name) > SILENCE_DB)
-        elif key == "0":
-            desk.reset(name)
-            if name == VOLUME and desk.under(name) < desk.usual[name]:
-                self._host.say("a reset never raises the volume. Turn it up with →.")
+            step = (knob.high - knob.low) / 40 if knob.role is Role.EFFECT else 0.05
+            desk.turn(name, _TURNS[key] * (1 if knob.is_gain else 5 if knob.is_switch else step))
+            if control.mute and _TURNS[key] > 0:
+                desk.mute(name, False)
+        elif key == "m" and knob.is_gain:
+            desk.mute(name, not control.is_muted)
+        elif key == "0" and not desk.reset(name, desk.preset_value(name)):
+            self._host.notices.info("a reset never raises the volume. Turn it up with →.")

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtsep.control.desk import VOLUME
-from rtsep.dsp.knobs import Knob
+from rtsep.control.controls import Control
+from rtsep.dsp.knobs import BYPASS, Knob, Role
 from rtsep.errors import InputError
 from rtsep.live.host import Host
 from rtsep.live.ui import status
 from rtsep.store import storage
-from rtsep.store.checks import ON_DESK
+from rtsep.store.commands import Command
 
 _DETENT = 0.02
 """Of a fader's travel, to each side of its mark."""
@@ -32,18 +32,17 @@ _GAIN_TAPER: dict[float, float] = {
     1.0: 12,
 }
 """A desk's: 0 dB is three quarters of the way along, with most of the travel near it."""
-_METERS = {VOLUME: "output", "thru_db": "thru", "drums_db": "drums", "harmonic_db": "harmonic"}
+_PAGES = {Role.VOLUME: "mix", Role.HOST: "mix", Role.STEM: "mix", Role.PIECE: "kit"}
+"""For a gain of each role. A page has its faders in this order."""
 
 
 class Taper:
     """From a fader's position, 0 to 1, to its knob's value, and back."""
 
     def __init__(self, knob: Knob) -> None:
-        points: dict[float, float] = (
-            _GAIN_TAPER if knob.unit == "dB" else {0: knob.low, 1: knob.high}
-        )
+        points: dict[float, float] = _GAIN_TAPER if knob.is_gain else {0: knob.low, 1: knob.high}
         self.mark = float(np.interp(knob.default, [*points.values()], [*points]))
-        if knob.name in ON_DESK and 0 < self.mark < 1:
+        if knob.role is not Role.EFFECT and 0 < self.mark < 1:
             points = points | {self.mark + side * _DETENT: knob.default for side in (-1, 1)}
         self._positions, self._values = zip(*sorted(points.items()), strict=True)
         self._default = knob.default
@@ -63,7 +62,7 @@ class _Grip(NamedTuple):
     """It may be past either end, as the finger may."""
     began_at: float
     left_at: float
-    """The knob's values. If it is no longer at the last, another hand has moved it."""
+    """The fader's values. If it is no longer at the last, another hand has moved it."""
 
 
 class Phone:
@@ -74,36 +73,37 @@ class Phone:
     def obey(self, action: str, name: str, number: float) -> None:
         desk = self._host.desk
         with desk.lock, suppress(InputError):
-            knob = desk.knob(name) if name in desk.shown() else None
+            control = desk.shown().get(name)
             if action == "bypass":
-                desk.set("bypass", bool(number))
+                desk.set(BYPASS, bool(number))
             elif action == "preset" and number in range(len(self._presets)):
-                self._host.switch(self._presets[int(number)])
-            elif action == "player" and name in (*desk.commands, "seek", "song"):
-                desk.command(name, min(max(number, 0), 1e6))
-            elif knob and knob.unit != "switch":
-                self._move(action, knob, number)
+                self._host.programs.switch(self._presets[int(number)])
+            elif action == "player" and name in desk.commands:
+                desk.command(Command(name), min(max(number, 0), 1e6))
+            elif control and not control.knob.is_switch:
+                self._move(action, control, number)
 
-    def _move(self, action: str, knob: Knob, number: float) -> None:
-        desk, name = self._host.desk, knob.name
-        now, grip = desk.under(name), self._grips.pop(name, None)
+    def _move(self, action: str, control: Control, number: float) -> None:
+        desk, knob, now = self._host.desk, control.knob, control.level
+        grip = self._grips.pop(knob.name, None)
         grip = grip if grip and grip.left_at == now else None
         if action == "drag":  # By a share of the fader's length.
             taper = Taper(knob)
             grip = grip or _Grip(taper.position(now), now, now)
-            change = taper.value(grip.position + number) - taper.value(grip.position)
-            desk.slide(name, min(max(round(now + change, 4), knob.low), knob.high))
-            self._grips[name] = _Grip(grip.position + number, grip.began_at, desk.under(name))
+            desk.turn(knob.name, taper.value(grip.position + number) - taper.value(grip.position))
+            left_at = desk.control(knob.name).level
+            self._grips[knob.name] = _Grip(grip.position + number, grip.began_at, left_at)
         elif action == "cancel" and grip:  # The finger turned out to be scrolling.
-            desk.slide(name, grip.began_at)
+            if grip.began_at < now or not knob.is_level:
+                desk.slide(knob.name, grip.began_at)
         elif action == "slide":  # By so much of the knob's unit.
-            desk.slide(name, min(max(round(now + number, 4), knob.low), knob.high))
-        elif action == "mute" and knob.unit == "dB":
-            desk.mute(name, bool(number))
-        elif action == "reset" and name == VOLUME:
-            desk.reset(name)
+            desk.turn(knob.name, number)
+        elif action == "mute" and knob.is_gain:
+            desk.mute(knob.name, bool(number))
         elif action == "reset":
-            desk.slide(name, knob.default)
+            home = desk.preset_value(knob.name) if knob.role is Role.VOLUME else knob.default
+            if not desk.reset(knob.name, home):
+                self._host.notices.warn("↺ never raises the volume. Drag the fader up.")
 
     def lists(self) -> dict[str, list[str]]:
         """What does not change in a run."""
@@ -117,30 +117,45 @@ class Phone:
         host, desk, read = self._host, self._host.desk, self._monitor.read()
         meters = {name: 1 - db / status.FLOOR_DB for name, db in read.levels_db.items()}
         with desk.lock:
-            knobs = [
-                {
-                    "name": name,
-                    "text": knob.show(desk.under(name)),
-                    "at": taper.position(desk.under(name)),
-                    "mark": taper.mark,
-                    "span": knob.high - knob.low,
-                    "muted": desk.get(name) <= knob.low if knob.unit == "dB" else None,
-                    "level": meters.get(_METERS.get(name, "")),
-                    "clips": _METERS.get(name) in read.clipping,
-                }
-                for name in desk.shown()
-                if (knob := desk.knob(name)).unit != "switch" and knob.high > knob.low
-                for taper in [Taper(knob)]
-            ]
+            controls = [each for each in desk.shown().values() if not each.knob.is_switch]
+        knobs = [
+            _strip(control, meters, read.clipping)
+            for control in sorted(controls, key=_place)
+            if control.knob.high > control.knob.low
+        ]
         playing = status.playing(host)
         return {
             "now": time.monotonic(),
             "knobs": knobs,
-            "bypass": desk.bypassed,
-            "preset": storage.readable(desk.scene.preset.name),
+            "bypass": bool(desk.get(BYPASS)),
+            "preset": storage.readable(desk.preset.name),
             "meters": meters,
             "alerts": [*read.alerts, *status.recent_trouble(host)],
             "player": playing and playing._asdict(),
             "recording": status.recording(host),
-            "records": "record" in desk.commands,
+            "records": Command.RECORD in desk.commands,
         }
+
+
+def _place(control: Control) -> int:
+    role = control.knob.role
+    return [*_PAGES].index(role) if control.knob.is_gain else len(_PAGES)
+
+
+def _strip(control: Control, meters: dict[str, float], clipping: list[str]) -> dict[str, Any]:
+    """A muted fader shows the level that comes back. A gain's meter has its name."""
+    knob, taper = control.knob, Taper(control.knob)
+    meter = knob.name.removesuffix("_db")
+    other_page = "practice" if knob.role is Role.HOST else "mask"
+    return {
+        "name": knob.name,
+        "label": knob.label,
+        "page": _PAGES[knob.role] if knob.is_gain else other_page,
+        "text": knob.show(control.level) if control.mute else status.value(control),
+        "at": taper.position(control.level),
+        "mark": taper.mark,
+        "span": knob.high - knob.low,
+        "muted": control.is_muted if knob.is_gain else None,
+        "level": meters.get(meter),
+        "clips": meter in clipping,
+    }

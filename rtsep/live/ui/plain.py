@@ -13,24 +13,22 @@ _STATUS_S, _SETTLE_S = 10, 0.25
 def follow(
     host: Host, monitor: status.Monitor, stopping: Callable[[], bool], write: Callable[[str], None]
 ) -> None:
-    write(
-        f"running: {status.route(host)}, preset {host.desk.scene.preset.name}, {status.delay(host)}"
-    )
+    write(f"running: {status.route(host)}, preset {host.desk.preset.name}, {status.delay(host)}")
     reported, settled, song = time.monotonic(), 0.0, ""
     alerts: list[str] = []
-    knobs, delay = host.desk.shown(), status.delay(host)
+    knobs, delay = status.values(host), status.delay(host)
     while not stopping() and not host.finished:
         time.sleep(0.02)
-        host.attend()
+        host.programs.poll()
         state, now = monitor.read(), time.monotonic()
-        while not host.notices.empty():
-            write(host.notices.get())
+        for notice in host.notices.take():
+            write(str(notice))
         for alert in state.alerts:
             if alert not in alerts and alert != "device lost":
                 write(f"warning: {alert}")
         alerts = state.alerts
         if now - settled > _SETTLE_S:
-            before, knobs, settled = knobs, host.desk.shown(), now
+            before, knobs, settled = knobs, status.values(host), now
             if moved := [
                 f"{name} {text}" for name, text in knobs.items() if text != before.get(name)
             ]:
@@ -39,7 +37,7 @@ def follow(
                 write(f"{song}, at {playing.time}")
             if delay != (delay := status.delay(host)):
                 write(delay)
-        if now - reported > _STATUS_S and not host.device_lost:
+        if now - reported > _STATUS_S and not host.driver.is_lost:
             levels = "  ".join(f"{name} {db:.0f}" for name, db in state.levels_db.items())
             write(
                 f"{timecode(host.seconds)}  {levels} dB  DSP {state.load:.0%}  xruns {state.xruns}"

@@ -2,16 +2,11 @@
 const $ = id => document.getElementById(id);
 const all = selector => document.querySelectorAll(selector);
 
-// Each page's knobs in order, by the one name that each has here. All others are on the page "mask".
-const PAGES = {
-  mix: {output_db: "Volume", thru_db: "Me", drums_db: "Drums", harmonic_db: "Band"},
-  kit: {kick_db: "Kick", snare_db: "Snare", cymbals_db: "Cymbals"},
-  practice: {speed: "Speed"},
-};
 const SLOP_PX = 12;  // A finger that has gone no further has only tapped.
-const SURE_PX = 60;  // One that has gone so far sideways is dragging, wherever it strays later.
+const FLAT = 0.27;  // The steepest start of a drag, which is 15 degrees.
+const REST_MS = 400;  // A finger that has rested so long meant what it did.
 const SILENT_MS = 1500;
-let link, desk, heardAt = 0, triedAt = 0, layout = "", scrubbedTo = null;
+let link, desk, heardAt = 0, triedAt = 0, layout = "", scrubbedTo = null, dismissed = [];
 
 // ---- The link
 
@@ -24,7 +19,11 @@ function connect() {
   $("lost").hidden = false;
   triedAt = Date.now();
   link = new WebSocket(`ws://${location.host}/desk${location.search}`);
-  link.onclose = () => { $("lost").hidden = false; };
+  link.onclose = () => {
+    $("lost").hidden = false;
+    fetch(`/desk${location.search}`).then(answer => answer.text(), () => "Trying again.")
+      .then(why => { $("why").textContent = why; });
+  };
   link.onmessage = event => { heardAt = Date.now(); draw(desk = JSON.parse(event.data)); };
 }
 
@@ -55,38 +54,38 @@ function onPress(button, act) {
   button.onpointerdown = event => { if (!event.button) finger = event.pointerId; };
   button.onpointerup = event => {
     const under = document.elementFromPoint(event.clientX, event.clientY);
-    if (event.pointerId === finger && button.contains(under)) act();
+    if (event.pointerId === finger && button.contains(under) && !button.disabled) act();
   };
   button.onpointerleave = () => { finger = undefined; };
   button.oncontextmenu = event => event.preventDefault();
   button.onclick = event => { if (!event.detail) act(); };  // From the keyboard.
 }
 
-// A touch is a tap, a sideways drag or a scroll. A thumb scrolls in an arc, which may start sideways,
-// so only level moves count, and a short drag that turns upwards is taken back.
+// A touch is a tap, a sideways drag or a scroll. A thumb scrolls in an arc, which may start sideways.
+// So a drag must start flat, and one that turns into a scroll before it has rested is taken back.
 function onTouch(element, {dragged, ended}) {
-  let finger, start, last, kind, furthest;
+  let finger, start, last, kind, furthest, hasRested;
   const end = (as, event) => { finger = undefined; ended(as, event.clientX); };
   element.onpointerdown = event => {
     if (event.button) return;
-    [finger, start, last, kind, furthest] = [event.pointerId, event, event, "tap", 0];
+    [finger, start, last, kind, furthest, hasRested] = [event.pointerId, event, event, "tap", 0, false];
     element.setPointerCapture(finger);
   };
   element.onpointermove = event => {
     if (event.pointerId !== finger) return;
-    const across = Math.abs(event.clientX - start.clientX);
+    const step = event.clientX - last.clientX, rise = Math.abs(event.clientY - last.clientY);
+    hasRested ||= kind === "drag" && event.timeStamp - last.timeStamp > REST_MS;
+    furthest = Math.max(furthest, Math.abs(event.clientX - start.clientX));
     const up = Math.abs(event.clientY - start.clientY);
-    furthest = Math.max(furthest, across);
-    if (kind === "tap" && Math.hypot(across, up) < SLOP_PX) return;
-    const isScroll = kind === "tap" ? 2 * up > across : furthest < SURE_PX && up > Math.max(across, 2 * SLOP_PX);
-    if (isScroll) return end("scroll", event);
-    const step = event.clientX - last.clientX;
-    if (kind === "drag" && Math.abs(step) >= Math.abs(event.clientY - last.clientY)) dragged(step, event.clientX);
-    [last, kind] = [event, "drag"];
+    if (!hasRested && up > Math.max(furthest, 2 * SLOP_PX)) return end("scroll", event);
+    if (kind !== "drag" && Math.hypot(step, rise) < SLOP_PX) return;
+    if (kind !== "drag") kind = rise <= FLAT * Math.abs(step) ? "drag" : "stray";
+    else if (Math.abs(step) >= rise) dragged(step, event.clientX);
+    last = event;
   };
   element.onpointerup = event => { if (event.pointerId === finger) end(kind, event); };
   element.onpointercancel = event => {
-    if (event.pointerId === finger) end(furthest < SURE_PX ? "scroll" : "lost", event);
+    if (event.pointerId === finger) end(hasRested ? "lost" : "scroll", event);
   };
 }
 
@@ -94,7 +93,7 @@ function onTouch(element, {dragged, ended}) {
 
 const percent = share => `${100 * Math.min(Math.max(share, 0), 1)}%`;
 
-function addStrip(name, label, page) {
+function addStrip({name, label, page}) {
   const strip = $("knob").content.firstElementChild.cloneNode(true);
   const [fader, reset, mute] = strip.children;
   strip.id = `knob-${name}`;
@@ -109,13 +108,9 @@ function addStrip(name, label, page) {
   document.querySelector(`[data-page=${page}]`).append(strip);
 }
 
-function layOut(names) {
+function layOut(knobs) {
   all("main .strip").forEach(strip => strip.remove());
-  for (const [page, labels] of Object.entries(PAGES))
-    for (const [name, label] of Object.entries(labels))
-      if (names.includes(name)) addStrip(name, label, page);
-  for (const name of names)
-    if (!$(`knob-${name}`)) addStrip(name, name[0].toUpperCase() + name.slice(1), "mask");
+  knobs.forEach(addStrip);
 }
 
 function drawStrip(knob) {
@@ -138,15 +133,17 @@ function draw(desk) {
     list.drawnIndex = undefined;
   }
   const names = desk.knobs.map(knob => knob.name);
-  if (layout !== (layout = names.join())) layOut(names);
+  if (layout !== (layout = names.join())) layOut(desk.knobs);
   desk.knobs.forEach(drawStrip);
   choose($("presets"), [...$("presets").options].findIndex(option => option.text === desk.preset));
   $("bypass").ariaPressed = desk.bypass;
   $("record").hidden = !desk.records && !desk.recording;
   $("record").ariaPressed = Boolean(desk.recording);
   $("record").textContent = `● ${desk.recording ?? "Rec"}`;
-  $("alerts").hidden = !desk.alerts.length;
-  $("alerts").textContent = desk.alerts.join(" · ");
+  dismissed = dismissed.filter(alert => desk.alerts.includes(alert));
+  const alerts = desk.alerts.filter(alert => !dismissed.includes(alert));
+  $("alerts").hidden = !alerts.length;
+  $("alerts").textContent = alerts.join(" · ");
   $("player").hidden = $("to-practice").hidden = !desk.player;
   if (desk.player) drawPlayer(desk.player);
 }
@@ -164,6 +161,8 @@ function drawPlayer(player) {
   $("pause").textContent = player.paused ? "Play" : "Pause";
   $("loop").ariaPressed = Boolean(player.loop);
   $("loop").textContent = ["Loop", "Loop end", "Loop off"][player.loop_s.length];
+  all("[data-command^=loop_start]").forEach(button => { button.disabled = start === undefined; });
+  all("[data-command^=loop_end]").forEach(button => { button.disabled = end === undefined; });
 }
 
 // Only when the desk's choice changes, so that a list which is open under a finger is left alone.
@@ -197,6 +196,7 @@ onTouch($("place"), {
 });
 $("presets").onchange = ({target}) => { send("preset", "", target.selectedIndex); target.drawnIndex = undefined; };
 $("songs").onchange = ({target}) => { send("player", "song", target.selectedIndex + 1); target.drawnIndex = undefined; };
+onPress($("alerts"), () => { dismissed = desk.alerts; });
 onPress($("bypass"), () => send("bypass", "", +!desk.bypass));
 all("[data-command]").forEach(button => onPress(button, () => send("player", button.dataset.command, 1)));
 all("[data-show]").forEach(button => onPress(button, () => show(button.dataset.show)));

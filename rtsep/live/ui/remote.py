@@ -55,7 +55,7 @@ class Remote:
         self._token = token or network.new_token()
         addresses = network.addresses(listening)
         self.url, *self.other_urls = (f"http://{each}/?token={self._token}" for each in addresses)
-        self._presets = host.presets()
+        self._presets = host.programs.offered()
         self._phones: set[object] = set()
 
     def qr_code(self) -> str:
@@ -103,10 +103,14 @@ class Remote:
         if request.path != "/desk":
             return _refusal(404, "There is only one page.")
         if len(self._phones) >= MOST_PHONES:
-            return _refusal(503, f"{MOST_PHONES} phones are connected, which is the most.")
+            return _refusal(
+                503, f"{MOST_PHONES} phones are connected, which is the most. Close one."
+            )
         link = web.WebSocketResponse(
             max_msg_size=LONGEST_MESSAGE, compress=False, heartbeat=_PATIENCE_S, timeout=0.1
         )
+        if not link.can_prepare(request).ok:  # The page asks why it has no link.
+            return _refusal(426, "Trying again.")
         self._phones.add(request.protocol)
         try:
             await link.prepare(request)
@@ -123,7 +127,7 @@ class Remote:
 
     def _report_failure(self, task: asyncio.Task[None]) -> None:
         if not task.cancelled() and (error := task.exception()):
-            self._host.say(f"error: the remote: {own_fault(error)}")
+            self._host.notices.error(f"the remote: {own_fault(error)}")
 
     async def _tell(
         self, phone: Phone, link: web.WebSocketResponse, request: web.BaseRequest
@@ -157,7 +161,7 @@ class Remote:
                 try:
                     phone.obey(action, name, number)
                 except Exception as error:  # aiohttp would only log it, and its log is shut.
-                    self._host.say(f"error: the remote: {own_fault(error)}")
+                    self._host.notices.error(f"the remote: {own_fault(error)}")
 
 
 class _Refusal(asyncio.Protocol):

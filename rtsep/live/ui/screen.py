@@ -15,13 +15,15 @@ from textual.events import Resize
 from textual.screen import ModalScreen
 from textual.widgets import OptionList, Static
 
+from rtsep.dsp.knobs import BYPASS
 from rtsep.live.host import Host
+from rtsep.live.notices import Notice, Severity
 from rtsep.live.ui import keys, status
 from rtsep.store.storage import readable
 
 _KEYS = "↑↓ knob|←→ turn|0 reset|m mute|b bypass|p preset|l learn|q quit"
 _PLAYER_KEYS = "space pause|, . seek|< > song|a loop|[ ] { } nudge|- + speed"
-_WIDE = 70
+_WIDE, _VALUE = 70, 12
 
 
 class _Invitation(ModalScreen[None]):
@@ -89,13 +91,13 @@ class Screen(App[None]):
         self._panels = {name: Static(id=name) for name in names}
         self._panels["meters"].styles.height = 5 if host.routing.thru else 4
         self._panels["song"].display = bool(host.player)
-        self.notices: deque[str] = deque(maxlen=200)
+        self.notices: deque[Notice] = deque(maxlen=200)
 
     def compose(self) -> ComposeResult:
         yield from self._panels.values()
 
     def on_mount(self) -> None:
-        self.set_interval(0.02, self._host.attend)
+        self.set_interval(0.02, self._host.programs.poll)
         self.set_interval(0.1, self._draw)
         self._draw()
         self.action_invite()
@@ -104,7 +106,7 @@ class Screen(App[None]):
         """The help for the keys takes as many lines as it needs."""
         player = _PLAYER_KEYS.split("|") if self._host.player else []
         lines = [Text()]
-        more = ["t take"] * bool(self._host.numbered) + ["r remote"] * bool(self._invitation)
+        more = ["t take"] * bool(self._host.takes.folder) + ["r remote"] * bool(self._invitation)
         for item in [*_KEYS.split("|"), *player, *more]:
             if len(lines[-1]) + len(item) > event.size.width - 2:
                 lines.append(Text())
@@ -125,9 +127,9 @@ class Screen(App[None]):
     def action_presets(self) -> None:
         def chosen(path: Path | None) -> None:
             if path:
-                self._host.switch(path)
+                self._host.programs.switch(path)
 
-        self.push_screen(_PresetMenu(self._host.presets()), chosen)
+        self.push_screen(_PresetMenu(self._host.programs.offered()), chosen)
 
     def action_leave(self) -> None:
         """One stray key must not stop the sound."""
@@ -144,8 +146,7 @@ class Screen(App[None]):
         host, state = self._host, self._monitor.read()
         if host.finished or self._stopping():
             self.exit()
-        while not host.notices.empty():
-            self.notices.append(host.notices.get())
+        self.notices += host.notices.take()
         if self._is_stalled():
             return
         recording = status.recording(host)
@@ -154,8 +155,8 @@ class Screen(App[None]):
             Text.assemble(
                 ("rtsep  ", "bold"),
                 (f"● REC {recording}  " if recording else "", "bold red"),
-                (readable(host.desk.scene.preset.name), "bold cyan"),
-                ("  BYPASS" if host.desk.bypassed else "", "bold yellow"),
+                (readable(host.desk.preset.name), "bold cyan"),
+                ("  BYPASS" if host.desk.get(BYPASS) else "", "bold yellow"),
                 ("  saved rig" if host.rig_was_used else "", "green"),
                 f"  {status.route(host)}",
             ),
@@ -189,21 +190,23 @@ class Screen(App[None]):
 
     def _knob_rows(self) -> Text:
         desk, rows, names = self._host.desk, [], self._keys.rows
+        bindings = self._host.midi.mapper.bindings
         shown, selected = desk.shown(), names.index(self._keys.selected)
-        width, cells = (18, 25) if self.size.width >= _WIDE else (12, max(self.size.width - 40, 5))
+        width, cells = (18, 25) if self.size.width >= _WIDE else (12, max(self.size.width - 42, 5))
         for index, name in enumerate(names):
             label = name[:width] if name in shown else name
             row = Text.assemble((f" {label:<{width}}", "reverse" if index == selected else ""), " ")
             if name in shown:
-                knob, value = desk.knob(name), desk.get(name)
+                knob, value = shown[name].knob, shown[name].heard
                 at = round(float(np.interp(value, [knob.low, knob.high], [0, cells - 1])))
                 row.append("━" * at + "●", "cyan").append("─" * (cells - 1 - at), "dim")
-                row.append(f"{shown[name]:>10}  ", "bold" if value != knob.default else "")
+                row.append(
+                    f"{status.value(shown[name]):>{_VALUE}}  ",
+                    "bold" if value != knob.default else "",
+                )
             else:
-                row.pad_right(width + cells + 14 - len(row))
-            rows.append(
-                row.append(", ".join(b.label for b in desk.bindings if b.knob == name), "dim")
-            )
+                row.pad_right(width + cells + _VALUE + 4 - len(row))
+            rows.append(row.append(", ".join(b.label for b in bindings if b.knob == name), "dim"))
         room = self._panels["knobs"].size.height or len(rows)
         end = max(selected + 1, room)
         if end < len(rows):
@@ -214,8 +217,10 @@ class Screen(App[None]):
         """As many of the newest as fit whole."""
         lines: list[Text] = []
         for notice in reversed(self.notices):
-            style = {"error": "red", "warning": "yellow"}.get(notice.partition(":")[0], "dim")
-            wrapped = list(Text(notice, style).wrap(self.console, max(self.size.width - 2, 20)))
+            style = {Severity.ERROR: "red", Severity.WARNING: "yellow"}.get(notice.severity, "dim")
+            wrapped = list(
+                Text(str(notice), style).wrap(self.console, max(self.size.width - 2, 20))
+            )
             if lines and len(lines) + len(wrapped) > 3:
                 break
             lines = wrapped + lines

@@ -7,15 +7,23 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from rtsep.live.audio.bridge import METERS
+from rtsep.control.controls import Control
+from rtsep.live.audio import meters
 from rtsep.live.host import Host
-from rtsep.live.recorder import AudioTake, timecode
+from rtsep.live.recorder import timecode
 from rtsep.store.storage import readable
 
 FLOOR_DB = -60.0
 _FALL_DB_PER_S, _ALERT_S = 30, 2
 _SILENT_S, _TROUBLE_S = 5, 8
 _CLIPS_DB = -0.01
+_OWNERS = {
+    "late_frames": "effects",
+    "limited_frames": "limiter",
+    "starved_frames": "playback",
+    "xruns": "meters",
+}
+"""The callback's counters, each with its part of the shared state."""
 SILENT_INPUT = "the input is wholly silent. Check its cable and --input-channels." + (
     " Allow the terminal to use the microphone, in System Settings > Privacy & Security."
     if sys.platform == "darwin"
@@ -67,16 +75,28 @@ def playing(host: Host) -> Playing | None:
 
 
 def recording(host: Host) -> str | None:
-    """How long the newest of the running takes is."""
-    starts = [take.start if isinstance(take, AudioTake) else 0 for take in host.recording]
-    return timecode(host.seconds - max(starts) / host.routing.rate)[:-2] if starts else None
+    """How long the newest of the running takes is, in whole seconds."""
+    return at[:-2] if (at := host.takes.timecode()) else None
 
 
 def recent_trouble(host: Host) -> list[str]:
     """The newest error or warning, for some seconds."""
-    since = time.monotonic() - _TROUBLE_S
-    recent = [text for when, text in host.said.copy() if when > since]
-    return [text for text in recent if text.startswith(("error:", "warning:"))][-1:]
+    trouble = host.notices.last_trouble
+    return [str(trouble)] if trouble and time.monotonic() - trouble.said_at < _TROUBLE_S else []
+
+
+def value(control: Control) -> str:
+    """What is heard, as text."""
+    text = control.knob.show(control.heard)
+    return (
+        f"dim {text}"
+        if control.knob.is_gain and control.heard < control.fader and not control.is_muted
+        else text
+    )
+
+
+def values(host: Host) -> dict[str, str]:
+    return {name: value(control) for name, control in host.desk.shown().items()}
 
 
 def route(host: Host) -> str:
@@ -92,10 +112,10 @@ def route(host: Host) -> str:
 def delay(host: Host) -> str:
     """From the input's socket to the output's, as far as the driver reports it."""
     ms = 1000 / host.routing.rate
-    parts = {"engine": host.core.latency_samples * ms, "device": 1000 * host.audio.delay_s}
+    parts = {"engine": host.core.latency_samples * ms, "device": 1000 * host.driver.delay_s}
     if host.player:  # Songs are read ahead, and thru passes the engine by.
         del parts["engine"]
-    if effects := int(host.bridge["wanted_delay"]):
+    if effects := int(host.shared.effects.wanted_delay):
         parts["effects"] = effects * ms
     detail = " + ".join(f"{name} {value:.1f}" for name, value in parts.items())
     return f"delay {sum(parts.values()):.1f} ms ({detail})"
@@ -112,9 +132,9 @@ class Monitor:
 
     def __init__(self, host: Host) -> None:
         self._host, self._then = host, time.monotonic()
-        self._levels = np.full(len(METERS), FLOOR_DB)
-        self._clipped_at = np.full(len(METERS), -np.inf)
-        self._counts = dict.fromkeys([*self._ALERTS, "xruns"], 0)
+        self._levels = np.full(len(meters.NAMES), FLOOR_DB)
+        self._clipped_at = np.full(len(meters.NAMES), -np.inf)
+        self._counts = dict.fromkeys(_OWNERS, 0)
         self._raised = dict.fromkeys(self._counts, -np.inf)
         self._lock, self._doubts_input = threading.Lock(), not host.player
 
@@ -125,40 +145,40 @@ class Monitor:
 
     def _read(self) -> Status:
         host, now = self._host, time.monotonic()
-        peaks = 20 * np.log10(np.maximum(host.bridge["peaks"], 10 ** (FLOOR_DB / 20)))
-        self._doubts_input &= not host.bridge["peaks"][METERS.index("input")]
+        peaks = 20 * np.log10(np.maximum(host.shared.meters.peaks, 10 ** (FLOOR_DB / 20)))
+        self._doubts_input &= not host.shared.meters.peaks[meters.INPUT]
         if self._doubts_input and host.seconds > _SILENT_S:
             self._doubts_input = False
-            host.say(f"warning: {SILENT_INPUT}")
-        host.bridge["peaks"] = 0
+            host.notices.warn(SILENT_INPUT)
+        host.shared.meters.peaks = 0
         self._levels = np.maximum(peaks, self._levels - _FALL_DB_PER_S * (now - self._then))
         self._then = now
         self._clipped_at[peaks > _CLIPS_DB] = now
         for counter, before in self._counts.items():
-            self._counts[counter] = int(host.bridge[counter])
+            self._counts[counter] = int(getattr(getattr(host.shared, _OWNERS[counter]), counter))
             if self._counts[counter] > before:
-                if counter == "xruns" and host.recording and now - self._raised[counter] > 10:
-                    host.say(f"warning: an xrun may have left a gap at {recording(host)}.")
+                if counter == "xruns" and host.takes.running and now - self._raised[counter] > 10:
+                    host.notices.warn(f"an xrun may have left a gap at {recording(host)}.")
                 self._raised[counter] = now
         standing = {
-            "device lost": host.device_lost,
-            "effects failed, dry stems playing": host.sends.failure,
-            "recording stopped": any(
-                take.failed for take in host.takes[-1 if host.numbered else 0 :]
-            ),
+            "device lost": host.driver.is_lost,
+            "effects failed, dry stems playing": host.inserts.failure,
+            "recording stopped": host.takes.has_stopped,
         }
         alerts = [text for text, holds in standing.items() if holds]
         alerts += [
             text for counter, text in self._ALERTS.items() if now - self._raised[counter] < _ALERT_S
         ]
-        levels = dict(zip(METERS, self._levels.tolist(), strict=True))
+        levels = dict(zip(meters.NAMES, self._levels.tolist(), strict=True))
         if not host.routing.thru:
             del levels["thru"]
-        output = METERS.index("output")
+        output = meters.OUTPUT
         self._clipped_at[output] = max(self._clipped_at[output], self._raised["limited_frames"])
         clipping = [
             name
-            for name, when in zip(METERS, self._clipped_at, strict=True)
+            for name, when in zip(meters.NAMES, self._clipped_at, strict=True)
             if now - when < _ALERT_S
         ]
-        return Status(levels, float(host.bridge["load"]), self._counts["xruns"], alerts, clipping)
+        return Status(
+            levels, float(host.shared.meters.load), self._counts["xruns"], alerts, clipping
+        )

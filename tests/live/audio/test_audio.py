@@ -13,7 +13,8 @@ from bench.rig import SPIN, Server, wait_for
 from rtsep import Engine
 from rtsep.live.audio import devices, driver, routing
 from rtsep.live.audio.shared_memory import Memory
-from rtsep.live.audio.supervisor import Audio
+from rtsep.live.audio.supervisor import Driver
+from rtsep.live.notices import Notices
 from rtsep.live.ui import status
 from rtsep.metrics import sdr_db
 from tests.live.waiting import from_first_sound, notice, play_for, until
@@ -28,6 +29,8 @@ def test_a_second_clients_audio_comes_back_as_the_engine_renders_it_while_python
     )
     running.expect("running")
     running.process.send_signal(signal.SIGUSR1)
+    due = bay.frames() + 4800  # The start's fade.
+    wait_for(lambda: bay.frames() > due)
     bay.play(music := from_first_sound(mixture(48000, 2, 1.5)))
     wait_for(bay.played)
     assert running.finish(signal.SIGINT) == 0
@@ -41,11 +44,12 @@ def test_a_second_clients_audio_comes_back_as_the_engine_renders_it_while_python
 
 
 def test_the_callback_runs_while_the_gil_is_held(server):
-    from rtsep.control.desk import Settings
-    from rtsep.live.host import Host, Show
+    from rtsep.control.settings import Settings
+    from rtsep.live.host import Host
+    from rtsep.live.options import Options
 
     devices.release()
-    with Host(Show(Settings.of("live"))) as host:
+    with Host(Options(Settings.of("live"))) as host:
         before = host.seconds
         ctypes.PyDLL(None).usleep(500000)  # Unlike CDLL, this keeps the GIL.
         assert host.seconds - before > 0.05
@@ -70,13 +74,13 @@ def test_without_the_private_api_a_python_callback_stands_in(bay, monkeypatch):
         devices.portaudio(), "_StreamBase", without_c_callbacks(devices.portaudio()._StreamBase)
     )
     memory, routed = Memory({}), routing.resolve(routing.Patch("source", "sink"), None)
-    Audio(memory, routed, print)
+    Driver(memory, routed, 0, Notices())
     Engine(48000, output_db=-20)._core.move_to(memory.state)
-    memory.bridge["ceiling"] = 1
     memory.attach()
-    stream, compiled = driver.new_stream(memory.bridge, routed)
+    memory.shared.effects.dry_limit = 1
+    stream, compiled = driver.new_stream(memory.shared, routed)
     with stream:
-        bay.play(tone(220, seconds=0.2, channels=2))
+        bay.play(tone(220, seconds=0.3, channels=2))
         wait_for(bay.played)
     devices.release()
     assert not compiled and np.abs(bay.heard()).max() == pytest.approx(0.025, abs=1e-4)
@@ -85,7 +89,7 @@ def test_without_the_private_api_a_python_callback_stands_in(bay, monkeypatch):
 @pytest.mark.slow
 def test_a_driver_that_ends_is_replaced(host):
     with host() as running:
-        running.audio._driver.send("stop")
+        running.driver._pipe.send("stop")
         notice(running, "is back after")
         play_for(running, 0.1)
 
@@ -151,9 +155,11 @@ def test_presets_switch_without_a_click_and_a_broken_one_is_refused(host, bay):
     with host(record=Path("out.wav"), effects_delay_ms=300) as running:
         for preset in ("dry-drums", "parallel-compression", quiet):
             play_for(running, 0.5)
-            running.switch(preset)
+            running.programs.switch(preset)
             notice(running, "preset:")
-        running.switch(write_preset("[[effects.drums]]\neffect = 'Nonsense'", "broken.toml"))
+        running.programs.switch(
+            write_preset("[[effects.drums]]\neffect = 'Nonsense'", "broken.toml")
+        )
         assert '"test" plays on' in notice(running, "broken.toml")
         play_for(running, 0.5)
     out = from_first_sound(read("out.wav"))

@@ -13,8 +13,14 @@ from rtsep.live.player.song import Song
 from rtsep.live.ui import status
 from rtsep.media.reading import open_audio
 from rtsep.metrics import sdr_db
+from rtsep.offline import correction
+from rtsep.store.commands import Command
 from tests.live.deck import play, write
 from tests.support import mixture, one_error, splatter, tone
+
+
+def act(host, name, value):
+    (host.desk.command if name in tuple(Command) else host.desk.set)(name, value)
 
 
 def pitch_hz(audio):
@@ -29,7 +35,7 @@ def test_songs_of_mixed_rates_follow_with_no_gap_and_are_separated_with_look_ahe
     joined = np.hstack([first, np.tile(soxr.resample(second[0], 22050, 48000), (2, 1))])
     wanted = Separator(latency=host.core.latency, drums_db=-9)(joined, 48000)
     assert host.core.latency == "studio" and sdr_db(wanted, out[:, : wanted.shape[1]]) > 70
-    assert host.finished and "bad.wav" in host.notices.get()
+    assert host.finished and "bad.wav" in host.notices.take()[0].text
     assert deck(Path("a.wav"), latency="monitor").core.latency == "monitor"
 
 
@@ -67,6 +73,37 @@ def test_songs_get_the_offline_quality_as_it_is_ready_and_keep_it_under_a_kit_kn
         for name in ("offline", "studio")
     )
     assert offline > 28 > studio
+
+
+@pytest.mark.parametrize(
+    "knobs", [{"drums_db": -7, "output_db": -2}, {"kick_db": -9, "recall": 0.5}]
+)
+def test_a_correction_is_played_at_exactly_its_time_and_level(deck, monkeypatch, knobs):
+    """What it adds is set beside what it adds to a file, so the separation itself drops out."""
+
+    def added_by_a_quarter_of_the_mixture(output):
+        def stand_in(_weights, surveyed, _report):
+            own = surveyed.near[0, :, surveyed.segment.start - surveyed.near_start :]
+            frames = surveyed.segment.stop - surveyed.segment.start
+            return correction.Correction(np.float32(share) * own[:, :frames], 0.75)
+
+        monkeypatch.setattr(correction, "correction", stand_in)
+        outputs = []
+        for share in (0.25, 0):  # noqa: B007
+            outputs.append(output()[:, 24000:180000])
+        return outputs[0] - outputs[1]
+
+    def played():
+        host = deck(write("a.wav", music), **knobs)
+        correct(host)
+        return play(host, 4)[:, host.core.latency_samples :]
+
+    monkeypatch.setattr("rtsep.offline.studio_pass.SEGMENT", 1024)
+    music = mixture(48000, 2, 4.5)
+    wanted = added_by_a_quarter_of_the_mixture(
+        lambda: Separator(latency="offline", **knobs)(music, 48000)
+    )
+    assert sdr_db(wanted, added_by_a_quarter_of_the_mixture(played)) > 80
 
 
 @pytest.mark.slow
@@ -132,7 +169,7 @@ def test_no_command_clicks_and_each_goes_where_it_says(deck):
         *[("speed", 0.6), ("next", 1), ("faster", 1), ("speed", 1), ("previous", 1)],
         *[("pause", 1), ("song", 2), ("pause", 1)],
     ]:
-        host.desk.set(name, value)
+        act(host, name, value)
         heard.append(play(host, 0.4))
         places.append((host.player.place.song, round(host.player.place.frame / 48000)))
     assert places[:6] == [(0, 10), (0, 16), (0, 11), (0, 11), (0, 11), (0, 11)]
@@ -141,7 +178,7 @@ def test_no_command_clicks_and_each_goes_where_it_says(deck):
     out = np.hstack(heard)
     # A phase vocoder does not hold a tone's level to the last bit, so 0.2 dB is allowed.
     assert splatter(out[:, 4800:]) < 1e-4 and np.abs(out).max() < 0.256
-    assert not host.bridge["starved_frames"]
+    assert not host.shared.playback.starved_frames
 
 
 @pytest.mark.parametrize("speed", [1, 0.7])
@@ -164,7 +201,7 @@ def test_after_a_jump_while_paused_nothing_of_the_old_place_is_heard(deck, speed
     )
     for name, value in (("pause", 1), ("seek", 3), ("pause", 1)):
         play(host, 0.2)
-        host.desk.set(name, value)
+        act(host, name, value)
     assert np.abs(play(host, 0.2)).max() < 1e-5
 
 
@@ -173,7 +210,7 @@ def test_a_splice_in_the_last_moments_does_not_put_off_the_end(deck):
     play(host, 0.2)
     host.player._splice(None)
     play(host, 0.4)
-    assert host.finished and not host.bridge["starved_frames"]
+    assert host.finished and not host.shared.playback.starved_frames
 
 
 def test_a_footswitch_sets_the_loop_and_clearing_it_leaves_no_seam(deck):
@@ -236,11 +273,11 @@ def test_a_tapped_loop_snaps_to_the_hits_and_every_lap_is_in_time(deck, speed):
 def test_a_command_that_changes_no_sound_keeps_what_is_ready(deck):
     host = deck(fill(20), speed=0.7)
     play(host, 0.3)
-    ready = host.player._tape.written
+    ready = host.player._ring.written
     for name, value in (("loop", 1), ("bypass", 1), ("thru_db", -3), ("sharpness", 1), ("next", 1)):
-        host.desk.set(name, value)
+        act(host, name, value)
         play(host, 0.02)
-    assert len(host.player._runs) == 1 and host.player._tape.written >= ready > 6 * 48000
+    assert len(host.player._runs) == 1 and host.player._ring.written >= ready > 6 * 48000
 
 
 def test_a_loop_that_is_left_is_gone(deck):
@@ -263,6 +300,28 @@ def test_every_way_of_changing_song_steps_over_one_that_cannot_be_read(deck):
         host.desk.command(name, value)
         play(host, 0.2)
         assert host.player.place.song == song and not host.finished
+
+
+def test_a_song_that_was_missing_plays_when_it_is_back(deck):
+    paths = [write(f"{n}.wav", tone(220 + 110 * n, seconds=20)) for n in range(3)]
+    host = deck(*paths)
+    paths[1].rename("away.wav")
+    host.desk.command("next")
+    play(host, 0.2)
+    assert host.player.place.song == 2 and "1.wav" in host.notices.take()[0].text
+    Path("away.wav").rename(paths[1])
+    host.desk.command("previous")
+    assert pitch_hz(play(host, 0.6)[:, 9600:]) == pytest.approx(330, abs=1)
+
+
+def test_a_loop_that_cannot_be_says_why_and_keeps_its_start(deck):
+    host = deck(fill(), start="3")
+    for name, value in (("loop_end_later", 1), ("loop", 1), ("seek", 1), ("loop", 1)):
+        host.desk.command(name, value)
+        play(host, 0.2)
+    nudge, end = host.notices.take()
+    assert "nothing to nudge" in nudge.text and "must end after its start" in end.text
+    assert host.player.loop.start > 2.9 * 48000 and host.player.loop.end is None
 
 
 def test_it_starts_paused_waits_between_songs_and_stays_open_after_the_last(deck):

@@ -14,6 +14,7 @@ import pytest
 from bench.rig import wait_for
 from rtsep import Engine, InputError
 from rtsep.live import names
+from rtsep.live.notices import Notices
 from rtsep.live.ports import backends
 from rtsep.live.ports.midi import Ports
 from rtsep.metrics import sdr_db
@@ -133,7 +134,7 @@ def test_clock_sysex_and_a_flood_disturb_nothing(host, bay):
                 out.send_message(message)
             time.sleep(0.01)
         play_for(running, 0.3)
-        end = int(running.bridge["clock"])
+        end = int(running.shared.clock)
         out.send_message([0xB0, 20, 127])
         until(running, lambda: running.desk.get("drums_db") == 12)
     wanted = Engine(48000, drums_db=3).process(read("in.wav")[:, :end])
@@ -172,10 +173,10 @@ def test_a_performance_renders_again_as_it_was_played(host, bay, cli, server):
     def change_preset():
         """The clock stands meanwhile, or a busy machine would spread its knobs over many blocks."""
         out.send_message([0xC0, 1])
-        wait_for(lambda: not running._switches.empty())
+        wait_for(lambda: not running.programs._asked.empty())
         server.process.send_signal(signal.SIGSTOP)
         try:
-            running.attend()
+            running.programs.poll()
         finally:
             server.process.send_signal(signal.SIGCONT)
 
@@ -205,8 +206,8 @@ def test_program_changes_that_are_never_attended_to_do_not_hold_up_the_end(host)
     with controller("keys") as out, host(midi=("keys",)) as running:
         for program in range(40):
             out.send_message([0xC0, program % 3])
-        wait_for(lambda: not running._switches.empty())
-    assert running._switches.qsize() < 40
+        wait_for(lambda: not running.programs._asked.empty())
+    assert running.programs._asked.qsize() < 40
 
 
 def test_a_controller_that_is_back_within_one_scan_works(host):
@@ -246,7 +247,7 @@ def test_values_go_back_and_a_controller_that_echoes_causes_no_loop(host, either
         play_for(running, 0.3)
         assert echo() == [[0xB0, 20, 0], [0x90, 36, 0], [0xB0, 20, 127], [0x90, 36, 127]]
         assert (running.desk.get("drums_db"), running.desk.get("kick_db")) == (11.97, -60)
-        running.switch("drums-only")
+        running.programs.switch("drums-only")
         until(running, lambda: [0xB0, 21, 0] in echo())
 
 
@@ -268,7 +269,7 @@ def test_windows_numbers_its_ports_anew_and_fails_to_close_an_unplugged_one(monk
     winmm = SimpleNamespace(MidiIn=Client, MidiOut=Client, RtMidiError=OSError)
     winmm.get_compiled_api, winmm.get_api_display_name = lambda: [backends.WINDOWS], str
     monkeypatch.setattr(backends, "library", lambda: winmm)
-    ports = Ports(["nanoKONTROL2 1", "Port 1"], [], print)
+    ports = Ports(["nanoKONTROL2 1", "Port 1"], [], Notices())
     ports.find_backends()
     assert ports.scan() and ports.connected == ["nanoKONTROL2 0"]
     plugged[:] = ["Port 2 0", "nanoKONTROL2 1"]
@@ -282,7 +283,7 @@ def test_one_thread_alone_touches_the_ports_as_coremidi_needs(host, monkeypatch)
         backends, "client", lambda *a, **k: threads.add(threading.get_ident()) or client(*a, **k)
     )
     with host(midi=("later",)) as running:
-        running.audio._driver.send("stop")
+        running.driver._pipe.send("stop")
         notice(running, "is back after")
         notice(running, "virtual port")
     assert len(threads) == 1 and threading.get_ident() not in threads

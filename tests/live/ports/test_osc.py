@@ -9,7 +9,8 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 from rtsep.control import midi_files
 from rtsep.live import network
 from rtsep.live.ports.osc import Osc
-from tests.live.waiting import notice, until
+from rtsep.live.ui import status
+from tests.live.waiting import notice, said, until
 
 
 def build_msg(address, values=()):
@@ -34,14 +35,15 @@ def test_knobs_commands_and_bundles_work_and_what_is_wrong_is_said_once(host, so
         ExitStack() as stack,
     ):
         assert listening.getsockname()[0] == "127.0.0.1"
-        running.spawn(stack, Osc(running, listening).run)
-        before = running.desk.shown()
+        running.threads.spawn(stack, Osc(running, listening).run)
+        before = status.values(running)
         for packet in [*packets, *packets, bundle.build().dgram]:
             sender.sendto(packet, listening.getsockname())
         until(running, lambda: running.desk.get("output_db") == -30.5)
-        assert running.desk.shown() == before | {"speed": "0.70", "output_db": "-30.5 dB"}
-        said = [running.notices.get() for _ in range(running.notices.qsize())]
-        assert sum("OSC" in line for line in said) == 1 + len(wrong) and running.player.paused
+        assert status.values(running) == before | {"speed": "0.70", "output_db": "-30.5 dB"}
+        assert (
+            sum("OSC" in line for line in said(running)) == 1 + len(wrong) and running.player.paused
+        )
         sender.sendto(build_msg("/rtsep/preset", "drumless").dgram, listening.getsockname())
         notice(running, "preset: drumless")
         assert running.desk.get("output_db") == -30.5
@@ -64,7 +66,7 @@ def test_a_subscriber_gets_every_value_and_then_the_changes_and_a_deaf_one_holds
         socket.socket(type=socket.SOCK_DGRAM) as deaf,
         ExitStack() as stack,
     ):
-        running.spawn(stack, Osc(running, listening).run)
+        running.threads.spawn(stack, Osc(running, listening).run)
         listener.settimeout(30)
         for port in ([], [listener.getsockname()[1]]):
             deaf.sendto(build_msg("/rtsep/subscribe", port).dgram, listening.getsockname())

@@ -8,6 +8,7 @@ from itertools import product
 from pathlib import Path
 
 import aiohttp
+import numpy as np
 import pytest
 import soundfile
 
@@ -24,7 +25,7 @@ VOLUME = "#knob-output_db .fader"
 def served(host):
     with network.listen("--remote", "0", socket.SOCK_STREAM) as listening, ExitStack() as stack:
         server = remote.Remote(host, status.Monitor(host), listening)
-        host.spawn(stack, server.run)
+        host.threads.spawn(stack, server.run)
         yield server.url
 
 
@@ -115,13 +116,54 @@ def test_the_first_screen_fits_and_a_scroll_only_scrolls(host, bay):
         until(running, lambda: phone.value("document.getElementById('songs').selectedIndex") == 1)
         phone.drag("#record", 0.5)
         until(running, lambda: "0:0" in phone.text("#record"))
-        running.switch("broken.toml")
+        running.programs.switch("broken.toml")
         until(running, lambda: "plays on" in phone.text("#alerts"))
         bay.play(4 * tone(220, seconds=30, channels=2))
         until(
             running,
             lambda: phone.value("Boolean(document.querySelector('#knob-thru_db.is-clipping'))"),
         )
+
+
+@pytest.mark.slow
+def test_no_slip_of_a_thumb_raises_a_level_and_each_refusal_says_why(host, bay, monkeypatch):
+    def swiped(offsets):
+        """The level that is heard afterwards."""
+        phone.swipe(VOLUME, offsets)
+        return heard_peak(running, bay)
+
+    require(CHROMIUM, "Chromium")
+    monkeypatch.setattr(remote, "MOST_PHONES", 1)
+    soundfile.write("a.wav", tone(220, seconds=200)[0], 48000)
+    with (
+        closing(Browser()) as browser,
+        host(play=Path("a.wav"), options={"output_db": -12}) as running,
+        served(running) as url,
+    ):
+        phone, before = Phone(browser, url), heard_peak(running, bay)
+        steps = np.arange(1, 21)[:, None] / 20
+        for start in ((190, 69), (-190, 69), (190, 0)):  # Arcs that start 20° down, or flat.
+            end = (np.sign(start[0]) * 98, 200)
+            assert swiped((steps * start + steps**2 * np.subtract(end, start)).tolist()) == before
+        phone.swipe(VOLUME, [(-15, 0), (-30, 0), (-55, 0)], lift=False)
+        lowered = heard_peak(running, bay, 1.5)
+        assert lowered < before / 1.5
+        phone.swipe(VOLUME, [(-55, 20), (-55, 63)], land=False)
+        assert heard_peak(running, bay) == lowered
+
+        running.notices.error("something that is long enough to lie over all that is under it")
+        until(running, lambda: not phone.value("document.getElementById('alerts').hidden"))
+        phone.drag("#alerts", 0.97)
+        until(running, lambda: phone.value("document.getElementById('alerts').hidden"))
+        assert not running.desk.get("bypass")
+
+        nudge = "document.querySelector('[data-command=loop_start_later]').disabled"
+        assert phone.value(nudge)
+        running.desk.command("loop")
+        until(running, lambda: not phone.value(nudge))
+
+        one_too_many = Phone(browser, url, wait=False)
+        until(running, lambda: "which is the most" in one_too_many.text("#lost"))
 
 
 def test_strangers_floods_and_crowds_are_refused_and_move_nothing(host):

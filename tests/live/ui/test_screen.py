@@ -71,11 +71,11 @@ def test_presets_switch_from_the_menu_and_names_stay_text(host):
         await sees("Presets", "drumless")
         await press("down", "down", "enter")
         await sees("preset: drumless", "silent")
-        running.switch("dry-drums")
+        running.programs.switch("dry-drums")
         await sees("preset: dry-drums", "effects 30.0")
         await press("up", "right")
         await sees("hall.wet_level", "CC 26", "0.215")
-        running.switch("[/broken].toml")
+        running.programs.switch("[/broken].toml")
         await sees("[/broken].toml", "plays on")
 
     with host(write_preset("", "[red]x[_].toml")) as running:

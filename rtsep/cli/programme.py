@@ -34,7 +34,7 @@ _FLAGS = {
 
 
 def with_programme(command: Command) -> Command:
-    """Replace a command's `programme` argument, some fields of a `Show`, by their flags."""
+    """Replace a command's `programme` argument, some fields of `Options`, by their flags."""
 
     @wraps(command)
     def run(**given: Any) -> None:
