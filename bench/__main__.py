@@ -14,7 +14,8 @@ _TOPICS = {
     "robustness": "the band, drums and voices alone, other levels and rates, and an hour's stream",
     "artefacts": "BSS Eval, the error of a 6 dB remix, pre-echo and modulation",
     "memory": "what recall invents in a break, and carries into the next song",
-    "drumless": "what that preset leaves of the drums, and takes from each octave of the band",
+    "drumless": "what is left of the drums and the band at each depth, as an ear weighs it",
+    "loops": "offline beside studio, on looped mixes, on very short clips and on the worst song",
     "genres": "each genre's dictionary and auto, against the universal one",
     "ablations": "what each stage adds (and with --work, each part of the front end)",
     "pieces": "the kit pieces as stems and as knobs, on kits not trained on (needs --corpus)",
@@ -31,6 +32,7 @@ _TOPICS = {
     "cores": "one song on all the cores, beside another checkout (--release)",
     "library": "2,000 short files in mixed formats, and a Dask worker that is killed",
     "start": "cold and warm starts, beside a release wheel and another checkout (--release)",
+    "effects": "an empty rack, and under JACK: plugins' delay, misses, crashes and switches",
     "live": "under JACK: first sound, the time from a CC to the sound, and a soak",
 }
 
@@ -49,7 +51,8 @@ def main() -> None:
         "--release", type=Path, help="another checkout, for the topics that name it"
     )
     parser.add_argument("--libnmfd", type=Path, help="the Python of a venv that has libnmfd")
-    parser.add_argument("--soak", type=float, default=10, help="minutes, for the topic live")
+    parser.add_argument("--soak", type=float, default=10, help="minutes, for live and effects")
+    parser.add_argument("--picture", type=Path, help="a PNG file, for the topic drumless")
     options = parser.parse_args()
     # Every peer gets one core. This must be set before NumPy loads.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")

@@ -58,7 +58,7 @@ def run(minutes: float) -> None:
     """Each host has a server of its own, and on each the same controller is playing."""
     with ExitStack() as stack:
         servers = [stack.enter_context(_with_a_controller(name)) for name in "abc"]
-        bare = [stack.enter_context(_pass_through(server)) for server in servers[1:]]
+        bare = [stack.enter_context(pass_through(server)) for server in servers[1:]]
         pid, xruns = stack.enter_context(_rtsep(servers[0]))
         counters, counts, memory = [xruns, *bare], [], []
         for part in range(_PARTS + 1):
@@ -73,7 +73,7 @@ def run(minutes: float) -> None:
 
 
 @contextmanager
-def _pass_through(server: Server) -> Iterator[Callable[[], int]]:
+def pass_through(server: Server) -> Iterator[Callable[[], int]]:
     pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
     command = [sys.executable, "-c", _PASS_THROUGH]
     with subprocess.Popen(command, 0, env=os.environ | server.environment, **pipes) as bare:

@@ -19,8 +19,9 @@ class InputError(ValueError):
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that there is no such `kind`, which one may be meant, and which there are."""
     names = list(known)
-    close = difflib.get_close_matches(str(name)[:100].lower(), names, n=1)
-    guess = f' Did you mean "{close[0]}"?' if close else ""
+    by_lower_case = {own.lower(): own for own in names}
+    close = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
+    guess = f' Did you mean "{by_lower_case[close[0]]}"?' if close else ""
     return f'no {kind} named "{str(name)[:100]}".{guess} Choose from: {", ".join(names)}.'
 
 

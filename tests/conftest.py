@@ -7,11 +7,12 @@ import pytest
 import soundfile
 from hypothesis import HealthCheck, settings
 
+from bench.habits import build as build_habits
 from rtsep import cli as commands
 from rtsep.dsp.base import native
 from rtsep.dsp.core import ENGINE
 from rtsep.live.audio.shared import CALLBACK
-from tests.support import ROOT, music, require
+from tests.support import ROOT, ZAM, music, require
 
 pytest_plugins = ["tests.jack_fixtures"]
 
@@ -71,6 +72,14 @@ def home(tmp_path, monkeypatch):
     return tmp_path / "home"
 
 
+@pytest.fixture(autouse=True)
+def _no_workers_left():
+    yield
+    opened = getattr(sys.modules.get("tests.live.deck"), "opened", [])
+    while opened:
+        opened.pop().effects.pool.close()
+
+
 @pytest.fixture
 def song(tmp_path):
     """Two seconds of stereo music at 48 kHz, as a float WAV."""
@@ -110,3 +119,28 @@ def compiler():
 @pytest.fixture
 def ffmpeg():
     require(shutil.which("ffmpeg"), "ffmpeg")
+
+
+@pytest.fixture(scope="session")
+def _habits_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("plugins")
+
+
+@pytest.fixture
+def habits(compiler, _habits_folder, monkeypatch):
+    """Installs the plugin Habits, and gives the way to install others of its kind."""
+
+    def install(name, *defines):
+        bundle = _habits_folder / f"{name}.vst3"
+        return bundle if bundle.exists() else build_habits(_habits_folder, name, *defines)
+
+    monkeypatch.setenv("VST3_PATH", str(_habits_folder))
+    install("Habits")
+    install.folder = _habits_folder
+    return install
+
+
+@pytest.fixture
+def zam():
+    require(ZAM.joinpath("ZaMaximX2.vst3").exists(), "zam-plugins")
+    return ZAM

@@ -22,8 +22,8 @@ from tests.support import ROOT, mixture
 
 # A part may import only those before it.
 ORDER = (
-    "moved dsp errors hush jit metrics offline store engine media plugin pedal control methods "
-    "learn batch live cli release __main__"
+    "moved dsp errors hush children jit metrics offline store engine media effects plugin control "
+    "pedal methods learn batch live cli release __main__"
 ).split()
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 OTHER_PAGES = [ROOT / "CHANGELOG.md", ROOT / "presets/README.md"]

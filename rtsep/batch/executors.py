@@ -1,8 +1,7 @@
 """The executor behind `--jobs` and `--scheduler`."""
 
-import multiprocessing
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 from rtsep.batch.helper import cores
@@ -11,8 +10,8 @@ from rtsep.offline import blas
 
 
 @contextmanager
-def executor(jobs: int, scheduler: str | None, *, plugins: bool) -> Iterator[Executor | None]:
-    """Threads do, as the kernels hold no GIL. Only plugins insist on a main thread each."""
+def executor(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
+    """Threads do, as the kernels hold no GIL. Plugins have processes of their own."""
     if scheduler:
         with _dask(scheduler) as remote:
             yield remote
@@ -20,10 +19,9 @@ def executor(jobs: int, scheduler: str | None, *, plugins: bool) -> Iterator[Exe
         yield None
     else:
         jobs = min(jobs, cores())
-        spawn = multiprocessing.get_context("spawn")
         with (
             blas.one_thread(),  # The jobs fill the cores already.
-            ProcessPoolExecutor(jobs, spawn) if plugins else ThreadPoolExecutor(jobs) as pool,
+            ThreadPoolExecutor(jobs) as pool,
         ):
             yield pool
 

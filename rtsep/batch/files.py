@@ -5,23 +5,26 @@ import logging
 import os
 import queue
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import filterfalse
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rtsep.batch import jobs
+from rtsep.batch.effects import STEMS, Given, stock
 from rtsep.batch.jobs import Outcome, Recipe
-from rtsep.control import midi_files
+from rtsep.batch.streaming import AUTO, longest_tail_s
+from rtsep.control.automation import Points, events
 from rtsep.control.settings import Settings
 from rtsep.errors import InputError
 from rtsep.media import formats, naming, pipes
 from rtsep.media.reading import open_audio
 from rtsep.media.splices import Damaged
-from rtsep.store import dictionaries, storage
+from rtsep.store import storage
 from rtsep.store.storage import PathLike
 
 
@@ -38,6 +41,7 @@ def split_files(
     pieces: bool = False,
     name: str = "{stem}",
     salvage: bool = False,
+    effects: bool | Mapping[str, Any] = False,
     **options: Any,
 ) -> list[Outcome]:
     """Write `output/<name>/drums.wav` and `harmonic.wav` for each file, as `rtsep split` does.
@@ -54,15 +58,25 @@ def split_files(
         pieces: Write the kick, snare, cymbals and percussion in place of the drums.
         name: The pattern of the stems' file names, such as "{song} - {stem}".
         salvage: Take what can be decoded of a damaged file, with silence in the holes.
-        **options: `preset`, `latency` (here "offline" by default), `dictionary`, the mask's knobs,
-            and `output_db`, one gain for all stems. Without that, stems in an integer format get
-            whatever gain just keeps them from clipping.
+        effects: True sends each stem through the preset's effects for it. So does
+            `{"drums": ..., "harmonic": ...}`, with those in their place, each as for `Separator`.
+        **options: `preset`, `allow_plugins`, `latency` (here "offline" by default), `dictionary`,
+            the mask's knobs, and `output_db`, one gain for all stems. Without that, stems in an
+            integer format get whatever gain just keeps them from clipping.
 
     Returns:
         An outcome for each file, in order. One that fails does not stop the others.
     """
     settings = Settings.of("offline", **options)
-    recipe = Recipe(settings, split=True, pieces=pieces, name=name, salvage=salvage)
+    recipe = Recipe(
+        settings,
+        split=True,
+        pieces=pieces,
+        name=name,
+        salvage=salvage,
+        given=Given(None if isinstance(effects, bool) else effects, STEMS),
+        stems_get_effects=bool(effects),
+    )
     if ignored := recipe.ignored_knobs:
         logging.getLogger("rtsep").warning(
             "split_files ignores %s. Use render_files.", ", ".join(ignored)
@@ -82,22 +96,51 @@ def render_files(
     bitrate: int | str | None = None,
     overwrite: bool = False,
     resume: bool = False,
-    automation: PathLike | None = None,
+    automation: Points | PathLike | None = None,
     salvage: bool = False,
+    effects: Mapping[str, Any] | None = None,
+    tail: float | str = 0,
+    ceiling_db: float | None = None,
     **options: Any,
 ) -> list[Outcome]:
     """Write a remix of each file, as `rtsep render` does. The arguments are `split_files`'s.
 
-    `output` is a folder or, for one input file, may be a file. `automation` is a MIDI file that
-    moves the knobs, and `allow_plugins` is one more option.
+    Args:
+        output: A folder or, for one input file, a file.
+        automation: As in a call of `Separator`, or a folder of MIDI files named after the inputs.
+        effects: `{"drums": ..., "harmonic": ..., "output": ...}` in place of the preset's, each as
+            for `Separator`. The files then take turns with those objects. If they cannot be
+            pickled, or hold a loaded plugin, the files are rendered here and not on the executor.
+        tail: The seconds by which effects may ring on past the end, or "auto".
+        ceiling_db: No sample goes over this level.
     """
-    events = tuple(midi_files.read(Path(automation))) if automation else ()
-    settings = Settings.of("offline", take=automation, **options)
-    recipe = Recipe(settings, split=False, automation=events, salvage=salvage)
+    is_take = isinstance(automation, str | os.PathLike) and not os.path.isdir(automation)
+    settings = Settings.of("offline", take=automation if is_take else None, **options)  # type: ignore[arg-type]
+    recipe = rendering(
+        settings, automation, tail, ceiling_db, salvage=salvage, given=Given(effects)
+    )
     extension = None if format == "wav" else format  # The default yields to a file's own.
     return Batch(
         recipe, inputs, Target(output, extension, bits, bitrate, overwrite, resume)
     ).finish(executor)
+
+
+def rendering(
+    settings: Settings,
+    automation: Points | PathLike | None,
+    tail: float | str,
+    ceiling_db: float | None,
+    **more: Any,
+) -> Recipe:
+    if tail != AUTO and not (isinstance(tail, Real) and 0 <= float(tail) <= 600):
+        raise InputError(f'the tail must be "auto", or from 0 to 600 seconds, not {tail!r}.')
+    if ceiling_db is not None and not (isinstance(ceiling_db, Real) and -60 <= ceiling_db <= 0):
+        raise InputError(f"the ceiling must be from -60 to 0 dB, not {ceiling_db!r}.")
+    if isinstance(automation, str | os.PathLike) and os.path.isdir(automation):
+        more["automation_folder"] = Path(automation).absolute()
+    else:
+        more["automation"] = events(automation or None)
+    return Recipe(settings, split=False, tail=tail, ceiling_db=ceiling_db, **more)
 
 
 class Target(NamedTuple):
@@ -135,10 +178,10 @@ class Batch:
             extension = output.suffix
         self._encoding = formats.encoding(extension, target.bits, target.bitrate)
         self._recipe = replace(recipe, encoding=self._encoding)
-        if not recipe.split:
-            recipe.settings.load()
-        elif not recipe.settings.dictionary:
-            dictionaries.load(recipe.settings.preset.dictionary)
+        if recipe.pieces and recipe.stems_get_effects:
+            raise InputError("--effects is for the two stems, and a preset has none for --pieces.")
+        with stock(recipe.settings, recipe.places, recipe.given) as trial:
+            trial.load()
         naming.check_pattern(recipe.name)
 
         def outputs_of(place: Path) -> tuple[Path, ...]:
@@ -150,7 +193,6 @@ class Batch:
 
         self.outputs = {path: outputs_of(place) for path, place in names.items()}
         self._inputs = {storage.identity(path) for path in (*names, recipe.settings.preset.path)}
-        self.has_plugins = bool(recipe.settings.allow_plugins)
         self.to_stdout = output == pipes.STDOUT
 
     def left_out(self) -> list[str]:
@@ -180,6 +222,8 @@ class Batch:
     ) -> Iterator[Outcome]:
         """Yield each outcome as it comes. `report` hears from the jobs that run in this process."""
         local = executor is None or isinstance(executor, ThreadPoolExecutor)
+        executor = executor if self._recipe.given.can_go_to(another_process=not local) else None
+        local |= executor is None
         futures = {}
         try:
             for count, (path, outputs) in enumerate(self.outputs.items(), 1):
@@ -219,7 +263,7 @@ class Batch:
                     output, self._inputs, overwrite=self._overwrite or self._resume
                 )
                 if self._resume and output.suffix != ".png" and output.is_file():
-                    _check_made_from(output, path, self._encoding, self._recipe.salvage)
+                    _check_made_from(output, path, self._encoding, self._recipe)
         except InputError as error:
             return Outcome(path, outputs, "failed", (str(error),))
         if self._resume and not self.to_stdout and all(map(os.path.isfile, outputs)):
@@ -264,16 +308,22 @@ def _is_one_file(target: Target, *, split: bool, several: bool) -> bool:
     return not several
 
 
-def _check_made_from(output: Path, source: Path, encoding: formats.Encoding, salvage: bool) -> None:
+def _check_made_from(
+    output: Path, source: Path, encoding: formats.Encoding, recipe: Recipe
+) -> None:
     """Another song of the same name is all but sure to have another length."""
     try:
         given = open_audio(source)
     except Damaged:
-        if not salvage:
+        if not recipe.salvage:
             raise
         given = open_audio(source, salvage=True)
     made = open_audio(output)
-    apart_s = abs(made.frames / made.rate - given.frames / given.rate)
+    longer_s, tail_s = (
+        made.frames / made.rate - given.frames / given.rate,
+        longest_tail_s(recipe.tail),
+    )
+    apart_s = max(longer_s - tail_s, (0 if recipe.tail == AUTO else tail_s) - longer_s)
     if apart_s >= 1 / encoding.fit(given.form)[0].rate or made.channels < given.channels:
         raise InputError(
             f"{output} was made from another file than {source}. Choose another folder."

@@ -1,20 +1,25 @@
 """One input file's work, as data that any executor can run."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from rtsep.batch import headroom, streaming
+from rtsep.batch import effects, headroom, streaming
 from rtsep.batch.helper import spare_thread
+from rtsep.batch.streaming import AUTO
+from rtsep.control import midi_files
 from rtsep.control.midi_files import Event
+from rtsep.control.performance import Performance
 from rtsep.control.settings import Settings
 from rtsep.dsp.constants import OFFLINE
+from rtsep.dsp.core import Core
+from rtsep.dsp.faders import Limiter
 from rtsep.dsp.knobs import KNOBS, SILENCE_DB, VOLUME, Role, named
 from rtsep.engine import Pieces, Stems
 from rtsep.errors import InputError, own_fault
@@ -28,6 +33,7 @@ from rtsep.moved import public
 from rtsep.offline import blas
 from rtsep.offline.core import OfflineCore
 from rtsep.store import storage
+from rtsep.store.presets import PLACES
 
 SPLIT_KNOBS = named(Role.VOLUME, Role.MASK)
 
@@ -65,6 +71,12 @@ class Recipe:
     """Left out, it is the usual one for each output's extension."""
     plot: bool = False
     automation: tuple[Event, ...] = ()
+    automation_folder: Path | None = None
+    """It has a MIDI file for each input, of the same name."""
+    given: effects.Given = field(default_factory=effects.Given)
+    stems_get_effects: bool = False
+    tail: float | str = 0
+    ceiling_db: float | None = None
     method: Method | None = None
     pieces: bool = False
     name: str = "{stem}"
@@ -73,6 +85,26 @@ class Recipe:
     @property
     def stems(self) -> tuple[str, ...]:
         return Pieces._fields if self.pieces else Stems._fields
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        """Those whose effects are heard."""
+        return (effects.STEMS if self.stems_get_effects else ()) if self.split else PLACES
+
+    def for_file(self, source: Path) -> "Recipe":
+        """With that file's own automation, if it is in a folder."""
+        if not (folder := self.automation_folder):
+            return self
+        files = [
+            path for path in sorted(folder.iterdir()) if path.suffix.lower() in (".mid", ".midi")
+        ]
+        own = [path for path in files if path.stem == source.stem] or [
+            path for path in files if path.stem.lower() == source.stem.lower()
+        ]
+        if not own:
+            raise InputError(f"{source}: {folder} has no automation named {source.stem}.mid.")
+        settings = self.settings.as_in_take(own[0])
+        return replace(self, settings=settings, automation=tuple(midi_files.read(own[0])))
 
     @property
     def ignored_knobs(self) -> list[str]:
@@ -96,6 +128,7 @@ def run(
     """Bad input fails its own job, and no other. A job that is `alone` may use two cores."""
     started, gain_db = time.perf_counter(), 0.0
     try:
+        recipe = recipe.for_file(source)
         can_share = alone and not recipe.method and recipe.settings.latency == OFFLINE
         with (
             pipes.received(source) as file,
@@ -142,21 +175,22 @@ def _convert(
     gain_db = (asked_db or 0.0) if recipe.split else 0.0
     with ExitStack() as stack:
         sinks = [stack.enter_context(sink) for sink in _sinks(recipe, source, paths)]
-        results = _separated(recipe, source, blocks(), report, helper)
+        results = stack.enter_context(closing(_separated(recipe, source, blocks(), report, helper)))
+        fitted: Iterator[np.ndarray] = results
         if (
             recipe.split
             and asked_db is None
             and sinks[0].clips
             and not any(map(pipes.is_pipe, paths))
         ):
-            gain_db, results = stack.enter_context(headroom.fitted(results, paths[0]))
+            gain_db, fitted = stack.enter_context(headroom.fitted(results, paths[0]))
             if gain_db:
                 messages.append(
                     f"{source.path}: all its stems have a gain of {gain_db:.2f} dB, or they would "
                     "have clipped. A float WAV needs none."
                 )
         gain = np.float32(10 ** (gain_db / 20) if gain_db > SILENCE_DB else 0)
-        for tracks in results:
+        for tracks in fitted:
             for sink, track in zip(sinks, tracks, strict=True):
                 sink.write(track * gain if gain_db else track)
     if recipe.plot:
@@ -183,6 +217,10 @@ def _convert(
         messages.append(
             f"{source.path}: a split's stems are not remixed, so {', '.join(ignored)} did nothing."
         )
+    if recipe.split and not recipe.stems_get_effects and recipe.settings.preset.effects:
+        messages.append(
+            f"{source.path}: its stems are dry. --effects gives each its own from the preset."
+        )
     return messages, gain_db
 
 
@@ -196,7 +234,7 @@ def _sinks(
             path,
             source.rate,
             source.channels,
-            source.frames,
+            source.frames + (0 if recipe.tail == AUTO else round(float(recipe.tail) * source.rate)),
             encoding=recipe.encoding,
             source=source,
             labels=of_stem(labels, song, recipe.stems[index]) if recipe.split else labels,
@@ -210,7 +248,7 @@ def _separated(
     blocks: Iterator[np.ndarray],
     report: Report,
     helper: Executor | None,
-) -> Iterator[np.ndarray]:
+) -> Generator[np.ndarray, None, None]:
     """Blocks of (outputs, channels, frames)."""
     if recipe.method:
         check_length(source.rate, source.channels, source.frames)
@@ -230,16 +268,43 @@ def _separated(
 
     if isinstance(core, OfflineCore):
         core.report_to(add_work)
-    if recipe.pieces:
-        results = streaming.pieces(blocks, core, recipe.settings, helper)
-    elif recipe.split:
-        results = streaming.stems(blocks, core)
-    else:
-        results = streaming.remix(blocks, core, recipe.settings, recipe.automation)
-    for tracks in results:
-        yield tracks
-        written += tracks.shape[-1]
-        add_work(0)
+    with ExitStack() as stack:
+        if recipe.pieces:
+            results = streaming.pieces(blocks, core, recipe.settings, helper)
+        else:
+            results = _with_effects(stack, recipe, source, blocks, core, lambda: add_work(0))
+        for tracks in results:
+            yield tracks
+            written += tracks.shape[-1]
+            add_work(0)
+
+
+def _with_effects(
+    stack: ExitStack,
+    recipe: Recipe,
+    source: Source,
+    blocks: Iterator[np.ndarray],
+    core: Core,
+    waiting: Callable[[], None],
+) -> Iterator[np.ndarray]:
+    settings, form = recipe.settings, (source.rate, source.channels)
+    frames = source.frames + round(streaming.longest_tail_s(recipe.tail) * source.rate)
+    stock = stack.enter_context(
+        effects.stock(settings, recipe.places, recipe.given, *form, waiting)
+    )
+    given = stack.enter_context(recipe.given.opened(*form, frames))
+    first = stock.load()
+    if recipe.split:
+        return streaming.stems(blocks, core, first[1].by_place | given)
+    performance = Performance(core, first, stock.load)
+    keeps_preset = settings.preset_was_named
+    performance.start(recipe.automation, settings.knobs, keeps_preset=keeps_preset, in_place=given)
+    stream = streaming.on_the_grid(performance, core.latency_samples)
+    results = streaming.remix(blocks, core, stream, recipe.tail)
+    if recipe.ceiling_db is None:
+        return results
+    limiter = Limiter(recipe.ceiling_db, source.rate)
+    return (limiter(tracks[0])[None] for tracks in results)
 
 
 def _by_method(

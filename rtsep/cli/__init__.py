@@ -17,6 +17,7 @@ _MODULES = {
     "doctor": "doctor",
     "devices": "catalogue",
     "presets": "catalogue",
+    "effects": "effects",
     "learn": "learn",
     "plugin": "plugin",
 }

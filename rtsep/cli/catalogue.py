@@ -4,8 +4,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from rtsep.cli.options import AllowPlugins
 from rtsep.cli.rig import use_asio
-from rtsep.cli.terminal import say
+from rtsep.cli.terminal import say, warn
+from rtsep.effects import checking
 from rtsep.errors import InputError
 from rtsep.live.audio import devices as audio
 from rtsep.live.ports import backends
@@ -59,7 +61,10 @@ def _card(ends: list[audio.Device]) -> list[str]:
     ]
 
 
-def presets(name: Annotated[str | None, Argument(help="The preset to show.")] = None) -> None:
+def presets(
+    name: Annotated[str | None, Argument(help="The preset to show.")] = None,
+    allow_plugins: AllowPlugins = None,
+) -> None:
     """List the presets and dictionaries, or check and show one preset.
 
     \b
@@ -68,7 +73,11 @@ def presets(name: Annotated[str | None, Argument(help="The preset to show.")] = 
       rtsep presets default > stage.toml
     """
     if name:
-        say(library.read_text(library.load(name).path)[0].rstrip("\n"))
+        preset = library.load(name)
+        unchecked = checking.check(preset, allow_plugins or ())
+        say(preset.text.rstrip("\n"))
+        for effect in unchecked:
+            warn(f"not checked: {effect.title}. To load and check it, add --allow-plugin.")
         return
     available = library.available()
     for label, path in available.items():

@@ -10,7 +10,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from rtsep.batch.executors import executor
-from rtsep.batch.files import Batch, Target
+from rtsep.batch.files import Batch, Target, rendering
 from rtsep.batch.jobs import SPLIT_KNOBS, Outcome, Recipe
 from rtsep.cli import terminal
 from rtsep.cli.options import Overwrite, with_settings
@@ -18,7 +18,7 @@ from rtsep.control import midi_files
 from rtsep.control.desk import Desk
 from rtsep.control.midi_map import MidiMap
 from rtsep.control.settings import Settings
-from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.knobs import KNOBS, Knob, Role
 from rtsep.errors import InputError
 from rtsep.media.formats import FORMATS
 from rtsep.methods.separation import ENGINE, METHODS, Method
@@ -68,7 +68,7 @@ Summary = Annotated[
 ]
 
 
-@with_settings("offline", knobs=SPLIT_KNOBS, plugins=False)
+@with_settings("offline", knobs=SPLIT_KNOBS)
 def split(
     settings: Settings,
     inputs: Inputs,
@@ -77,6 +77,9 @@ def split(
     ] = "stems",
     pieces: Annotated[
         bool, Option("--pieces", help="Write the kick, snare, cymbals and percussion apart.")
+    ] = False,
+    effects: Annotated[
+        bool, Option("--effects", help="Send each stem through its own effects in the preset.")
     ] = False,
     name: Annotated[
         str, Option(metavar="PATTERN", help='The stems\' file names, such as "{song} - {stem}".')
@@ -129,6 +132,7 @@ def split(
     if method and (
         settings.knobs.keys() - {"output_db"}
         or pieces
+        or effects
         or settings.dictionary
         or settings.preset_was_named
         or settings.latency not in ("offline", "studio")
@@ -142,6 +146,7 @@ def split(
         pieces=pieces,
         name=name,
         salvage=salvage,
+        stems_get_effects=effects,
     )
     target = Target(output, extension, bits, bitrate, overwrite, resume)
     run(Batch(recipe, inputs, target), jobs, scheduler, summary)
@@ -161,7 +166,22 @@ def render(
         ),
     ] = None,
     automation: Annotated[
-        Path | None, Option(metavar="FILE.mid", help="A MIDI file that moves the knobs.")
+        Path | None,
+        Option(
+            metavar="FILE.mid",
+            help="A MIDI file that moves the knobs, or a folder of them named after the inputs.",
+        ),
+    ] = None,
+    tail: Annotated[
+        str,
+        Option(
+            metavar="SECONDS",
+            show_default=False,
+            help="Let effects ring on past the end for so long, or: auto.",
+        ),
+    ] = "0",
+    ceiling_db: Annotated[
+        float | None, Option(metavar="DB", help="No sample goes over this level.")
     ] = None,
     extension: Format = None,
     bits: Bits = None,
@@ -187,27 +207,45 @@ def render(
         example = " ".join(map(terminal.quoted, [*given[:3], "-o", last]))
         terminal.warn(f"error: render needs -o before its output, as in: rtsep render {example}")
         raise Exit(2)
-    events = tuple(midi_files.read(automation)) if automation else ()
+    recipe = rendering(settings, automation, _seconds(tail), ceiling_db, salvage=salvage)
+    events = recipe.automation
     if (
         automation
+        and not recipe.automation_folder
         and not any(event.setting for event in events)
         and not _moves_anything(settings, events)
     ):
         terminal.warn(
             f"warning: nothing in {automation} is mapped in the preset {settings.preset.name}."
         )
-    recipe = Recipe(settings, split=False, automation=events, salvage=salvage)
     target = Target(output, extension, bits, bitrate, overwrite, resume)
     done = run(Batch(recipe, inputs, target), jobs, scheduler, summary)
     is_default = all(settings.preset.knobs[name] == knob.default for name, knob in KNOBS.items())
-    if done and is_default and not (settings.knobs or settings.preset.effects or automation):
+    if (
+        done
+        and is_default
+        and not (settings.knobs or settings.preset.effects or automation or ceiling_db is not None)
+    ):
         terminal.warn(
             "no knob was moved, so the sound is as it was. Try --drums-db 6, or --preset drumless."
         )
 
 
+def _seconds(text: str) -> float | str:
+    try:
+        return float(text.replace(",", ".").removesuffix("s"))
+    except ValueError:
+        return text.lower()
+
+
 def _moves_anything(settings: Settings, events: tuple[midi_files.Event, ...]) -> bool:
-    midi = MidiMap(Desk(settings.core(48000, 1), settings.load()))
+    read = settings.read()
+    stand_ins = [
+        Knob(binding.knob, Role.EFFECT, "", 0, 1, 0, "", "")
+        for binding in read.preset.midi.bindings
+        if binding.is_effects
+    ]
+    midi = MidiMap(Desk(settings.core(48000, 1), read.with_knobs(stand_ins)))
     return any(midi.program(event.message) or midi.mapper.feed(event.message) for event in events)
 
 
@@ -229,7 +267,7 @@ def run(
     label = next(iter(batch.outputs)).name if total == 1 else f"{total} files"
     with (
         terminal.progress(label) as show,
-        executor(jobs, scheduler, plugins=batch.has_plugins) as pool,
+        executor(jobs, scheduler) as pool,
     ):
 
         def report(path: Path, done: float) -> None:

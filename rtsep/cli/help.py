@@ -8,14 +8,16 @@ from typer.core import TyperCommand
 from rtsep.dsp.knobs import Role, named
 
 _GROUPS = {
-    "Levels": " ".join(named(Role.STEM, Role.PIECE, Role.VOLUME, Role.BYPASS)),
-    "Separation": "preset latency dictionary method option onsets allow_plugins",
+    "Levels": " ".join(named(Role.STEM, Role.PIECE, Role.VOLUME, Role.BYPASS))
+    + " thru_db recall_volume ceiling_db",
+    "Separation": "preset latency dictionary method option onsets",
+    "Effects": "allow_plugins effects tail effects_delay_ms",
     "The mask, which seldom needs changing": " ".join(named(Role.MASK)),
     "Songs": "play start loop speed paused after_song",
-    "Recording": "record record_input record_midi",
+    "Recording": "record record_input record_thru record_midi",
     "Devices and channels": "device input_device output_device input_channels output_channels "
     "drums_channels harmonic_channels thru_channels "
-    "sample_rate buffer_ms exclusive asio ceiling_db",
+    "sample_rate buffer_ms exclusive asio",
     "Control": "midi midi_out remote osc new_token",
     "Formats": "extension bits bitrate",
     "Batches": "resume jobs scheduler summary",

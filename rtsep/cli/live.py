@@ -35,7 +35,7 @@ def live(
     programme: dict[str, Any],
     wait: Annotated[bool, Option("--wait", help="Wait for a device that is not there.")] = False,
     save_rig: Annotated[
-        bool, Option("--save-rig", help="Keep these devices, channels, ports and levels.")
+        bool, Option("--save-rig", help="Keep these devices, ports, levels and presets.")
     ] = False,
     no_screen: Annotated[
         bool, Option("--no-screen", help="Print plain lines in place of the screen.")

@@ -15,6 +15,10 @@ from rtsep.engine import streaming_latency
 from rtsep.store import dictionaries, presets
 
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")]
+AllowPlugins = Annotated[
+    list[Path] | None,
+    Option("--allow-plugin", help="A plugin, or a folder of them, that presets may load."),
+]
 Command = Callable[..., None]
 
 
@@ -97,16 +101,14 @@ def with_settings(
         ],
     } | {name: _flag(KNOBS[name]) for name in knobs}
     if plugins:
-        flags["allow_plugins"] = Annotated[
-            list[Path] | None,
-            Option("--allow-plugin", help="A plugin, or a folder of them, that presets may load."),
-        ]
+        flags["allow_plugins"] = AllowPlugins
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def run(**given: Any) -> None:
             chosen = {name: value for name in flags if (value := given.pop(name)) is not None}
-            settings = Settings.of(latency, take=given.get("automation"), **chosen)
+            take = given.get("automation")
+            settings = Settings.of(latency, take=None if take and take.is_dir() else take, **chosen)
             if OFFLINE not in latencies:
                 streaming_latency(settings.latency, f"rtsep {command.__name__}")
             command(settings=settings, **given)

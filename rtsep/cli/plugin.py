@@ -56,6 +56,6 @@ def plugin(
         binary = bundle.binary(folder / f"{name}.vst3", system)
         storage.check_output(binary, (), overwrite=overwrite)
     knobs = preset.knobs | settings.knobs
-    built = bundle.build(name, settings.load().dictionary, settings.latency, knobs, system)
+    built = bundle.build(name, settings.read().dictionary, settings.latency, knobs, system)
     for folder in folders:
         terminal.say(f"built {bundle.install(built, system, folder)}")

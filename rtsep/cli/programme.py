@@ -27,9 +27,10 @@ _FLAGS = {
     "after_song": flag(str, "WHAT", "next (normally), wait at the next song's start, or repeat."),
     "record": flag(Path, "FILE.wav", "Keep the output. With a folder, keep numbered takes of it."),
     "record_input": flag(Path, "FILE.wav", "Keep the input, to render again."),
+    "record_thru": _present("--record-thru", "Keep the dry thru channels beside each take."),
     "record_midi": flag(Path, "FILE.mid", "Keep every move, for render --automation."),
     "overwrite": _present("--overwrite", "Replace recordings that exist."),
-    "effects_delay_ms": flag(float, "MS", "The time that a preset's effects get. Normally 30."),
+    "thru_db": flag(float, "DB", "Gain of the thru channels: -60 (silence) to 24, normally 0."),
 }
 
 
@@ -39,7 +40,7 @@ def with_programme(command: Command) -> Command:
     @wraps(command)
     def run(**given: Any) -> None:
         own = {name: value for name in _FLAGS if (value := given.pop(name)) not in (None, [])}
-        check_range("--effects-delay-ms", own.get("effects_delay_ms"), 10, 1000)
+        check_range("--thru-db", own.get("thru_db"), -60, 24)
         check_range("--speed", own.get("speed"), 0.5, 1.5)
         practice = Practice.of(
             own.pop("start", None),

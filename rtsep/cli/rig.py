@@ -4,20 +4,22 @@ import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from rtsep.cli.options import Command, add_flags
 from rtsep.control.settings import Settings
+from rtsep.effects import finding
 from rtsep.errors import InputError
 from rtsep.live import network
 from rtsep.live.audio.routing import Patch
 from rtsep.live.host import Host
 from rtsep.live.options import Options
-from rtsep.store import rigs
+from rtsep.store import presets, rigs
 from rtsep.store.rigs import Rig
 
 
@@ -45,6 +47,10 @@ _FLAGS = {
     "midi": flag(list[str], "PORT", "A MIDI port to open. May be repeated."),
     "midi_out": flag(list[str], "PORT", "A MIDI port to send values to. May be repeated."),
     "ceiling_db": flag(float, "DB", "No output sample goes over this level. Normally 0."),
+    "effects_delay_ms": flag(
+        float, "MS", "The time that effects get. Normally 0, and 30 without real-time priority."
+    ),
+    "recall_volume": _switch("recall-volume", "Each preset brings its own volume, up or down."),
     "remote": flag(str, "[HOST:]PORT", "Serve the mixer page for phones, or: off."),
     "osc": flag(str, "[HOST:]PORT", "Listen for OSC, or: off."),
     "new_token": Annotated[
@@ -67,6 +73,7 @@ class Cabling:
         self._renews = bool(flags.pop("new_token"))
         self._options = options = (self.saved or Rig({})).under(flags)
         check_range("--ceiling-db", options.get("ceiling_db"), -60, 0)
+        check_range("--effects-delay-ms", options.get("effects_delay_ms"), 0, 1000)
         check_range("--buffer-ms", options.get("buffer_ms"), 0.1, 1000)
         if options.get("asio"):
             use_asio()
@@ -107,12 +114,28 @@ class Cabling:
             options["input_channels"] = self._flags["input_channels"]
         options["thru_is_saved"] = self._flags["thru_channels"] is None
         patch = Patch(**{f.name: options[f.name] for f in fields(Patch) if f.name in options})
-        own: dict[str, Any] = {
-            name: options[name] for name in ("midi", "midi_out", "ceiling_db") if name in options
-        }
+        names = ("midi", "midi_out", "ceiling_db", "effects_delay_ms", "recall_volume")
+        own: dict[str, Any] = {name: options[name] for name in names if name in options}
         if self.saved:
-            own |= {"controls": self.saved.controls, "levels": rigs.load_levels()}
+            levels = rigs.load_levels()
+            own |= {"controls": self.saved.controls, "levels": levels}
+            if levels and "preset" in options and not settings.preset_was_named:
+                own["playing"] = Path(levels.preset)
+            with self.named_in_errors():
+                settings = self._with_the_show(settings)
         return Options(settings, patch, **own, **more)
+
+    def _with_the_show(self, flags: Settings) -> Settings:
+        """The rig's first preset and all that went with it, but for what the flags have named."""
+        saved = self._options
+        allowed = flags.allow_plugins or saved.get("allow_plugins", ())
+        if flags.preset_was_named or "preset" not in saved:
+            return replace(flags, allow_plugins=tuple(map(Path, allowed)))
+        latency = flags.latency if flags.latency_was_named else saved.get("latency")
+        dictionary = flags.dictionary_name or saved.get("dictionary")
+        return Settings.of(
+            "live", saved["preset"], latency, dictionary, allowed, None, **flags.knobs
+        )
 
     def save(self, host: Host) -> None:
         """Devices are kept by name, as their numbers change."""
@@ -124,7 +147,15 @@ class Cabling:
                 self.saved.options.get("input_channels", "") if self.saved else ""
             )
         found |= {name: "" for name in ("osc", "remote") if name not in self.ports}
-        self.saved = Rig(self._options | found, tuple(host.midi.learned))
+        settings = host.options.settings
+        is_own_latency = settings.latency_was_named and settings.latency != settings.preset.latency
+        show = {
+            "preset": presets.name_or_path(settings.preset.path),
+            "latency": settings.latency if is_own_latency else "",
+            "dictionary": settings.dictionary_name,
+            "allow_plugins": [*map(finding.lasting, settings.allow_plugins)],
+        }
+        self.saved = Rig(self._options | found | show, tuple(host.midi.learned))
         rigs.save(self.saved)
 
     def keep_token(self) -> None:

@@ -1,12 +1,13 @@
 """Everything that a hand can move. The desk belongs to no host, and knows no view.
 
 Each knob's value lives in its `Control`, here and nowhere else. `_change` alone replaces one, and
-passes what is now heard to the engine or the effect, and to the watchers. On stage the desk keeps
-the rule of `volume.py`.
+passes what is now heard to the engine, and to the watchers, among which are the effects. On stage
+the desk keeps the rule of `volume.py`.
 """
 
 import threading
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from enum import IntEnum
 
 from rtsep.control import volume
@@ -54,8 +55,10 @@ class Desk:
         self.controls = _controls_of(loaded, values) | {
             name: Control.at(ON_DESK[name], ON_DESK[name].default) for name in named(Role.HOST)
         }
-        self._trim_db = 0.0
+        self._shares: dict[str, float] = {}
+        self._trim_db = self._effects_db = 0.0
         self._note_trim()
+        self._note_effects_gain()
         self.play_by(rules)
 
     @property
@@ -69,7 +72,7 @@ class Desk:
     @property
     def dry_gain(self) -> float:
         """For the mix while it goes without its effects. On stage, it keeps their cut."""
-        return float(10 ** (min(self.loaded.effects.gain_db(), 0) / 20)) if self.on_stage else 1.0
+        return float(10 ** (min(self._effects_db, 0) / 20)) if self.on_stage else 1.0
 
     def play_by(self, rules: Rules) -> None:
         self.rules = rules
@@ -85,7 +88,7 @@ class Desk:
         return self.controls[name]
 
     def shown(self) -> dict[str, Control]:
-        """The controls that views offer: the stems' and other levels first, and effects' last."""
+        """The controls that views offer: the stems' and other levels first, and the mask's last."""
         in_use = [
             control
             for name, control in self.controls.items()
@@ -136,6 +139,13 @@ class Desk:
         with self.lock:
             self._change(self.control(name).released(value, is_toggle=is_toggle))
 
+    def share(self, name: str, share: float) -> None:
+        """The engine gets so much of this knob, as the player has applied the rest."""
+        if share != self._shares.get(name, 1):
+            with self.lock:
+                self._shares[name] = share
+                self._change(self.controls[name])
+
     def command(self, command: Command, value: float = 1) -> None:
         """For the player or the recorder, which are among the watchers if they are there."""
         with self.lock:
@@ -144,12 +154,20 @@ class Desk:
             for watcher in self.command_watchers:
                 watcher(command, value)
 
-    def switch(self, loaded: LoadedPreset) -> None:
+    def switch(self, loaded: LoadedPreset, *, recalls_volume: bool = False) -> None:
+        """recalls_volume: the preset brings its own, up as well as down. A mute or a dim stays."""
         with self.lock:
             old, self.loaded = self.loaded, loaded
             new = _controls_of(loaded, loaded.preset.knobs)
-            if self.on_stage:
-                new |= self._carried_over(new, old.effects.gain_db())
+            old_effects_db = self._effects_db
+            self._effects_db = loaded.effects.gain_db(
+                {knob.name: knob.default for knob in loaded.knobs}
+            )
+            if recalls_volume:
+                new[VOLUME] = self.controls[VOLUME].slid(new[VOLUME].fader)
+                self._trim_db = 0
+            elif self.on_stage:
+                new |= self._carried_over(new, old_effects_db)
             else:
                 volumes_db = (each.preset.knobs[VOLUME] for each in (old, loaded))
                 new[VOLUME] = volume.shifted(self.controls[VOLUME], *volumes_db)
@@ -161,6 +179,14 @@ class Desk:
             for watcher in self.preset_watchers:
                 watcher()
 
+    def adopt(self, saved: LoadedPreset) -> None:
+        """The preset that is playing has been saved, with the knobs as they are."""
+        with self.lock:
+            self.loaded = saved
+            for knob in saved.knobs:
+                self.controls[knob.name] = replace(self.controls[knob.name], knob=knob)
+            self._note_trim()
+
     def levels(self) -> rigs.Levels:
         with self.lock:
             faders = {
@@ -169,7 +195,7 @@ class Desk:
                 for control in [self.controls[name]]
             }
             path = storage.readable(str(self.preset.path))
-            return rigs.Levels(faders, path, self._trim_db, self.loaded.effects.gain_db())
+            return rigs.Levels(faders, path, self._trim_db, self._effects_db)
 
     def restore(self, left: rigs.Levels) -> None:
         """If these were left with another preset, that acts as a switch from it would."""
@@ -184,12 +210,14 @@ class Desk:
                 self._change(new[name])
 
     def _carried_over(self, new: volume.Controls, old_effects_db: float) -> dict[str, Control]:
-        louder_db = max(self.loaded.effects.gain_db() - old_effects_db, 0)
+        louder_db = max(self._effects_db - old_effects_db, 0)
         carried = volume.carried_over(self.controls, new, self._trim_db, louder_db)
         return dict(carried) if self.rules is Rules.STAGE else {VOLUME: carried[VOLUME]}
 
     def _checked(self, name: str, value: float) -> float:
-        value = checks.knob(name, value, ON_DESK) if name in ON_DESK else value
+        if name not in ON_DESK:
+            return self.control(name).knob.clipped(value)
+        value = checks.knob(name, value, ON_DESK)
         return 1.0 if name == "speed" and abs(value - 1) < _SPEED_DETENT else value
 
     def _move(self, control: Control) -> None:
@@ -203,15 +231,19 @@ class Desk:
         if control.fader == control.last_audible:  # Or else it is at the bottom.
             self._trim_db = control.fader - self.preset.knobs[VOLUME]
 
+    def _note_effects_gain(self) -> None:
+        heard = {knob.name: self.controls[knob.name].heard for knob in self.loaded.knobs}
+        self._effects_db = self.loaded.effects.gain_db(heard)
+
     def _change(self, control: Control) -> None:
         name, value = control.knob.name, control.heard
         is_news = value != self.controls[name].heard
-        if is_news and control.knob.role is Role.EFFECT:
-            self.loaded.effects.set(name, value)
         self.controls[name] = control
+        if is_news and control.knob.role is Role.EFFECT:
+            self._note_effects_gain()
         if name in KNOBS:
             self._set_bypass_level()
-            self.core.set({name: value})
+            self.core.set({name: value * self._shares.get(name, 1)})
         for watcher in self.knob_watchers if is_news else ():
             watcher(name, value)
 
@@ -227,10 +259,10 @@ class Desk:
 def _controls_of(loaded: LoadedPreset, values: Mapping[str, float]) -> dict[str, Control]:
     """Those of the engine's knobs, at these values, and of the effects' parameters."""
     controls = {name: Control.at(knob, values[name]) for name, knob in KNOBS.items()}
-    return controls | {knob.name: Control.at(knob, knob.default) for knob in loaded.effects.knobs}
+    return controls | {knob.name: Control.at(knob, knob.default) for knob in loaded.knobs}
 
 
 def _place_in_views(control: Control) -> int:
-    order = [Role.VOLUME, Role.HOST, Role.STEM, Role.PIECE, Role.BYPASS, Role.MASK, Role.EFFECT]
+    order = [Role.VOLUME, Role.HOST, Role.STEM, Role.PIECE, Role.BYPASS, Role.EFFECT, Role.MASK]
     is_stems_fader = control.knob.role is Role.STEM and control.knob.is_gain
     return -1 if is_stems_fader else order.index(control.knob.role)

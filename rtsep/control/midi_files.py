@@ -16,8 +16,8 @@ import mido
 from rtsep.errors import InputError, parsing
 from rtsep.store import storage
 
-PRESET, RULES = "preset", "stage"
-"""The two settings that are neither a knob nor a command."""
+PRESET, PRESET_TEXT, RULES = "preset", "preset_text", "stage"
+"""The settings that are neither a knob nor a command. A preset's text comes before its name."""
 _LIMIT_MB = 32
 _PREFIX, _ABOUT = "rtsep ", "rtsep-take "
 

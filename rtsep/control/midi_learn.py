@@ -1,6 +1,5 @@
 """Writes a control that MIDI learn has found into the user's preset."""
 
-from pathlib import Path
 from typing import Any
 
 import tomlkit
@@ -10,7 +9,7 @@ from rtsep.control.midi_map import MidiMap
 from rtsep.control.recognition import Listener
 from rtsep.dsp.knobs import Role, role_of
 from rtsep.errors import InputError
-from rtsep.store import bindings, presets, storage
+from rtsep.store import bindings, editing, presets
 from rtsep.store.bindings import Binding
 from rtsep.store.commands import ON_BUTTONS
 from rtsep.store.presets import Preset
@@ -44,9 +43,10 @@ def teach(
 
 def save(preset: Preset, knob: str, control: dict[str, Any]) -> Preset:
     """Bind `control` to `knob`, keeping all comments. A shipped preset is copied to the user's."""
-    text, encoding = presets.read_text(preset.path)
-    presets.parse(text, preset.path)
-    document = tomlkit.parse(text)
+    return editing.edited(preset, lambda document: _bind(document, knob, control))
+
+
+def _bind(document: Any, knob: str, control: dict[str, Any]) -> None:
     midi: Any = document.setdefault("midi", tomlkit.table(is_super_table=True))
     inherited = presets.default_midi() if presets.inherits_map(midi.unwrap()) else {}
     for key, value in inherited.items():
@@ -59,8 +59,6 @@ def save(preset: Preset, knob: str, control: dict[str, Any]) -> Preset:
         _append(entries, entry)
 
     new = bindings.parse({"map": [{"knob": "drums_db"} | control]}).bindings[0]
-    if role_of(knob) is Role.EFFECT and new.is_button:
-        raise InputError(f'to put {knob} on a button, give it a "value" in the preset.')
     own = None
     for entry in entries:
         bound = bindings.parse({"map": [entry.unwrap()]}).bindings
@@ -74,16 +72,6 @@ def save(preset: Preset, knob: str, control: dict[str, Any]) -> Preset:
         _append(entries, {"knob": knob} | control)
     else:
         _rebind(own, control)
-
-    shipped = preset.path.parent == storage.SHIPPED
-    path: Path = storage.user_folder() / preset.path.name if shipped else preset.path
-    text = document.as_string()
-    learned = presets.parse(text, path)
-    if b"\r" in preset.path.read_bytes():
-        text = text.replace("\n", "\r\n")
-    with storage.whole(path) as draft:
-        draft.write_bytes(text.encode(encoding))
-    return learned
 
 
 def _append(entries: Any, entry: dict[str, Any]) -> None:

@@ -17,8 +17,8 @@ class MidiMap:
         self.desk = desk
         self.mapper = Mapper(desk, live=live)
         self.learned: list[Binding] = []
-        self._first = first = desk.preset
-        self.programs = [presets.beside(first.path, name, ".toml") for name in first.midi.programs]
+        self.first = first = desk.preset
+        self.programs = presets.programs_of(first)
         """The first preset's are the set list. Later presets do not replace it."""
         desk.preset_watchers.append(self._remap)
         if desk.on_stage:
@@ -27,7 +27,7 @@ class MidiMap:
 
     def go_on_stage(self) -> None:
         """The first preset's own controls last through the show, and a program leads back to it."""
-        first, shipped = self._first, presets.shipped_midi().bindings
+        first, shipped = self.first, presets.shipped_midi().bindings
         if self.programs and not any(presets.is_at(name, first.path) for name in self.programs):
             self.programs.append(first.path)
         self.learn(
@@ -36,7 +36,7 @@ class MidiMap:
 
     def program(self, message: Sequence[int]) -> str | Path | None:
         """The preset that a message asks for, if any."""
-        is_users_list = self._first.midi.programs not in ((), presets.shipped_midi().programs)
+        is_users_list = self.first.midi.programs not in ((), presets.shipped_midi().programs)
         if self.desk.on_stage and self.desk.preset.midi.ignores_programs and not is_users_list:
             return None
         number = self.mapper.program(message)
@@ -55,4 +55,10 @@ class MidiMap:
         own = [binding for binding in midi.bindings if binding not in shipped]
         kept = [binding for binding in self.learned if not any(map(binding.collides, own))]
         rest = [binding for binding in midi.bindings if not any(map(binding.collides, kept))]
-        self.mapper.use([*rest, *kept], midi.channel)
+        controls = self.desk.controls
+        fitted = [
+            binding.fitted_to(controls[binding.knob].knob) if binding.is_effects else binding
+            for binding in (*rest, *kept)
+            if not binding.is_effects or binding.knob in controls  # A file has no thru effects.
+        ]
+        self.mapper.use(fitted, midi.channel)

@@ -11,11 +11,12 @@ from rtsep.dsp.base.memory import floats_at, record_at
 from rtsep.dsp.constants import CHUNK, DRUMS, MIX
 from rtsep.dsp.core import FADE, SEPARATE, STEMS, TRACKS_IN, TRACKS_OUT
 from rtsep.dsp.state import STATE
-from rtsep.dsp.synthesis import faders
+from rtsep.dsp.synthesis import faders, limiter
 
 state_at = record_at(STATE)
 _faders_at = record_at(faders.STATE)
 _knobs_at = record_at(faders.KNOB_VALUES)
+_limiter_at = record_at(limiter.STATE)
 
 
 @export
@@ -50,6 +51,12 @@ def rtsep_run(address: int, job: int, source: int, target: int, frames: int) -> 
 
 
 @export
+def rtsep_jump(own: int, knobs: int) -> None:
+    """For `Faders`."""
+    faders.jump(_faders_at(own), _knobs_at(knobs))
+
+
+@export
 def rtsep_fade(own: int, knobs: int, rate: float, audio: int, channels: int, frames: int) -> None:
     """For `Faders`. audio: the address of (3, channels, frames)."""
     tracks = floats_at(audio, (3, channels, frames))
@@ -69,6 +76,12 @@ def rtsep_bypass(
         faders.bypass(
             _faders_at(own), _knobs_at(knobs), rate, wet[:, start:], dry[:, start:], count
         )
+
+
+@export
+def rtsep_limit(own: int, rate: float, audio: int, channels: int, frames: int) -> None:
+    """For `Limiter`. audio: the address of (channels, frames)."""
+    limiter.limit(_limiter_at(own), rate, floats_at(audio, (channels, frames)))
 
 
 @export

@@ -3,6 +3,7 @@
 A knob's position is its parameter number in saved DAW projects, so new knobs go at the end.
 """
 
+import math
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -31,8 +32,10 @@ class Knob(NamedTuple):
     high: float
     default: float
     unit: str
-    """"dB", "switch", or nothing for a plain number."""
+    """"dB", "switch", an effect's own, or nothing for a plain number."""
     help: str
+    choices: tuple[str, ...] = ()
+    """Of an effect's parameter that is a list. Its value is then the number of one, from 0."""
 
     @property
     def is_gain(self) -> bool:
@@ -47,15 +50,35 @@ class Knob(NamedTuple):
         """Whether it says how loud something is."""
         return self.is_gain or self.role is Role.STEM
 
+    @property
+    def is_log(self) -> bool:
+        """Whether its travel is better even in ratios, as a frequency's or a time's is."""
+        return self.role is Role.EFFECT and 0 < 20 * self.low <= self.high
+
+    def position(self, value: float) -> float:
+        """Along an even travel, from 0 to 1."""
+        scale = math.log if self.is_log else float
+        span = scale(self.high) - scale(self.low)
+        return (scale(self.clipped(value)) - scale(self.low)) / span if span else 0.0
+
+    def value_at(self, position: float) -> float:
+        if self.is_log:
+            return self.clipped(self.low * (self.high / self.low) ** position)
+        return self.clipped(self.low + (self.high - self.low) * position)
+
     def clipped(self, value: float) -> float:
         return min(max(value, self.low), self.high)
 
     def show(self, value: float) -> str:
         if self.is_switch:
-            return "on" if value else "off"
+            return "on" if value >= 0.5 else "off"
+        if self.choices:
+            return self.choices[round(self.clipped(value))]
         if self.is_gain:
             return "silent" if value <= self.low else f"{value:+.1f} dB"
-        return f"{value:.4g}" if self.role is Role.EFFECT else f"{value:.2f}"
+        if self.role is Role.EFFECT:
+            return f"{value:.{4 if abs(value) < 9999 else 6}g} {self.unit}".strip()
+        return f"{value:.2f}"
 
 
 def _gain(name: str, role: Role, label: str, what: str) -> Knob:
@@ -98,6 +121,7 @@ _TABLE = (
         "Pass the input through, at the same delay",
     ),
     _mask("recall", 0.0, 1.0, 1.0, "How much earlier hits steer the present one"),
+    _mask("depth", 0.0, 1.0, 0.0, "How much of what is in doubt goes with the drums"),
     _gain("thru_db", Role.HOST, "Me", "the thru channels"),
     Knob("speed", Role.HOST, "Speed", 0.5, 1.5, 1.0, "", "Speed of the songs, at the same pitch"),
 )

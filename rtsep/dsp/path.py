@@ -366,6 +366,9 @@ def mask_drums(state: Record, branch: Record, outputs: Floats) -> None:
     bin_map.at_bins(bins, s.band_mask.tail_bias[:], low_mask.gate_bias[:])
     gru_mask = branch.features.low.values[GRU_MASK]
     complex_mask.set_weights(low_mask, outputs, gru_mask, s.smoothing.sharpness, CORRECTION)
+    if s.smoothing.depth:  # What the band mask has taken anyway needs no correction.
+        bin_map.at_bins(bins, s.band_mask.spared[:], s.spared_bin_gains[:])
+        complex_mask.scale_weights(low_mask, low_mask.weights, s.spared_bin_gains)
 
 
 @kernel

@@ -118,6 +118,7 @@ STAGES = record(
     drums=_STEM,
     change=_STEM,  # What the kit-piece knobs add to the drums.
     change_hops=np.int64,  # For which that is still worked out.
+    spared_bin_gains=(low_spectra.PADDED_BINS,),
     change_bin_gains=(low_spectra.PADDED_BINS,),
     faders=faders.STATE,
 )

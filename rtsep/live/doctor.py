@@ -13,8 +13,9 @@ from typing import NamedTuple
 from rtsep.dsp.base import native
 from rtsep.dsp.core import ENGINE
 from rtsep.dsp.knobs import SILENCE_DB, VOLUME
+from rtsep.effects import checking, library
 from rtsep.errors import InputError
-from rtsep.live import names, network
+from rtsep.live import names, network, priority
 from rtsep.live.audio import devices, meters
 from rtsep.live.audio.shared import CALLBACK
 from rtsep.live.host import Host
@@ -22,7 +23,7 @@ from rtsep.live.options import Options
 from rtsep.live.ports import backends
 from rtsep.live.recorder import timecode
 from rtsep.live.ui import status
-from rtsep.store import storage
+from rtsep.store import presets, storage
 
 _LEAST_HEADROOM = 0.3
 _STEREO_HOUR_BYTES = 3600 * 48000 * 2 * 4
@@ -41,6 +42,7 @@ def examine(
     yield from _libraries()
     yield _priority()
     yield _cache()
+    yield from _presets(options)
     yield from _midi(options)
     yield from (_port(name, listen) for name, listen in ports.items())
     songs = yield from _songs(options)
@@ -56,6 +58,7 @@ def examine(
 def _libraries() -> Iterator[Finding]:
     try:
         found = [devices.portaudio().get_portaudio_version()[1].partition(",")[0]]
+        library.pedalboard()
         for name in ("pedalboard", "soundfile", "soxr", "av"):
             importlib.import_module(name)
             found.append(name)
@@ -70,17 +73,8 @@ def _libraries() -> Iterator[Finding]:
 def _priority() -> Finding:
     if sys.platform != "linux":
         return Finding("priority", True, "the system's own audio threads have it")
-    import os
-    import resource
-
-    if resource.getrlimit(resource.RLIMIT_RTPRIO)[0] == 0:
-        try:  # Root may have it without a limit, and in a container may not.
-            os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
-            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
-        except OSError:
-            how = 'Put "@audio - rtprio 95" in /etc/security/limits.d/audio.conf'
-            text = f"no real-time priority. {how}, join the group audio, and log in again."
-            return Finding("priority", False, text)
+    if not priority.is_allowed():
+        return Finding("priority", False, f"no real-time priority. {priority.HOW}")
     return Finding("priority", True, "real-time priority is allowed")
 
 
@@ -91,6 +85,25 @@ def _cache() -> Finding:
         return Finding("cache", True, "warm, so nothing will be compiled at the start")
     how = "Set NUMBA_CACHE_DIR to a folder that you can write."
     return Finding("cache", False, f"it cannot be kept, so every start compiles. {how}")
+
+
+def _presets(options: Options) -> Iterator[Finding]:
+    """The first, and all in its set list, each with its dictionary and its plugins loaded."""
+    settings, good = options.settings, []
+    for name in dict.fromkeys([settings.preset.path, *presets.programs_of(settings.preset)]):
+        try:
+            preset = settings.read(name, (*presets.PLACES, presets.THRU)).preset
+            checking.check(preset, settings.allow_plugins)
+            good.append(preset)
+        except InputError as error:
+            yield Finding("presets", False, str(error))
+    if good:
+        yield Finding("presets", True, f"{names.quoted([*{each.name: 0 for each in good}])} load")
+    if any(each.effects for each in good):
+        delay = priority.effects_delay(options.effects_delay_ms)
+        yield Finding(
+            "effects", True, delay.why or f"they add {delay.ms:g} ms to their own latency"
+        )
 
 
 def _midi(options: Options) -> Iterator[Finding]:
@@ -164,7 +177,7 @@ def _disk(options: Options, songs: list[Path]) -> Iterator[Finding]:
     except InputError as error:
         yield Finding("disk", False, str(error))
         return
-    for path in filter(None, options.recordings[:-1]):
+    for path in filter(None, options.recordings[:3]):
         nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
         hours = shutil.disk_usage(nearest).free / _STEREO_HOUR_BYTES
         text = f"{path} has room for {hours:.1f} hours of stereo at 48 kHz"
@@ -174,17 +187,20 @@ def _disk(options: Options, songs: list[Path]) -> Iterator[Finding]:
 def _run(options: Options, seconds: float) -> Iterator[Finding]:
     """With the volume at silence, and a ceiling of zero against whatever else might move it."""
     silent = replace(options.settings, knobs=options.settings.knobs | {VOLUME: SILENCE_DB})
-    quiet = replace(options, settings=silent, midi=(), midi_out=(), ceiling_db=-300)
-    host = Host(replace(quiet, record=None, record_input=None, record_midi=None))
+    quiet = replace(
+        options, settings=silent, thru_db=SILENCE_DB, midi=(), midi_out=(), ceiling_db=-300
+    )
+    host = Host(replace(quiet, record=None, record_input=None, record_midi=None, record_thru=False))
     with host:
         time.sleep(0.5)  # Joining a running server is itself worth an xrun.
+        late_before = _late_frames(host)
         xruns, load, until = int(host.shared.meters.xruns), 0.0, time.monotonic() + seconds
         while time.monotonic() < until:
             time.sleep(0.05)
             load = max(load, float(host.shared.meters.load))
         xruns = int(host.shared.meters.xruns) - xruns
         peak = host.shared.meters.peaks[meters.THRU if options.play else meters.INPUT]
-        late = bool(host.shared.effects.late_frames)
+        late = host.effects.is_down or _late_frames(host) > late_before
     yield Finding("devices", True, f"{status.route(host)}, {status.delay(host)}")
     if host.routing.source:
         yield Finding("input", bool(peak), "there is a signal" if peak else status.SILENT_INPUT)
@@ -194,3 +210,7 @@ def _run(options: Options, seconds: float) -> Iterator[Finding]:
     yield Finding("run", good, text if good else f"{text}. {how}")
     if late:
         yield Finding("effects", False, "they ran late. Raise --effects-delay-ms, or use fewer.")
+
+
+def _late_frames(host: Host) -> int:
+    return sum(int(insert.late_frames) for insert in host.shared.inserts)

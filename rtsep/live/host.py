@@ -15,21 +15,24 @@ from rtsep.control.midi_map import MidiMap
 from rtsep.dsp.constants import OFFLINE
 from rtsep.engine import streaming_latency
 from rtsep.errors import InputError
+from rtsep.live import priority
 from rtsep.live.audio import playback, routing
 from rtsep.live.audio.shared_memory import Memory
 from rtsep.live.audio.supervisor import Away, Driver, DriverEnded
-from rtsep.live.inserts import MAX_DELAY_S, Inserts
+from rtsep.live.audio.workers import BAND, WORKERS
+from rtsep.live.effects.client import Client
+from rtsep.live.effects.racks import MAX_LATENCY_S, Format
 from rtsep.live.moves import Moves
 from rtsep.live.notices import Notices
 from rtsep.live.options import Options
 from rtsep.live.player.practice import AHEAD_S
 from rtsep.live.ports.controller import Controller
 from rtsep.live.ports.midi import Ports
-from rtsep.live.programs import Programs
+from rtsep.live.programs import Coming, Loader, Programs
 from rtsep.live.recorder import BUFFER_S
 from rtsep.live.takes import Takes
 from rtsep.live.threads import Threads
-from rtsep.store import commands, storage
+from rtsep.store import commands, presets, storage
 
 if TYPE_CHECKING:
     from rtsep.live.player.player import Player
@@ -37,7 +40,7 @@ if TYPE_CHECKING:
 
 
 class Host:
-    """A context manager. While it is open, the main thread must call `programs.poll` often."""
+    """A context manager."""
 
     def __init__(self, options: Options, wait: Callable[[str], None] | None = None) -> None:
         """With `wait`, a device that is not there is waited for, and that is told why."""
@@ -57,10 +60,15 @@ class Host:
         else:
             streaming_latency(self.latency, "a live input")
         options.recordings.check(self._setlist.paths if self._setlist else ())
-        self._first = options.settings.load()
+        options.settings.read()  # What is wrong with it is said before any device is looked for.
         played = self._setlist.played if self._setlist else None
         self.routing = routing.resolve_when_there(options.patch, played, wait)
+        if options.record_thru and not self.routing.thru:
+            raise InputError("--record-thru needs inputs to record. Add --thru-channels.")
+        self._format = Format(self.routing.rate, len(self.routing.inputs), len(self.routing.thru))
+        self.effects_delay = priority.effects_delay(options.effects_delay_ms)
         self._memory = Memory(self._ring_sizes())
+        self.effects = Client(self._memory, self._format, self.effects_delay.ms, self.notices)
         self.shared = self._memory.shared
         self.driver = Driver(self._memory, self.routing, options.ceiling_db, self.notices)
 
@@ -68,6 +76,7 @@ class Host:
         with ExitStack() as stack:
             self.driver.launch()
             stack.callback(self.driver.close)
+            stack.callback(self.effects.pool.close)
             self._assemble()
             # A busy Python thread would otherwise hold up MIDI and effects for 5 ms at a time.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -101,11 +110,18 @@ class Host:
 
     def _ring_sizes(self) -> dict[str, tuple[int, float]]:
         rate, channels = self.routing.rate, len(self.routing.inputs)
-        sizes = dict.fromkeys(("stems", "wet"), (3 * channels, 1.5 * MAX_DELAY_S * rate))
+        sizes: dict[str, tuple[int, float]] = {}
+        frames = (1.3 * MAX_LATENCY_S + self.effects_delay.ms / 1000) * rate
+        for which, (tracks, own) in enumerate(self._format.tracks):
+            names = [f"sent {which}", *(f"wet {which} {worker}" for worker in range(WORKERS))]
+            sizes |= dict.fromkeys(names if own else (), (tracks * own, frames))
         if self.options.play:
             sizes["played"] = (playback.GROUPS * channels, AHEAD_S * rate)
         if self.options.record or self.options.record_input:
-            sizes["take"] = (channels + len(self.routing.outputs), BUFFER_S * rate)
+            sizes["take"] = (
+                channels + len(self.routing.outputs) + len(self.routing.thru),
+                BUFFER_S * rate,
+            )
         return sizes
 
     def _assemble(self) -> None:
@@ -114,14 +130,14 @@ class Host:
         settings = replace(options.settings, latency=self.latency.replace(OFFLINE, "studio"))
         self.core = settings.core(self.routing.rate, len(self.routing.inputs))
         self.core.move_to(memory.state)
-        desk = self.desk = Desk(self.core, self._first, Rules.STAGE)
-        desk.knob_watchers.append(self._follow_thru)
-        if options.levels:
-            desk.restore(options.levels)
-        for name, value in settings.knobs.items():
-            desk.set(name, value)
+        places = (*presets.PLACES, presets.THRU) if self.routing.thru else presets.PLACES
+        loader = Loader(settings, places, self.effects)
+        opening = loader.begin(None, is_listed=True)
+        listed = loader.begin_set_list(settings.preset, notices.warn)
+        desk = self.desk = Desk(self.core, loader.wait_for(opening), Rules.STAGE)
         self.midi = MidiMap(desk, options.controls, live=True)
-        self.inserts = Inserts(memory, desk, options.effects_delay_ms, notices)
+        opening = self._resume(loader) or opening
+        self._set_levels()
         if self.routing.thru:
             desk.host_knobs += ("thru_db",)
         if self._setlist:
@@ -132,10 +148,51 @@ class Host:
         self.takes.answer_to(desk)
         self.moves = Moves(self.midi, self._heard_s)
         self.programs = Programs(
-            settings, self.latency, self.midi, self.moves, self.inserts, notices
+            loader,
+            self.effects,
+            self.midi,
+            self.moves,
+            listed,
+            notices,
+            latency=self.latency,
+            recalls_volume=options.recall_volume,
         )
-        ports = Ports([*options.midi, *desk.preset.midi.ports], options.midi_out, notices)
+        self.effects.answer_to(desk)
+        self.programs.open_with(opening)
+        desk.preset_watchers.append(self._explain_effects)
+        self._explain_effects()
+        ports = Ports([*options.midi, *settings.preset.midi.ports], options.midi_out, notices)
         self.controller = Controller(self.midi, ports, self.moves, self.programs.switch, notices)
+
+    def _resume(self, loader: Loader) -> Coming | None:
+        """Go on to the preset that the last run ended on."""
+        path = self.options.playing
+        if not path or presets.is_at(path, self.desk.preset.path):
+            return None
+        try:
+            coming = loader.begin(path)
+            self.desk.switch(loader.wait_for(coming), recalls_volume=True)
+        except InputError as error:
+            self.notices.warn(f'{error} "{self.desk.preset.name}" plays in its place.')
+            return None
+        return coming
+
+    def _set_levels(self) -> None:
+        options, desk = self.options, self.desk
+        desk.knob_watchers.append(self._follow_thru)
+        if options.levels:
+            desk.restore(options.levels)
+        own = {} if options.thru_db is None else {"thru_db": options.thru_db}
+        for name, value in (options.settings.knobs | own).items():
+            desk.set(name, value)
+
+    def _explain_effects(self) -> None:
+        effects = self.desk.loaded.effects
+        if effects and self.effects_delay.why:
+            self.notices.warn(self.effects_delay.why)
+            self.effects_delay = self.effects_delay._replace(why="")
+        if presets.THRU in effects.left_out:
+            self.notices.warn("the preset's thru effects have no input. Add --thru-channels.")
 
     def _add_player(self, setlist: "Setlist") -> None:
         from rtsep.live.player.corrections import Corrections
@@ -151,7 +208,7 @@ class Host:
         """Once the device is open, and before it plays."""
         self.threads.spawn(stack, self.controller.run)
         self.controller.opened.result()
-        self.threads.spawn(stack, self.inserts.run)
+        self.threads.spawn(stack, self.programs.run)
         if self.player:
             self.threads.spawn(stack, self.player.run)
 
@@ -181,5 +238,5 @@ class Host:
         """The clock at which the last song has been heard, once that is known."""
         if not self.player or self.player.stays_open or not self.shared.playback.ended_at:
             return None
-        delay = self.core.latency_samples + self.shared.effects.delay
+        delay = self.core.latency_samples + self.shared.inserts[BAND].delay
         return int(self.shared.playback.ended_at + delay)

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rtsep.control.midi_files import PRESET, RULES, Event
+from rtsep.control.midi_files import PRESET, PRESET_TEXT, RULES, Event
 from rtsep.control.midi_map import MidiMap
 from rtsep.control.settings import LoadedPreset
 from rtsep.dsp.knobs import VOLUME, Role, named
 from rtsep.live.recorder import MidiTake
-from rtsep.store import storage
+from rtsep.store import presets
 from rtsep.store.bindings import Binding
 
 
@@ -18,6 +18,8 @@ class Moves:
         self._desk = midi.desk
         self._now_s = now_s
         self._take: MidiTake | None = None
+        self._noted_map: Sequence[Binding] = ()
+        """That of the preset as the take has it, which MIDI learn may have changed since."""
         self._held_back: list[Event] | None = None
         self._desk.knob_watchers.append(self._moved)
         self._desk.command_watchers.append(self._moved)
@@ -43,11 +45,11 @@ class Moves:
                 for event in done:
                     self._take.add(event)
 
-    def switch(self, loaded: LoadedPreset) -> None:
+    def switch(self, loaded: LoadedPreset, *, recalls_volume: bool) -> None:
         """It is timed by its first knob, as the rest of a switch takes milliseconds."""
         with self._desk.lock:
             with self._holding_back() as done:
-                self._desk.switch(loaded)
+                self._desk.switch(loaded, recalls_volume=recalls_volume)
             time_s = done[0].time_s if done else self._now_s()
             self._note_preset(time_s, named(Role.VOLUME, Role.STEM))
 
@@ -66,7 +68,7 @@ class Moves:
         )
         if not is_stateless or binding.knob == VOLUME or self._desk.control(binding.knob).holds:
             return False
-        return binding in self._desk.preset.midi.bindings
+        return binding in self._noted_map
 
     def _moved(self, name: str, value: float) -> None:
         if self._held_back is not None:
@@ -75,14 +77,15 @@ class Moves:
             self._take.add(_setting(self._now_s(), name, value))
 
     def _note_preset(self, time_s: float, knobs: Sequence[str]) -> None:
-        """By name where a name finds it, so that the performance opens on another machine.
+        """Its settings, which `save` may change, and its name or else its path.
 
         knobs: those that may not be as the preset has them.
         """
-        path = self._desk.preset.path
-        has_name = path.parent in (storage.SHIPPED, storage.user_folder())
+        called = presets.name_or_path(self._desk.preset.path)
         if self._take:
-            self._take.add(Event(time_s, setting=(PRESET, path.stem if has_name else str(path))))
+            self._noted_map = self._desk.preset.midi.bindings
+            self._take.add(Event(time_s, setting=(PRESET_TEXT, self._desk.preset.text)))
+            self._take.add(Event(time_s, setting=(PRESET, called)))
             for name in knobs:
                 self._take.add(_setting(time_s, name, self._desk.get(name)))
 

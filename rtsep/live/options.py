@@ -21,15 +21,23 @@ class Options:
     record: Path | None = None
     record_input: Path | None = None
     record_midi: Path | None = None
+    record_thru: bool = False
     overwrite: bool = False
     midi: Sequence[str] = ()
     midi_out: Sequence[str] = ()
     controls: Sequence[Binding] = ()
     ceiling_db: float = 0.0
-    effects_delay_ms: float = 30.0
+    effects_delay_ms: float | None = None
+    """Left out, it is 0 where that is safe."""
+    recall_volume: bool = False
+    thru_db: float | None = None
+    playing: Path | None = None
+    """The preset that the last run ended on, if it is to come back."""
     levels: Levels | None = None
     """Where the last run left them."""
 
     @property
     def recordings(self) -> Recordings:
-        return Recordings(self.record, self.record_input, self.record_midi, self.overwrite)
+        return Recordings(
+            self.record, self.record_input, self.record_midi, self.overwrite, self.record_thru
+        )

@@ -21,7 +21,7 @@ from rtsep.store import storage
 from rtsep.store.commands import Command
 
 _DOUBLE_TAP_S = 0.5
-_NUMBERED = re.compile(r"take-([0-9]{1,9})\.wav", re.I)
+_NUMBERED = re.compile(r"take-([0-9]{1,9})(?:-thru)?\.wav", re.I)
 
 
 class Recordings(NamedTuple):
@@ -31,6 +31,8 @@ class Recordings(NamedTuple):
     input: Path | None
     midi: Path | None
     overwrite: bool
+    thru: bool = False
+    """Whether each recording of the output has the dry thru inputs beside it."""
 
     @property
     def folder(self) -> Path | None:
@@ -41,8 +43,12 @@ class Recordings(NamedTuple):
     def check(self, songs: Iterable[Path]) -> None:
         """Without making or changing anything."""
         used = {*map(storage.identity, songs)}
+        if self.thru and not self.output:
+            raise InputError("--record-thru keeps a track beside each take. Add --record.")
+        output = None if self.folder else self.output
         wanted = [
-            (None if self.folder else self.output, ".wav"),
+            (output, ".wav"),
+            (_thru_beside(output) if output and self.thru else None, ".wav"),
             (self.input, ".wav"),
             (self.midi, ".mid"),
         ]
@@ -78,22 +84,24 @@ class Takes:
         self._rate = routing.rate
         self._input_rows = slice(0, len(routing.inputs))
         self._output_rows = slice(len(routing.inputs), len(routing.inputs) + len(routing.outputs))
+        self._thru_rows = slice(self._output_rows.stop, self._output_rows.stop + len(routing.thru))
         self._end = end
         self._threads = threads
         self._notices = notices
         self._whole: list[Take] = []
-        self._numbered: AudioTake | None = None
+        self._numbered: list[AudioTake] = []
+        """The output's, and any of the thru inputs."""
         self._numbered_end: int | None = None
         self._presses: queue.SimpleQueue[int] = queue.SimpleQueue()
 
     @property
     def running(self) -> list[Take]:
-        return [take for take in (*self._whole, self._numbered) if take and not take.failed]
+        return [take for take in (*self._whole, *self._numbered) if not take.failed]
 
     @property
     def has_stopped(self) -> bool:
         """Whether one has failed that should now be running."""
-        return any(take.failed for take in (*self._whole, self._numbered) if take)
+        return any(take.failed for take in (*self._whole, *self._numbered))
 
     def timecode(self) -> str | None:
         """How long the newest of the running takes is."""
@@ -112,7 +120,7 @@ class Takes:
         """Make the files, and start a thread for each, which ends as `stack` closes."""
         wanted = self._wanted
         output = None if self.folder else wanted.output
-        for path, rows in ((output, self._output_rows), (wanted.input, self._input_rows)):
+        for path, rows in (*self._tracks_of(output), (wanted.input, self._input_rows)):
             if path:
                 self._whole.append(self._audio_take(path, rows, self._end, 0, wanted.overwrite))
         if wanted.midi:
@@ -124,6 +132,12 @@ class Takes:
         if self.folder:
             self._threads.spawn(stack, self._keep_numbered)
             self._notices.info("not recording yet: the key t, a pedal or the phone starts a take")
+
+    def _tracks_of(self, output: Path | None) -> list[tuple[Path, slice]]:
+        if not output:
+            return []
+        thru = [(_thru_beside(output), self._thru_rows)] if self._wanted.thru else []
+        return [(output, self._output_rows), *thru]
 
     def _audio_take(
         self, path: Path, rows: slice, end: Callable[[], int | None], start: int, overwrite: bool
@@ -150,24 +164,27 @@ class Takes:
                         self._toggle(position, writing)
 
     def _toggle(self, position: int, writing: ExitStack) -> None:
-        take, self._numbered = self._numbered, None
+        ended, self._numbered = self._numbered, []
         self._numbered_end = position
         writing.close()
-        if take and not take.failed:
-            length = timecode(take.wav.frames / self._rate)
-            return self._notices.info(f"{take.path.name} has ended, at {length}")
+        if ended and not ended[0].failed:
+            length = timecode(ended[0].wav.frames / self._rate)
+            return self._notices.info(f"{ended[0].path.name} has ended, at {length}")
         self._numbered_end = None
         try:
-            path = _next_path(cast(Path, self.folder))
-            take = self._audio_take(
-                path, self._output_rows, lambda: self._numbered_end, position, False
-            )
+            for path, rows in self._tracks_of(_next_path(cast(Path, self.folder))):
+                take = self._audio_take(path, rows, lambda: self._numbered_end, position, False)
+                self.all.append(take)
+                self._threads.spawn(writing, take.run)
+                self._numbered = [*self._numbered, take]
+                self._notices.info(f"recording {take.path}")
         except InputError as error:
-            return self._notices.error(str(error))
-        self.all.append(take)
-        self._threads.spawn(writing, take.run)
-        self._numbered = take
-        self._notices.info(f"recording {take.path}")
+            self._notices.error(str(error))
+        return None
+
+
+def _thru_beside(output: Path) -> Path:
+    return output.with_name(f"{output.stem}-thru{output.suffix}")
 
 
 def _next_path(folder: Path) -> Path:

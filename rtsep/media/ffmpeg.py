@@ -201,7 +201,10 @@ def _speakers(layout: Any) -> Speakers:
 
 
 def _samples(frame: Any, channels: int) -> np.ndarray:
-    samples = frame.to_ndarray()
+    if frame.format.name == "s64":  # PyAV has no array for these.
+        samples = np.frombuffer(frame.planes[0], np.int64, frame.samples * channels)
+    else:
+        samples = frame.to_ndarray()
     if not frame.format.is_planar:
         samples = samples.reshape(-1, channels).T
     if samples.dtype.kind == "f":

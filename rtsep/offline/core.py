@@ -5,18 +5,19 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rtsep.dsp.constants import DRUMS, MIX, SHARE_STEPS
+from rtsep.dsp.constants import DRUMS, MIX
 from rtsep.dsp.core import Core, Weights, as_float32
 from rtsep.dsp.knobs import KNOBS, Role, named
 from rtsep.dsp.model.nmf import REFRESH_STEPS
 from rtsep.dsp.synthesis.faders import ROUNDING
-from rtsep.offline import guard, piece_masks, pieces, studio_pass
+from rtsep.offline import segments, studio_pass
 from rtsep.offline.correction import Correction
 from rtsep.offline.paged_audio import PagedAudio
+from rtsep.offline.segments import Segment, Shaping
 from rtsep.offline.studio_pass import StudioPass
 
 _RAMP_S = 0.02
-"""For the correction's amount, or a kit piece's gain in it, to change by 1."""
+"""For the correction's amount, its depth or a kit piece's gain in it, to change by 1."""
 
 
 class Dictionary(Weights, Protocol):
@@ -62,12 +63,8 @@ class OfflineCore(Core):
         self._heard = 0
         self._plain = self._new_pass()
         self._shaped: StudioPass | None = None
-        self._segment = -1
-        self._trust: float | None = None
-        self._correction = np.zeros((self.channels, 0), np.float32)
-        self._by_piece: np.ndarray | None = None
-        """The kick's, the snare's and the cymbals' parts of that, once they are needed."""
-        self._amounts: np.ndarray | None = None
+        self._segments: dict[int, Segment] = {}
+        self._shaping: Shaping | None = None
 
     def remix(self, block: np.ndarray) -> np.ndarray:
         return np.asarray(self.fade(self.separate(block))[MIX])
@@ -108,21 +105,18 @@ class OfflineCore(Core):
 
     def _play(self, start: int, end: int, knobs: dict[str, float]) -> np.ndarray:
         """The tracks of frames that lie within one segment."""
-        self._follow_knobs(start, knobs)
-        amount, *gains = self._ramped(knobs, end - start)
-        correction = self._correction_of(start, end) * amount if amount.any() else 0
+        shaping = Shaping.of(knobs)
+        self._follow_knobs(start, knobs | {"depth": knobs["depth"] - shaping.depth})
+        moved, by_pieces = self._added(start, end, shaping)
         tracks = np.empty((3, self.channels, end - start), np.float32)
         found = (self._shaped or self._plain).read(start, end)
-        change = _change_by_pieces(found) if self._shaped else None
         tracks[:2] = found[:2]
         mixture, drums, rest = tracks
-        drums += correction
+        drums += moved
         np.subtract(mixture, drums, out=rest)
-        if change is not None:
-            rest += change
-        if amount.any() and any((gain != 1).any() for gain in gains):
-            for piece, gain in zip(self._pieces_of_correction(start, end), gains, strict=True):
-                drums += piece * (amount * (gain - 1))
+        if self._shaped:
+            rest += _change_by_pieces(found)
+        drums += by_pieces
         self._forget(start, end)
         return tracks
 
@@ -150,44 +144,32 @@ class OfflineCore(Core):
         if self._shaped:
             self._shaped.forget(end)
 
-    def _ramped(self, knobs: dict[str, float], frames: int) -> np.ndarray:
-        """The correction's amount and three pieces' gains: (4, frames) in a ramp, or (4, 1)."""
-        wanted = np.array([studio_pass.amount(knobs), *studio_pass.piece_gains(knobs)])[:, None]
-        now = wanted if self._amounts is None else self._amounts
-        if (now != wanted).any():
-            reach = np.arange(1, frames + 1) / (_RAMP_S * self.sample_rate)
-            wanted = np.clip(wanted, now - reach, now + reach)
-        self._amounts = wanted[:, -1:]
-        return wanted.astype(np.float32)
+    def _added(self, start: int, end: int, wanted: Shaping) -> np.ndarray:
+        """As `segments.added`, with a crossfade as the knobs move."""
+        before = self._shaping or wanted
+        ramp_frames = _RAMP_S * self.sample_rate * np.abs(np.subtract(wanted, before)).max()
+        if ramp_frames > end - start:
+            share = (end - start) / ramp_frames
+            wanted = Shaping(
+                *(old + share * (new - old) for old, new in zip(before, wanted, strict=True))
+            )
+        self._shaping = wanted
+        numbers = segments.numbers(start, end, self.step)
+        self._segments = {n: own for n, own in self._segments.items() if n >= numbers[0] - 1}
+        if (before.amount or wanted.amount) and numbers[-1] not in self._segments:
+            earlier = self._segments.get(numbers[-1] - 1)
+            made = Segment(self._plain, numbers[-1], self._correct(numbers[-1]), earlier)
+            self._segments = {numbers[-1] - 1: earlier} if earlier else {}
+            self._segments[numbers[-1]] = made
+        own = [*self._segments.values()]
+        out = segments.added(own, self.channels, start, end, wanted)
+        if count := min(int(np.ceil(ramp_frames)), end - start):
+            old = segments.added(own, self.channels, start, start + count, before)
+            out[..., :count] += (old - out[..., :count]) * np.linspace(1, 0, count + 1)[1:]
+        return out
 
     def _correct(self, number: int) -> Correction:
         return self._plain.correction(self._dictionary.weights, number)
-
-    def _correction_of(self, start: int, end: int) -> np.ndarray:
-        length, fade = studio_pass.SEGMENT * self.step, studio_pass.CROSSFADE * self.step
-        number = start // length
-        if number != self._segment:
-            overhang = self._correction[:, length:]
-            follows = number == self._segment + 1
-            audio, trust = self._correct(number)
-            earlier = self._trust if follows else None
-            self._correction, self._trust = guard.applied(audio, trust, earlier, self.step), trust
-            if follows and overhang.size:
-                beginning = self._correction[:, :fade]
-                beginning += (overhang - beginning) * np.linspace(1, 0, fade)
-            self._segment, self._by_piece = number, None
-        return self._correction[:, start - number * length : end - number * length]
-
-    def _pieces_of_correction(self, start: int, end: int) -> np.ndarray:
-        """(3, channels, frames), after `_correction_of` the same frames."""
-        hop, length = SHARE_STEPS * self.step, studio_pass.SEGMENT * self.step
-        first = self._segment * length
-        if self._by_piece is None:
-            audio = np.pad(self._correction[:, : length + hop], [(0, 0), (hop, 0)])
-            shares = self._plain.shares(first // hop, (first + length) // hop + 1)
-            masks = piece_masks.first_guess(shares)
-            self._by_piece = pieces.masked(pieces.spectra_of(audio, hop), masks, self.sample_rate)
-        return self._by_piece[..., start - first : end - first]
 
 
 def _change_by_pieces(tracks: np.ndarray) -> np.ndarray:

@@ -9,9 +9,7 @@ import numpy as np
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.constants import DRUMS, KEPT_SHARES, MIX, PIECES, SHARE_STEPS
 from rtsep.dsp.core import Core
-from rtsep.dsp.knobs import BYPASS, Role, named
 from rtsep.dsp.model.nmf import REFRESH_STEPS
-from rtsep.dsp.synthesis import faders
 from rtsep.offline import blas, correction
 from rtsep.offline.correction import Correction
 from rtsep.offline.paged_audio import PagedAudio
@@ -49,11 +47,13 @@ class StudioPass:
         self._tracks, self._count = PagedAudio(tracks, core.channels), tracks
         self._shares = PagedAudio(PIECES, BANDS, page=256)
         self._song = song
+        self._is_finished = False
         self._position = self._began_at = self._shares_until = 0
 
     def read(self, start: int, end: int) -> np.ndarray:
         """(tracks, channels, frames), in time with the song."""
-        self._run(start, end)
+        if not self._is_finished:
+            self._run(start, end)
         return self._tracks.read(start, end)
 
     def shares(self, first: int, end: int) -> np.ndarray:
@@ -63,6 +63,13 @@ class StudioPass:
     def forget(self, before: int) -> None:
         self._tracks.forget(before)
         self._shares.forget(before // (SHARE_STEPS * self.core.step))
+
+    def finish(self, start: int, end: int) -> None:
+        """From now on it only gives these frames and their margins, which any thread may read."""
+        margin = RINGING * self.core.step
+        self._run(start, end + margin)
+        self.forget(start - margin)
+        self._is_finished = True
 
     def correction(self, weights: Mapping[str, np.ndarray], number: int) -> Correction:
         """That of a segment, and on for a crossfade."""
@@ -138,13 +145,3 @@ def _finished(
     with blas.one_thread():
         added, trust = correction.correction(weights, surveyed, report)
     return Correction(np.pad(added, [(0, 0), (0, frames - added.shape[1])]), trust)
-
-
-def amount(knobs: Mapping[str, float]) -> float:
-    """How much of the correction is wanted."""
-    return knobs["refine"] * knobs["recall"]
-
-
-def piece_gains(knobs: Mapping[str, float]) -> list[float]:
-    """Those of the kick, the snare and the cymbals."""
-    return [faders.piece_gain(knobs[name], knobs[BYPASS]) for name in named(Role.PIECE)]

@@ -4,11 +4,13 @@ from collections.abc import Iterable, MutableSequence
 from typing import Any
 
 import numpy as np
-import pedalboard
 
+from rtsep.control.midi_files import Event
+from rtsep.effects import library
+from rtsep.effects.streams import Stream
 from rtsep.moved import public
 from rtsep.pedal import functions, members, turns
-from rtsep.pedal.contract import Processor, Stream
+from rtsep.pedal.contract import Processor, automate
 
 
 @public
@@ -50,13 +52,20 @@ class Chain(Processor, MutableSequence[Any]):
             super().reset()
             for effect in self._effects:
                 if not functions.is_function(effect):
-                    effect.reset()
+                    members.reset(effect)
 
     def _members(self) -> list[Any]:
         return self._effects
 
+    def _automate(self, events: tuple[Event, ...]) -> bool:
+        inner = [each for each in self._effects if isinstance(each, Processor)]
+        if inner:
+            members.check_distinct(self)
+        return any([automate(each, events) for each in inner])
+
     def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
         playing: list[tuple[Any, Stream]] = []
+        opener = members.Opener(rate, channels, buffer_size)
 
         def run(audio: np.ndarray) -> np.ndarray:
             # The list may change between chunks. Those that stay in it keep their state.
@@ -66,8 +75,7 @@ class Chain(Processor, MutableSequence[Any]):
                 playing[:] = [
                     (
                         effect,
-                        streams.get(id(effect))
-                        or members.open_stream(effect, rate, channels, buffer_size),
+                        streams.get(id(effect)) or opener.stream(effect),
                     )
                     for effect in self._effects
                 ]
@@ -81,7 +89,7 @@ class Chain(Processor, MutableSequence[Any]):
         """As in a Pedalboard, each effect finishes the piece before the next one starts."""
         members.check_distinct(self)
         for effect in self._effects:
-            audio = members.open_whole(effect, rate, len(audio), buffer_size)(audio)
+            audio = members.Opener(rate, len(audio), buffer_size).whole(effect, audio)
         return audio if self._effects else audio.copy()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -99,5 +107,5 @@ def checked(effect: Any) -> Any:
     if not isinstance(effect, list | tuple):
         return members.checked(effect)
     each = [*map(checked, effect)]
-    is_native = all(isinstance(member, pedalboard.Plugin) for member in each)
-    return pedalboard.Pedalboard(each) if is_native else Chain(each)
+    is_native = all(library.is_a(member, "Plugin") for member in each)
+    return library.pedalboard().Pedalboard(each) if is_native else Chain(each)

@@ -2,22 +2,22 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pedalboard
 
+from rtsep.control import automation as automations
+from rtsep.control.midi_files import Event
 from rtsep.dsp.core import as_float32
+from rtsep.effects import streams
+from rtsep.effects.library import is_a
+from rtsep.effects.streams import BUFFER_SIZE, Stream, flush
 from rtsep.engine import check_format
 from rtsep.errors import InputError
 from rtsep.pedal import turns
-
-BUFFER_SIZE = 8192
-
-Stream = Callable[[np.ndarray], np.ndarray]
-"""Takes the next (channels, frames), and returns what is ready: aligned, short by the latency."""
+from rtsep.store.storage import PathLike
 
 
 class _ShapeError(InputError, RuntimeError):
@@ -28,6 +28,7 @@ class Processor(ABC):
     _stream: Stream | None = None
     _format: tuple[float, int] | None = None
     _frames_first = _is_flat = False
+    _automation = ""
     _held = 0
     """The frames that the stream has been given, and has not given back."""
     _streamer: int | None = None
@@ -49,6 +50,8 @@ class Processor(ABC):
         sample_rate: float,
         buffer_size: int = BUFFER_SIZE,
         reset: bool = True,
+        *,
+        automation: automations.Points | PathLike | None = None,
     ) -> np.ndarray:
         """Run audio through, as a pedalboard plugin does.
 
@@ -61,6 +64,9 @@ class Processor(ABC):
             reset: True takes the audio as a whole piece, and returns it at full length. False
                 takes it as the next chunk: the output is aligned, and so short by the latency
                 until `flush()`.
+            automation: `{"drums_db": [(seconds, value), ...]}`, with straight lines between the
+                points, or a MIDI file's path. Times count from the start of the piece or the
+                stream. In a Chain it moves every Separator.
 
         Returns:
             float32 audio in the layout of the input.
@@ -71,11 +77,14 @@ class Processor(ABC):
             audio, restore, frames_first = self._channels_first(input_array)
             check_format(sample_rate, len(audio))
             self._note_thread(whole=reset)
+            is_new = reset or not self._stream or self._format != (sample_rate, len(audio))
+            if is_new or (automation is not None and repr(automation) != self._automation):
+                self._follow(automation)
             if reset:
                 self._stream = None
                 out = self._whole(audio, sample_rate, buffer_size)
             else:
-                if not self._stream or self._format != (sample_rate, len(audio)):
+                if is_new or not self._stream:
                     self._stream, self._held = self._open(sample_rate, len(audio), buffer_size), 0
                 out = self._stream(audio)
                 self._held += audio.shape[1] - out.shape[1]
@@ -107,7 +116,16 @@ class Processor(ABC):
             self._stream = self._format = self._displaced = None
 
     def _stateful(self) -> Iterator[Any]:
-        return (each for each in walk(self) if isinstance(each, Processor | pedalboard.Plugin))
+        return stateful(self)
+
+    def _follow(self, automation: Any) -> None:
+        if not self._automate(automations.events(automation)) and automation is not None:
+            raise InputError("automation moves the knobs of a Separator, and this Chain has none.")
+        self._automation = repr(automation)
+
+    @abstractmethod
+    def _automate(self, events: tuple[Event, ...]) -> bool:
+        """For the stream in progress and the next. Returns whether there are any knobs to move."""
 
     def _note_thread(self, *, whole: bool) -> None:
         """A stream may pass from thread to thread. It may not start again unasked."""
@@ -130,9 +148,7 @@ class Processor(ABC):
         """The effects inside this one."""
 
     def _whole(self, audio: np.ndarray, rate: float, buffer_size: int) -> np.ndarray:
-        stream = self._open(rate, len(audio), buffer_size)
-        head = stream(audio)
-        return np.concatenate([head, *flush(stream, len(audio), audio.shape[1] - head.shape[1])], 1)
+        return streams.whole(self._open(rate, len(audio), buffer_size), audio)
 
     def _channels_first(self, given: np.ndarray) -> tuple[np.ndarray, Stream, bool]:
         """The audio as (channels, frames), the way back, and whether its frames came first."""
@@ -163,9 +179,18 @@ def walk(effect: Any) -> Iterator[Any]:
     while waiting:
         if (each := waiting.pop()) is not None:
             yield each
-            if id(each) not in seen and isinstance(each, Processor | pedalboard.PluginContainer):
+            is_holder = isinstance(each, Processor) or is_a(each, "PluginContainer")
+            if is_holder and id(each) not in seen:
                 seen.add(id(each))
                 waiting += each._members() if isinstance(each, Processor) else each
+
+
+def stateful(effect: Any) -> Iterator[Any]:
+    return (each for each in walk(effect) if isinstance(each, Processor) or is_a(each, "Plugin"))
+
+
+def automate(processor: Processor, events: tuple[Event, ...]) -> bool:
+    return processor._automate(events)
 
 
 def new_stream(processor: Processor, rate: float, channels: int, buffer_size: int) -> Stream:
@@ -178,15 +203,3 @@ def whole_piece(
 ) -> np.ndarray:
     processor.reset()
     return processor._whole(audio, rate, buffer_size)
-
-
-def flush(stream: Stream, channels: int, missing: int) -> Iterator[np.ndarray]:
-    """Feed silence until the `missing` frames that a stream still holds have come out."""
-    for tried in range(1000):
-        if missing <= 0:
-            return
-        frames = min(max(missing, 1024 << tried // 2), 1 << 15)
-        tail = stream(np.zeros((channels, frames), np.float32))[..., :missing]
-        missing -= tail.shape[-1]
-        yield tail
-    raise InputError("an effect takes audio in and gives none back.")

@@ -4,15 +4,16 @@ import inspect
 from typing import Any
 
 import numpy as np
-import pedalboard
 
+from rtsep.effects.library import is_a
+from rtsep.effects.streams import Stream
 from rtsep.errors import InputError
-from rtsep.pedal.contract import Processor, Stream
+from rtsep.pedal.contract import Processor
 
 
 def is_function(effect: Any) -> bool:
     """A class can be called too, but `Reverb` for `Reverb()` is a slip, and so is `print`."""
-    if isinstance(effect, type | Processor | pedalboard.Plugin):
+    if isinstance(effect, type | Processor) or is_a(effect, "Plugin"):
         return False
     return callable(effect) and getattr(effect, "__module__", None) != "builtins"
 

@@ -1,20 +1,29 @@
 """Runs any effect as a stream, be it one of pedalboard's, a plugin, a function or one of ours."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pedalboard
 
 from rtsep.dsp.constants import OFFLINE
+from rtsep.effects import built_in, library, loading, plugins, streams
+from rtsep.effects.description import ENABLED, MIX, Effect
+from rtsep.effects.library import is_a
+from rtsep.effects.loading import Loaded
+from rtsep.effects.streams import Stream
+from rtsep.effects.unit import LocalUnit, MixUnit, Unit
 from rtsep.errors import InputError
 from rtsep.pedal import functions
-from rtsep.pedal.contract import BUFFER_SIZE, Processor, Stream, new_stream, walk, whole_piece
+from rtsep.pedal.contract import Processor, new_stream, walk, whole_piece
+
+Described = Mapping[int, Loaded]
+"""The objects that were made from a preset, by their `id()`."""
 
 
 def checked(effect: Any) -> Any:
     if functions.is_function(effect):
         functions.check_arguments(effect)
-    elif not isinstance(effect, pedalboard.Plugin | Processor) or not effect.is_effect:
+    elif not (isinstance(effect, Processor) or is_a(effect, "Plugin")) or not effect.is_effect:
         raise TypeError(
             "an effect must be a pedalboard effect, a Pedalboard, a Separator, a Chain, a "
             f"function of (audio, sample_rate) or a list of those, not {type(effect).__name__}."
@@ -33,114 +42,118 @@ def check_distinct(processor: Processor) -> None:
         seen.append(effect)
 
 
-def streams_well(effect: Any) -> bool:
-    """pedalboard's PitchShift gives silence when it is fed in chunks, and "offline" refuses."""
-    return not any(
-        isinstance(member, pedalboard.PitchShift) or getattr(member, "latency", None) == OFFLINE
+def board(chain: tuple[Effect, ...], described: dict[int, Loaded]) -> Any:
+    """A preset's effects as a Pedalboard. Each is added to `described`."""
+    pedalboard, members = library.pedalboard(), []
+    for effect in chain:
+        if effect.name == MIX and effect.chains:
+            mix = pedalboard.Mix([board(branch, described) for branch in effect.chains])
+            loaded = Loaded(effect, mix, effect.values.get(ENABLED, True))
+        else:
+            loaded = loading.load(effect)
+        described[id(loaded.instance)] = loaded
+        members.append(loaded.instance)
+    return pedalboard.Pedalboard(members)
+
+
+def wants_whole(effect: Any) -> bool:
+    """A function may look at all of a piece, as one that normalises does. pedalboard's PitchShift
+    gives silence when it is fed in chunks, and "offline" refuses them."""
+    return any(
+        functions.is_function(member)
+        or is_a(member, "PitchShift")
+        or (isinstance(member, Processor) and getattr(member, "latency", None) == OFFLINE)
         for member in walk(effect)
     )
 
 
-def wants_whole(effect: Any) -> bool:
-    """A function may look at all of a piece, as one that normalises does."""
-    return not streams_well(effect) or any(map(functions.is_function, walk(effect)))
+class Opener:
+    """Opens objects as streams of one format."""
 
+    def __init__(
+        self, rate: float, channels: int, buffer_size: int, described: Described | None = None
+    ) -> None:
+        self.units: dict[str, Unit] = {}
+        """Of those that came from a preset, by id."""
+        self._rate = rate
+        self._channels = channels
+        self._size = buffer_size
+        self._described = described or {}
 
-def open_whole(effect: Any, rate: float, _channels: int, buffer_size: int) -> Stream:
-    """Like `open_stream`, for a piece that comes in one block."""
-    if functions.is_function(effect):
-        return functions.stream(effect, rate)
-
-    def run(piece: np.ndarray) -> np.ndarray:
-        if effect is None:
-            return piece
-        channels, frames = piece.shape
+    def stream(self, effect: Any, frames: int | None = None) -> Stream:
+        """frames: how long the piece is, if it is a whole one."""
+        if functions.is_function(effect):
+            work = functions.stream(effect, self._rate)
+            return work if frames is None else streams.at_once(frames, work)
         if isinstance(effect, Processor):
-            return whole_piece(effect, piece, rate, buffer_size)
+            if frames is None or not wants_whole(effect):
+                return new_stream(effect, self._rate, self._channels, self._size)
+            return streams.at_once(frames, lambda all: self.whole(effect, all))
+        if is_a(effect, "PitchShift"):
+            if frames is None:
+                raise InputError(
+                    "pedalboard's PitchShift cannot stream. Use it from Python, on a whole piece."
+                )
+            return streams.at_once(frames, lambda all: self._by_pedalboard(effect, all))
+        if is_a(effect, "PluginContainer"):
+            members = [self.stream(member, frames) for member in effect]
+            return self._mix(effect, members) if is_a(effect, "Mix") else streams.series(members)
+        return self._unit(effect)
+
+    def whole(self, effect: Any, piece: np.ndarray) -> np.ndarray:
+        if isinstance(effect, Processor):
+            return whole_piece(effect, piece, self._rate, self._size)
+        return streams.whole(self.stream(effect, piece.shape[1]), piece)
+
+    def _by_pedalboard(self, effect: Any, piece: np.ndarray) -> np.ndarray:
+        channels, frames = piece.shape
         unmistakable = np.pad(piece, [(0, 0), (0, max(channels + 1 - frames, 0))])
         effect.reset()
-        return np.asarray(effect(unmistakable, rate, buffer_size))[:, :frames]
+        return np.asarray(effect(unmistakable, self._rate, self._size))[:, :frames]
 
-    return run
+    def _mix(self, effect: Any, branches: list[Stream]) -> Stream:
+        if loaded := self._described.get(id(effect)):
+            unit = MixUnit(loaded.effect, streams.parallel(branches), self._rate)
+            self.units[loaded.effect.id] = unit
+            return unit
+        return streams.parallel(branches)
 
+    def _unit(self, effect: Any) -> Stream:
+        loaded = self._described.get(id(effect))
+        unit = LocalUnit(loaded or Loaded.around(effect), self._rate, self._channels, self._size)
+        if loaded:
+            self.units[loaded.effect.id] = unit
 
-def open_stream(effect: Any, rate: float, channels: int, buffer_size: int) -> Stream:
-    if effect is None:
-        return lambda block: block
-    if functions.is_function(effect):
-        return functions.stream(effect, rate)
-    if isinstance(effect, Processor):
-        return new_stream(effect, rate, channels, buffer_size)
-    if not streams_well(effect):
-        raise InputError(
-            "pedalboard's PitchShift cannot stream. Use it from Python, on a whole piece."
-        )
-    size = min(buffer_size, BUFFER_SIZE)
-    built_in = not any(isinstance(member, pedalboard.ExternalPlugin) for member in walk(effect))
-    board = pedalboard.Mix([effect]) if built_in else effect
+        def run(block: np.ndarray) -> np.ndarray:
+            unit.copy_settings()
+            return unit(block)
 
-    def run(block: np.ndarray) -> np.ndarray:
-        try:
-            return np.asarray(board(block, rate, size, reset=False))
-        except (ValueError, RuntimeError) as error:
-            raise InputError(f"an effect failed: {error}") from None
-
-    # pedalboard prepares an effect again, which clears it, whenever a block is larger than any
-    # before. So it first gets a full buffer of silence.
-    board.reset()
-    silence = np.zeros((channels, max(size, channels + 1)), np.float32)
-    unwanted = silence.shape[1] - run(silence).shape[1]
-    if built_in and not unwanted:
-        board.reset()  # This rewinds any LFO. Inside a Mix, effects stay prepared through it.
-    waiting: np.ndarray | None = np.zeros((channels, 0), np.float32)
-
-    def unmistakably(block: np.ndarray) -> np.ndarray:
-        """pedalboard takes the layout from the first block, so that must not be too short."""
-        nonlocal waiting
-        if waiting is not None:
-            block = waiting = np.concatenate([waiting, block], axis=1)
-            if block.shape[1] <= channels:
-                return block[:, :0]
-            waiting = None
-        return run(block) if block.size else block
-
-    return skipping(unwanted, unmistakably)
+        return run
 
 
-def skipping(frames: int, stream: Stream) -> Stream:
-    """`stream` without its first `frames` of output."""
-
-    def run(block: np.ndarray) -> np.ndarray:
-        nonlocal frames
-        out = stream(block)
-        skip = min(frames, out.shape[-1])
-        frames -= skip
-        return out[..., skip:]
-
-    return run
+def reset(effect: Any) -> None:
+    try:
+        effect.reset()
+    except RuntimeError as error:
+        if "main thread" not in str(error):
+            raise
+        name = next(each.name for each in walk(effect) if is_a(each, "ExternalPlugin"))
+        raise plugins.off_the_main_thread(name) from None
 
 
 def frozen(effect: Any) -> Any:
     """An effect as data that pickles, which pedalboard's own objects do not."""
-    if not isinstance(effect, pedalboard.Plugin):
+    if not is_a(effect, "Plugin"):
         return effect
-    if isinstance(effect, pedalboard.PluginContainer):
+    if is_a(effect, "PluginContainer"):
         return type(effect).__name__, [frozen(member) for member in effect]
-    if isinstance(effect, pedalboard.ExternalPlugin | pedalboard.Convolution):
+    if is_a(effect, "ExternalPlugin", "Convolution"):
         raise TypeError(f"cannot pickle a {type(effect).__name__}. Load it where it will run.")
-    return type(effect).__name__, {name: getattr(effect, name) for name in parameters(effect)}
+    return type(effect).__name__, {name: getattr(effect, name) for name in built_in.names(effect)}
 
 
 def thawed(data: Any) -> Any:
     if not isinstance(data, tuple):
         return data
-    kind, contents = getattr(pedalboard, data[0]), data[1]
+    kind, contents = getattr(library.pedalboard(), data[0]), data[1]
     return kind([*map(thawed, contents)]) if isinstance(contents, list) else kind(**contents)
-
-
-def parameters(effect: Any) -> list[str]:
-    """The names of an effect's settings."""
-    if isinstance(effect, pedalboard.ExternalPlugin):
-        return list(effect.parameters)  # type: ignore[attr-defined]
-    kind = type(effect)
-    return [name for name in dir(kind) if getattr(getattr(kind, name), "fset", None)]

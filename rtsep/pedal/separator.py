@@ -1,25 +1,32 @@
 """The engine under pedalboard's calling contract, with effects on its stems."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rtsep.control.midi_files import Event
+from rtsep.control.performance import Performance
+from rtsep.control.settings import LoadedPreset, Settings
+from rtsep.control.stock import Stock
 from rtsep.dsp.base import records
-from rtsep.dsp.constants import MIX
 from rtsep.dsp.core import Core
-from rtsep.dsp.faders import Faders
 from rtsep.dsp.knobs import KNOBS
 from rtsep.dsp.state import STATE
+from rtsep.effects import streams, unit
+from rtsep.effects.chains import Chains
+from rtsep.effects.description import ENABLED, Description, Effect, describe
+from rtsep.effects.loading import Loaded
+from rtsep.effects.streams import Stream, flush
 from rtsep.engine import HasKnobs, Pieces, Stems, checked_latency, new_core, streaming_latency
 from rtsep.errors import InputError
 from rtsep.moved import public
 from rtsep.pedal import chain, members, turns
-from rtsep.pedal.contract import Processor, Stream, flush
-from rtsep.pedal.effects import Effects
-from rtsep.pedal.rack import Rack
-from rtsep.store import dictionaries, presets
+from rtsep.pedal.contract import Processor, walk
+from rtsep.store import dictionaries, presets, storage
 
 
 def _board(place: str, doc: str) -> Any:
@@ -70,11 +77,19 @@ class Separator(HasKnobs, Processor):
         **knobs: float,
     ) -> None:
         chosen = presets.load(preset)
-        self._preset_name = chosen.name
+        self._preset = chosen
+        self._allowed = tuple(storage.paths(allow_plugins))
         self._latency = checked_latency(latency or chosen.latency or "live")
         self._dictionary = dictionaries.load(dictionary or chosen.dictionary)
+        self._keeps_dictionary = bool(dictionary)
         self._start(chosen.knobs | knobs)
-        self._boards: dict[str, Any] = dict(Effects(chosen, allow_plugins).boards)
+        effects = describe(chosen, self._allowed)
+        try:
+            self._boards: dict[str, Any] = {
+                place: members.board(own, self._described) for place, own in effects.chains.items()
+            }
+        except InputError as error:
+            raise InputError(f"{chosen.path}: {error}") from None
         for place, effect in zip(presets.PLACES, (drums, harmonic, output), strict=True):
             if effect is not None:
                 setattr(self, place, effect)
@@ -123,6 +138,8 @@ class Separator(HasKnobs, Processor):
     def _start(self, knobs: dict[str, Any]) -> None:
         self._core: Core | None = None
         self._resets = 0
+        self._described: dict[int, Loaded] = {}
+        self._events: tuple[Event, ...] = ()
         self._knobs = records.allocate(STATE["knobs"])
         self._set_knobs(knobs)
 
@@ -142,71 +159,126 @@ class Separator(HasKnobs, Processor):
         self._resets += 1
         return core
 
+    def _automate(self, events: tuple[Event, ...]) -> bool:
+        self._events = events
+        return True
+
     def _open(self, rate: float, channels: int, buffer_size: int) -> Stream:
         streaming_latency(self._latency, "a stream with reset=False")
         core = self._reset_core(rate, channels)
-        early, boards = core.latency_samples, dict[str, Any]()
-        rack: Rack | None = None
-        resets = self._resets
+        frame, resets = -core.latency_samples, self._resets
+        boards: list[Any] = []
+        events: tuple[Event, ...] = ()
+        performance: Performance | None = None
 
         def run(audio: np.ndarray) -> np.ndarray:
-            nonlocal early, boards, rack
-            if (
-                self._resets != resets
-            ):  # It has played something else since this stream's last chunk.
+            nonlocal frame, boards, events, performance
+            if self._resets != resets:  # It has played something else since the last chunk.
                 raise turns.in_use(self)
-            if [*map(id, boards.values())] != [*map(id, self._boards.values())]:
+            is_changed = [*map(id, boards)] != [*map(id, self._boards.values())]
+            if is_changed or (self._events and not performance):
                 members.check_distinct(self)
-                rack = Rack(Faders(core.knobs, rate), rate, channels, self._boards, buffer_size)
-                boards = dict(self._boards)
-            skip = min(early, audio.shape[1])
-            early -= skip
-            if not rack:
-                return core.remix(audio)[:, skip:]
-            core.separate(audio[:, :skip])
-            # In pieces, so that a long piece does not exist seven times over.
-            pieces = np.split(audio[:, skip:], range(1 << 16, audio.shape[1], 1 << 16), axis=1)
-            return np.concatenate([rack(core.separate(piece))[MIX] for piece in pieces], 1)
+                performance = self._performance(core, buffer_size, frame)
+                boards = [*self._boards.values()]
+            elif performance and events is not self._events:
+                performance.follow(self._events)
+            events, skip = self._events, max(-frame, 0)
+            frame += audio.shape[1]
+            return performance(audio) if performance else core.remix(audio)[:, skip:]
 
         return run
 
     def _whole(self, audio: np.ndarray, rate: float, buffer_size: int) -> np.ndarray:
-        if not members.wants_whole(self):
-            return super()._whole(audio, rate, buffer_size)
+        """Automation leaves the knobs as it found them."""
         core = self._reset_core(rate, len(audio))
-        delay = core.latency_samples
-        tracks = core.separate(np.pad(audio, [(0, 0), (0, delay)]))[..., delay:]
-        faders = Faders(core.knobs, rate)
-        rack = Rack(faders, rate, len(audio), self._boards, buffer_size, members.open_whole)
-        return np.asarray(rack(tracks)[MIX])
+        delay, frames = core.latency_samples, audio.shape[1]
+        padded = np.pad(audio, [(0, 0), (0, delay)])
+        if not self._members() and not self._events:
+            return core.remix(padded)[:, delay:]
+        with self._kept_from_automation():
+            performance = self._performance(core, buffer_size, -delay, frames)
+            return streams.whole(
+                lambda block: performance(padded if block is audio else block), audio
+            )
+
+    def _performance(
+        self, core: Core, buffer_size: int, frame: int, frames: int | None = None
+    ) -> Performance:
+        """frame: that of the input which the engine will give next."""
+        rate, channels = core.sample_rate, core.channels
+        opener = members.Opener(rate, channels, buffer_size, self._described)
+        by_place = {
+            place: opener.stream(board, frames)
+            for place, board in self._boards.items()
+            if board is not None
+        }
+        chains = Chains(by_place, opener.units)
+        first = LoadedPreset(self._preset, self._dictionary, Description(), chains.knobs), chains
+        dictionary = self._dictionary if self._keeps_dictionary else None
+        settings = Settings(self._preset, self._latency, dictionary, {}, self._allowed, True)
+        stock = Stock(settings, unit.local, rate, channels)
+        performance = Performance(core, first, stock.load, frame)
+        performance.start(self._events)
+        return performance
+
+    @contextmanager
+    def _kept_from_automation(self) -> Iterator[None]:
+        knobs = self._knob_values()
+        settings = [
+            (parameter, loaded.instance, parameter.get(loaded.instance))
+            for loaded in (self._described.values() if self._events else ())
+            for parameter in loaded.parameters.values()
+        ]
+        try:
+            yield
+        finally:
+            for parameter, instance, position in settings:
+                if parameter.get(instance) != position:
+                    parameter.put(instance, position)
+            if self._events:
+                self._set_knobs(knobs)
+                self._core = None  # A change of preset may have left it another dictionary.
 
     def __getstate__(self) -> dict[str, Any]:
         """The settings, dictionary and effects, without any stream in progress."""
+        named = [self._described.get(id(each)) for each in walk(self)]
         return {
-            "preset": self._preset_name,
+            "preset": self._preset.name,
+            "preset_text": self._preset.text,
             "latency": self._latency,
             "dictionary": dictionaries.to_bytes(self._dictionary),
             "knobs": self._knob_values(),
             "boards": {place: members.frozen(board) for place, board in self._boards.items()},
+            "ids": [each and (each.effect.id, each.effect.address, each.is_on) for each in named],
         }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         if "_preset" in saved:  # Up to 0.2.0, it held rtsep's own objects.
-            self._preset_name = saved["_preset"].name
+            name = saved["_preset"].name
             self._latency = saved["_latency"]
             self._dictionary = saved["_dictionary"]
         else:
-            self._preset_name = saved["preset"]
+            name = saved["preset"]
             self._latency = saved["latency"]
             self._dictionary = dictionaries.from_bytes(
                 saved["dictionary"], "the pickled dictionary"
             )
+        self._preset = presets.parse(
+            saved.get("preset_text") or "version = 1", Path(f"{name}.toml")
+        )
+        self._allowed = ()
+        self._keeps_dictionary = True
         self._start({name: knob.default for name, knob in KNOBS.items()} | saved["knobs"])
         self._boards = {place: members.thawed(data) for place, data in saved["boards"].items()}
+        for each, named in zip(walk(self), saved.get("ids", ()), strict=False):
+            if named:
+                label, address, is_on = named
+                effect = Effect(label, type(each).__name__, None, {ENABLED: is_on}, address=address)
+                self._described[id(each)] = Loaded(effect, each, is_on)
 
     def __repr__(self) -> str:
         boards = [
             f"{place}={board!r}" for place, board in self._boards.items() if board is not None
         ]
-        settings = [f"preset={self._preset_name!r}", f"latency={self._latency!r}"]
+        settings = [f"preset={self._preset.name!r}", f"latency={self._latency!r}"]
         return f"Separator({', '.join(settings + self._moved_knobs() + boards)})"

@@ -5,9 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-import pedalboard
-
 from rtsep.dsp.knobs import KNOBS
+from rtsep.effects import library
 from rtsep.errors import InputError
 from rtsep.plugin import header, kernels, linking, macos, targets
 from rtsep.plugin.targets import Target
@@ -24,7 +23,7 @@ def instance(dictionary: Dictionary, latency: str, knobs: dict[str, float]) -> A
     bundle = build("rtsep", dictionary, latency, defaults, target)
     # On Windows pedalboard wants the library, and not the folder around it.
     path = binary(bundle, target) if target.system == "windows" else bundle
-    plugin: Any = pedalboard.load_plugin(str(path))
+    plugin: Any = library.pedalboard().load_plugin(str(path))
     for parameter, name in zip(plugin._parameters, KNOBS, strict=False):
         parameter.raw_value = header.position(name, knobs[name])
     plugin.reset()  # Loading runs audio through it, after which a stream would not be aligned.
@@ -55,11 +54,11 @@ def build(
         files |= {
             f"{each.name}.o": kernels.object_code(target, each) for each in target.instructions
         }
-        library = linking.link(compiler, target, files)
+        linked = linking.link(compiler, target, files)
         is_macos = target.system == "macos"
         _write(
             bundle,
-            macos.contents(name, library) if is_macos else {target.binary.format(name): library},
+            macos.contents(name, linked) if is_macos else {target.binary.format(name): linked},
             target,
         )
     return bundle

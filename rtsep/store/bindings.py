@@ -1,11 +1,11 @@
 """A preset's MIDI map: which control moves which knob, over what range and along what curve."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.knobs import ON_DESK, SILENCE_DB, Role, role_of
+from rtsep.dsp.knobs import ON_DESK, SILENCE_DB, Knob, Role, role_of
 from rtsep.errors import InputError, unknown
 from rtsep.store import checks, tables
 from rtsep.store.commands import ON_BUTTONS
@@ -36,6 +36,8 @@ class Binding:
     high: float
     curve: str
     takeover: bool
+    has_values: bool = True
+    """False if `low` and `high` wait for the knob of an effect, which is known once it loads."""
     _table: tuple[np.ndarray, np.ndarray] = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -59,6 +61,17 @@ class Binding:
                 values = top + (low - top) * drop
             values[0] = low
         object.__setattr__(self, "_table", (travel, values))
+
+    def fitted_to(self, knob: Knob) -> "Binding":
+        """Over the knob's own range. A button goes to the end that is further from the preset's."""
+        if self.has_values:
+            return self
+        if self.is_button:
+            end = knob.low if 2 * knob.default > knob.low + knob.high else knob.high
+            return replace(self, low=end, high=end, has_values=True)
+        curve = "log" if knob.low > 0 and (knob.is_log or self.curve == "log") else "linear"
+        curve = "linear" if self.curve == "linear" else curve
+        return replace(self, low=knob.low, high=knob.high, curve=curve, has_values=True)
 
     def value(self, position: float) -> float:
         """The knob's value with the control at `position`, from 0 to 1."""
@@ -180,7 +193,12 @@ def _parse_entry(entry: dict[str, Any]) -> list[Binding]:
     kind, mode = kinds[0], tables.choice(entry, "mode", MODES[kinds[0]])
     highest = 16383 if kind == "nrpn" else 31 if mode == "14-bit" else 127
     number = 0 if kind == "bend" else tables.whole_number(entry, kind, 0, highest)
-    if name in ON_BUTTONS:
+    has_values = (
+        role_of(name) is not Role.EFFECT or ("value" if mode in _BUTTONS else "range") in entry
+    )
+    if not has_values:
+        low, high = 1.0, 2.0
+    elif name in ON_BUTTONS:
         if mode not in _BUTTONS:
             raise InputError(f'{name} needs a button: a note, or a cc with mode = "toggle".')
         low = high = 1.0
@@ -191,11 +209,13 @@ def _parse_entry(entry: dict[str, Any]) -> list[Binding]:
         raise InputError("a log curve needs a range above zero.")
     channel = tables.whole_number(entry, "channel", 1, 16)
     takeover = tables.value(entry, "takeover", bool, False)
-    return [Binding(name, kind, number or 0, mode, channel, low, high, curve, takeover)]
+    return [Binding(name, kind, number or 0, mode, channel, low, high, curve, takeover, has_values)]
 
 
 def _checked(name: str, value: Any) -> float:
-    return checks.knob(name, value, ON_DESK) if name in ON_DESK else tables.finite(name, value)
+    if name in ON_DESK:
+        return checks.knob(name, value, ON_DESK)
+    return float(value) if type(value) is bool else tables.finite(name, value)
 
 
 def _range(name: str, entry: dict[str, Any]) -> tuple[float, float]:
@@ -210,6 +230,4 @@ def _range(name: str, entry: dict[str, Any]) -> tuple[float, float]:
 def _switched_to(name: str, entry: dict[str, Any]) -> tuple[float, float]:
     if "value" not in entry and (knob := ON_DESK.get(name)):
         return (knob.high, knob.high) if knob.unit == "switch" else (knob.low, knob.low)
-    if "value" not in entry:
-        raise InputError(f"{name} needs the value that the button switches it to.")
     return (_checked(name, entry["value"]),) * 2

@@ -21,6 +21,9 @@ class Command(StrEnum):
     SEEK = auto()
     SONG = auto()
     RECORD = auto()
+    PREVIOUS_PRESET = auto()
+    NEXT_PRESET = auto()
+    SAVE = auto()
 
     @property
     def takes_value(self) -> bool:
@@ -28,5 +31,6 @@ class Command(StrEnum):
         return self in (Command.SEEK, Command.SONG)
 
 
-FOR_PLAYER = tuple(command for command in Command if command is not Command.RECORD)
+FOR_PRESETS = (Command.PREVIOUS_PRESET, Command.NEXT_PRESET, Command.SAVE)
+FOR_PLAYER = tuple(each for each in Command if each not in (Command.RECORD, *FOR_PRESETS))
 ON_BUTTONS = tuple(command for command in Command if not command.takes_value)

@@ -4,7 +4,7 @@ import os
 import re
 import tomllib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ from rtsep.store import bindings, checks, storage, tables
 
 VERSION = 1
 PLACES = ("drums", "harmonic", "output")
+THRU = "thru"
+"""One more place for effects, which only the stage has."""
 _LIMIT_MB = 1
 # tomllib's memory grows with the square of a key's depth, so a key of over 100 parts is refused.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
@@ -40,7 +42,8 @@ class Preset:
     """Every knob, at its default unless the file sets it."""
     midi: bindings.MidiSettings
     effects: dict[str, list[dict[str, Any]]]
-    """The chain for each place that has one, as written. `pedal.effects` builds them."""
+    """The chain for each place that has one, as written. `effects.description` reads them."""
+    text: str = field(default="", compare=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -70,6 +73,14 @@ def load(name: str | os.PathLike[str] | Preset) -> Preset:
     return parse(read_text(path)[0], path)
 
 
+def as_played(text: str, name: str | Path) -> Preset:
+    """As a take has kept it. Its own file only says where to look for the files that it names."""
+    try:
+        return parse(text, find(name))
+    except InputError:
+        return parse(text, storage.user_folder() / f"{name}.toml")
+
+
 def read_text(path: Path) -> tuple[str, str]:
     """The text of a preset, and its encoding."""
     return storage.decode(storage.read_bytes(path, _LIMIT_MB))
@@ -77,7 +88,7 @@ def read_text(path: Path) -> tuple[str, str]:
 
 def parse(text: str, path: Path) -> Preset:
     try:
-        return _interpret(toml_table(text), path.absolute())
+        return replace(_interpret(toml_table(text), path.absolute()), text=text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -116,7 +127,7 @@ def _interpret(table: dict[str, Any], path: Path) -> Preset:
         for name, value in tables.value(table, "knobs", dict, {}).items()
     }
     effects = tables.value(table, "effects", dict, {})
-    tables.only_keys(effects, PLACES)
+    tables.only_keys(effects, (*PLACES, THRU))
     chains = {place: tables.values(effects, place, dict) for place in effects}
     return Preset(
         path=path,
@@ -175,7 +186,19 @@ def shipped_midi() -> bindings.MidiSettings:
     return load(storage.SHIPPED / "default.toml").midi
 
 
+def name_or_path(path: Path) -> str:
+    """By name where a name finds it, so that what refers to it opens on another machine."""
+    return path.stem if path.parent in (storage.SHIPPED, storage.user_folder()) else str(path)
+
+
+def programs_of(preset: Preset) -> list[str | Path]:
+    return [beside(preset.path, name, ".toml") for name in preset.midi.programs]
+
+
 def is_at(name: str | Path, path: Path) -> bool:
+    """The user's copy of a shipped preset counts as that preset."""
+    if isinstance(name, Path) and name.parent == storage.SHIPPED and name != path:
+        name = name.stem
     try:
         return find(name).absolute() == path
     except InputError:

@@ -11,17 +11,19 @@ from rtsep.store import bindings, checks, presets, storage, tables
 from rtsep.store.bindings import Binding
 
 VERSION = 3
-"""Format 1 had no remote, OSC or token. Up to format 2, the levels were plain numbers."""
+"""Format 1 had no remote, OSC or token. Up to format 2 a rig had no show, which is its
+first preset and what went with that, and the levels were plain numbers."""
 LEVELS = tuple(name for name, knob in ON_DESK.items() if knob.is_level)
 _UNKNOWN_DB = -30.0
 _OUTPUTS = ("output_channels", "drums_channels", "harmonic_channels")
 _KINDS: dict[str, type] = {
     **dict.fromkeys(("input_device", "output_device", "system"), str),
     **dict.fromkeys(("input_channels", "thru_channels", *_OUTPUTS), str),
-    **dict.fromkeys(("buffer_ms", "ceiling_db"), float),
-    **dict.fromkeys(("exclusive", "asio"), bool),
-    **dict.fromkeys(("midi", "midi_out"), list),
+    **dict.fromkeys(("buffer_ms", "ceiling_db", "effects_delay_ms"), float),
+    **dict.fromkeys(("exclusive", "asio", "recall_volume"), bool),
+    **dict.fromkeys(("midi", "midi_out", "allow_plugins"), list),
     **dict.fromkeys(("remote", "osc", "token"), str),
+    **dict.fromkeys(("preset", "latency", "dictionary"), str),
     "sample_rate": int,
 }
 
@@ -95,6 +97,8 @@ def _value(table: dict[str, Any], name: str) -> Any:
 
 def save(rig: Rig) -> None:
     table = {name: value for name in _KINDS if (value := rig.options.get(name))}
+    if rig.options.get("effects_delay_ms") == 0:  # Left out, it would be chosen afresh.
+        table["effects_delay_ms"] = 0
     controls = {"map": [binding.entry for binding in rig.controls]} if rig.controls else {}
     with storage.whole(path(), private=True) as draft:  # The token opens the remote.
         draft.write_text(tomlkit.dumps({"version": VERSION} | table | controls), encoding="utf-8")

@@ -12,13 +12,13 @@ from rtsep.control.midi_files import Event
 from rtsep.control.recognition import Listener, recognise
 from rtsep.control.settings import Settings
 from rtsep.store import presets
-from tests.control.desks import stage
+from tests.control.desks import load, stage
 from tests.control.test_mapper import after, cc
 from tests.support import mixture, read, tone, write_preset
 
 
 def switch(desk, name):
-    desk.switch(Settings.of("live").load(name))
+    desk.switch(load(Settings.of("live"), name))
 
 
 def learn(desk, knob, messages):

@@ -7,7 +7,7 @@ from rtsep.control import midi_learn, recognition
 from rtsep.control.settings import Settings
 from rtsep.dsp.knobs import KNOBS
 from rtsep.store import presets
-from tests.control.desks import desk_for
+from tests.control.desks import desk_for, load
 from tests.support import ROOT, write_preset
 
 
@@ -211,7 +211,7 @@ def test_a_coarse_byte_alone_reaches_silence_and_an_encoder_never_jumps_the_wron
 def test_an_output_that_was_turned_down_stays_down_through_a_program_change():
     desk = desk_for("default")
     desk.set("output_db", -30)
-    desk.switch(Settings.of("live").load("in-ear"))
+    desk.switch(load(Settings.of("live"), "in-ear"))
     assert (desk.get("output_db"), desk.get("drums_db")) == (-36, 4)
 
 

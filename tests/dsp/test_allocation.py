@@ -33,17 +33,20 @@ wasteful = numba.cfunc(signature)(lambda a, b, n, c, d, e: np.ones(n).sum())
 assert allocations(wasteful.address, 0, 0, 99, 0) > 0
 for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (192000, 8, "studio")]:
     engine = rtsep.Engine(rate, channels, latency=latency, dictionary="auto", kick_db=-9)
-    stems = (3 * channels, 9999)
-    memory = Memory({"stems": stems, "wet": stems, "take": (channels + 1, 9999),
-        "played": (4 * channels, 9999)})
+    sizes = {"take": (channels + 2, 9999), "played": (4 * channels, 9999)}
+    sizes |= dict.fromkeys(["sent 0", "wet 0 0"], (3 * channels, 9999))
+    memory = Memory(sizes | dict.fromkeys(["sent 1", "wet 1 0"], (1, 9999)))
     core = engine._core
     core.move_to(memory.state)
     memory.attach()
     s = memory.shared
     memory.ring("played").append(np.full((4 * channels, 9999), 0.1, "f"))
-    s.channels.device_inputs, s.limiter.ceiling, s.effects.wanted_delay = channels, 0.1, 500
+    s.channels.device_inputs, s.limiter.ceiling = channels, 0.1
     s.channels.device_outputs = s.channels.output_count = s.thru.count = s.playback.gain = 1
-    s.effects.matching = s.effects.wet_wanted = s.effects.dry_limit = 1
+    # A worker that has answered the first blocks, and is waited for in vain after those.
+    s.workers.last_cue = s.workers.cues[1].uses = s.workers.dry_gain = 1
+    s.workers.wait_share, back = 0.01, s.inserts[0].returns[0]
+    back.is_on, back.latency, back.wet.written = 1, 50, 2000
     noise = np.random.default_rng(0).standard_normal((rate, channels), np.float32)
     out = np.zeros(rate, np.float32)
     for frames in (1, 128, rate):

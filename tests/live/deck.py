@@ -1,19 +1,28 @@
 """A host on the real callback, which a test turns by hand in place of a sound card."""
 
+import multiprocessing
+import threading
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import soundfile
 
+from bench.rig import wait_for
 from rtsep.control.settings import Settings
 from rtsep.dsp.base import native
+from rtsep.live import priority
 from rtsep.live.audio import devices
 from rtsep.live.audio.routing import Patch
 from rtsep.live.audio.shared import CALLBACK
+from rtsep.live.effects import pool, worker
 from rtsep.live.host import Host
 from rtsep.live.options import Options
 from rtsep.live.player.practice import Practice
+from rtsep.live.processes import Child
+
+opened = []
+"""The hosts whose workers are still to be ended."""
 
 
 def load(
@@ -29,13 +38,19 @@ def load(
 ):
     practice = Practice.of(start, loop, speed, paused, after_song)
     options = Options(
-        Settings.of("live", **knobs), Patch(thru_channels=thru), paths, practice, **dict(more)
+        Settings.of("live", **knobs),
+        Patch(thru_channels=thru),
+        paths,
+        practice,
+        **{"effects_delay_ms": 0} | dict(more),
     )
     card = devices.Device(0, "card", "", 2, 2, 48000)
     with mock.patch.object(devices, "choose", lambda *_: card):
         host = Host(options)
     host._assemble()
     host._memory.attach()
+    host.shared.workers.wait_share = 1000  # There is no hurry, so that no test is a race.
+    opened.append(host)
     return host
 
 
@@ -57,7 +72,7 @@ def play(host, seconds):
 
 def settle(host):
     """Until the preset that was asked for is playing."""
-    host.programs.poll()
+    wait_for(lambda: host.programs.poll(0) or not host.programs.loading)
 
 
 def gains(host):
@@ -78,3 +93,26 @@ def gains(host):
 def write(name, audio, rate=48000):
     soundfile.write(name, audio.T, rate, "FLOAT")
     return Path(name)
+
+
+class _Threaded(Child):
+    """A worker in a thread, for tests that start hundreds. It runs the same code."""
+
+    def __init__(self, _main, memory, number, form, _parent):
+        self.pipe, theirs = multiprocessing.Pipe()
+        self._wake = memory.wakes[number]
+        self._thread = threading.Thread(target=worker.serve, args=(theirs, memory, number, form))
+        self._thread.daemon = True
+        self._thread.start()
+
+    def send_code(self):
+        self.send({})
+
+    def end(self, patience_s=0):
+        self.pipe.close()
+        self._wake.release()
+
+
+def in_threads(monkeypatch):
+    monkeypatch.setattr(pool, "Child", _Threaded)
+    monkeypatch.setattr(priority, "set_real_time", lambda _: False)

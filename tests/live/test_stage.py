@@ -29,7 +29,7 @@ def test_bypass_presets_and_failing_effects_never_make_it_louder(host, bay):
         running.desk.set("bypass", 1)
         assert heard_peak(running, bay) == 0.0125
         running.desk.set("bypass", 0)
-        running.inserts._playing.rack._output = lambda block: 1 / 0
+        running.effects._worker.child.process.kill()
         assert heard_peak(running, bay) == 0.0125
         running.programs.switch("default")
         notice(running, "preset: default")
@@ -92,7 +92,7 @@ def test_a_driver_that_hangs_as_it_opens_is_replaced(host, monkeypatch):
     with pytest.raises(InputError, match="does not answer"), host():
         pass
     with host() as running:
-        running.driver._process.kill()
+        running.driver._child.process.kill()
         notice(running, "is gone")
         wait_for(lambda: not running.driver.is_lost, 150)
         play_for(running, 0.1)

@@ -43,7 +43,8 @@ SILENT = -100
 
 
 @pytest.fixture(autouse=True)
-def files(home):
+def files(home, monkeypatch):
+    deck.in_threads(monkeypatch)
     home.mkdir()
     deck.write("a.wav", tone(220, seconds=1, channels=2))
     for name, text in PRESETS.items():
@@ -61,6 +62,7 @@ class Box:
         """As after a power cut, with a saved rig."""
         if self.host:
             rigs.save_levels(self.desk.levels())
+            deck.opened.pop().effects.pool.close()
         preset = preset or self.desk.preset.name
         levels = {"levels": rigs.load_levels() if self.host else None}
         self.host = deck.load(Path("a.wav"), preset=preset, latency="live", thru="1", more=levels)

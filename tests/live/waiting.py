@@ -10,8 +10,7 @@ _unread = WeakKeyDictionary()
 
 
 def until(host, condition):
-    """Polls the host, as its main thread must."""
-    return wait_for(lambda: host.programs.poll() or condition())
+    return wait_for(condition)
 
 
 def play_for(host, seconds):

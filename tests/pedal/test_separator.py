@@ -159,7 +159,7 @@ def test_pitch_shift_works_on_a_whole_piece_and_is_refused_in_a_stream():
 
 
 def test_effects_that_run_away_are_an_error_and_not_noise():
-    with pytest.raises(InputError, match=r"harmonic effects ran away.*11025 Hz"):
+    with pytest.raises(InputError, match=r"LowpassFilter ran away.*11025 Hz"):
         Separator(harmonic=LowpassFilter(12000))(AUDIO, 22050)
 
 

@@ -71,3 +71,6 @@ class View:
 
     def __getitem__(self, index: int) -> "View":
         return View(self.array[index, ...])
+
+    def __iter__(self) -> Iterator["View"]:
+        return (self[index] for index in range(len(self.array)))

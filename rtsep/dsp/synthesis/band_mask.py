@@ -18,6 +18,8 @@ _TAIL_DB = 9
 """So far under its peak, a band is wholly tail."""
 _TAIL_LOGITS = 6
 """From one end of the `decay` knob to the other, which takes an even mask from 5% to 95%."""
+_DEPTH_LOGITS = float32(4)
+"""`depth` adds up to so much. It steepens the mask too, which spares what is surely harmonic."""
 _DB_PER_NEPER = float32(20 / np.log(10))
 _HANDOVER_STEP = float32(0.02)
 """After a change of dictionary, the mask lets go of the old one over 50 hops."""
@@ -29,6 +31,7 @@ STATE = record(
     # The outputs.
     tail_bias=(BANDS,),  # What the `decay` knob has added to the logits.
     mask=(BANDS,),
+    spared=(BANDS,),  # The share of the harmonic stem that the `depth` knob leaves.
 )
 
 
@@ -47,8 +50,15 @@ def step(
         refined = gru_logits[band] + lstm_residual[band]
         own.logits[band] = from_nmf + knobs.refine * (refined - from_nmf)
     _bias_tails(own, setup, knobs.decay, band_features[SHORT])
+    bias = _DEPTH_LOGITS * knobs.depth
+    steepness = ONE + min(bias, ONE)
+    for band in range(BANDS if knobs.depth else 0):
+        logit = knobs.sharpness * own.logits[band]
+        left = sigmoid(-steepness * (logit + bias))
+        own.spared[band] = min(left / (sigmoid(-logit) + float32(1e-6)), ONE)
     for band in range(BANDS):
-        wanted = sigmoid(knobs.sharpness * own.logits[band])
+        logit = knobs.sharpness * own.logits[band]
+        wanted = sigmoid(steepness * (logit + bias) if knobs.depth else logit)
         own.mask[band] = wanted + own.handover * (own.mask[band] - wanted)
     own.handover = max(own.handover - _HANDOVER_STEP, ZERO)
 

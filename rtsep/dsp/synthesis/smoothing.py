@@ -22,6 +22,7 @@ STATE = record(
     decay=np.float32,
     refine=np.float32,
     recall=np.float32,
+    depth=np.float32,
     piece_gains=(PIECES,),  # Linear. Percussion has no knob.
 )
 
@@ -34,6 +35,7 @@ def step(own: Record, knobs: Record, elapsed_s: float) -> bool:
     own.decay = _toward(own.decay, knobs.decay, rate)
     own.refine = _toward(own.refine, knobs.refine, rate)
     own.recall = _toward(own.recall, knobs.recall, rate)
+    own.depth = _toward(own.depth, knobs.depth, rate)
     any_piece = False
     for piece, db in enumerate((knobs.kick_db, knobs.snare_db, knobs.cymbals_db, ZERO)):
         gain = piece_gain(db, knobs.bypass)

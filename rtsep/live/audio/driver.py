@@ -6,7 +6,6 @@ when a card is pulled. A process can be replaced, while the knobs and the takes 
 
 import ctypes
 import os
-import signal
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -14,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from rtsep import children
 from rtsep.dsp.base import native
 from rtsep.errors import InputError, own_fault
 from rtsep.hush import hushed
+from rtsep.live import processes
 from rtsep.live.audio import devices
 from rtsep.live.audio.routing import Routing
 from rtsep.live.audio.shared import CALLBACK
@@ -30,16 +31,12 @@ _CLIENT = b"rtsep"
 def main(host: Connection, memory: Memory, routing: Routing) -> None:
     """Take the compiled code, and say "away", "refused" or "open". Then play from "start" until
     the host's next word, or until saying "lost". It may say "fault" at any time, and then ends."""
-    # These reach the host too, which fades out or, for Ctrl-Z, plays on.
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGTSTP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
+    children.ignore_signals()
     try:
         with hushed():
             if (builds := host.recv()) == "stop":
                 return
-            for module, build in builds.items():
-                native.adopt(module, build)
+            processes.adopt_code(builds)
             memory.attach()
             if routing.sink.is_jack:
                 _name_the_client()

@@ -1,10 +1,11 @@
-"""The state that the audio callback shares with the host. Neither side ever waits for the other.
+"""The state that the audio callback shares with the host. Neither ever waits for the other.
 
 Each part belongs to the kernels of the module of its name. In the host, one object writes it:
 
     channels    `Driver`, before the first block, and to fade in and out
     playback    `Player`
-    effects     `Inserts`
+    workers     `effects.Client`, for the cues. Each worker writes its own port
+    inserts     nobody. Each worker writes its own returns
     thru        `Driver` for the routing, and the desk's watcher in `Host` for the fader
     limiter     `Driver`, for the ceiling
     meters      `Monitor`, which clears the peaks that it has read
@@ -14,10 +15,10 @@ The knobs and the dictionary are in the engine's own state, which the desk write
 
 import numpy as np
 
-from rtsep.dsp.base.records import record
+from rtsep.dsp.base.records import array_of, record
 from rtsep.dsp.constants import CHUNK, MAX_CHANNELS
 from rtsep.dsp.synthesis import faders, limiter
-from rtsep.live.audio import channels, effects_return, meters, playback, ring, thru
+from rtsep.live.audio import channels, insert, meters, playback, ring, thru, workers
 
 CALLBACK = "rtsep.live.audio.callback"
 
@@ -30,20 +31,26 @@ SHARED = record(
     # Room for one chunk of each.
     tracks=(3 * MAX_CHANNELS * CHUNK,),
     heard=(MAX_CHANNELS * CHUNK,),
+    thru_inputs=(MAX_CHANNELS * CHUNK,),
     routed=(channels.MAX_OUTPUTS * CHUNK,),
     channels=channels.STATE,
     playback=playback.STATE,
     faders=faders.STATE,
-    effects=effects_return.STATE,
+    workers=workers.STATE,
+    inserts=array_of(insert.STATE, 2),
     thru=thru.STATE,
     limiter=limiter.STATE,
     meters=meters.STATE,
-    take=ring.STATE,  # The input's channels and then the outputs, for the recorders.
+    take=ring.STATE,  # The input's channels, the outputs and the thru inputs, for the recorders.
 )
-RINGS = {
+RINGS: dict[str, tuple[str | int, ...]] = {
     "played": ("playback", "songs"),
-    "stems": ("effects", "stems"),
-    "wet": ("effects", "wet"),
     "take": ("take",),
+    **{f"sent {which}": ("inserts", which, "sent") for which in (workers.BAND, workers.THRU)},
+    **{
+        f"wet {which} {worker}": ("inserts", which, "returns", worker, "wet")
+        for which in (workers.BAND, workers.THRU)
+        for worker in range(workers.WORKERS)
+    },
 }
 """Where each ring buffer's header is."""

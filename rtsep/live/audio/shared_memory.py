@@ -1,9 +1,8 @@
-"""Sets aside the memory that the host shares with the driver's process, and reads its rings."""
+"""Sets aside the memory that the host shares with its other processes, and reads its rings."""
 
 import ctypes
 import multiprocessing
 import sys
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,10 @@ import numpy as np
 from rtsep.dsp.base import huge_pages, native, records
 from rtsep.dsp.core import ENGINE
 from rtsep.dsp.state import STATE
+from rtsep.hush import hushed
+from rtsep.live.audio import waiting
 from rtsep.live.audio.shared import CALLBACK, RINGS, SHARED
+from rtsep.live.audio.workers import WORKERS
 
 _STATE_BYTES = huge_pages.whole(STATE.itemsize + records.CACHE_LINE)
 
@@ -30,6 +32,10 @@ class Memory:
         # So large a block starts a file of its own, as huge pages need.
         self._blocks: dict[str, Any] = {"state": spawn.RawArray("B", _STATE_BYTES)}
         self._blocks |= {name: spawn.RawArray("B", size + 64) for name, size in sizes.items()}
+        with hushed():  # This starts Python's tracker, which would complain after a kill -9.
+            self.wakes, self.answers = (
+                [spawn.Semaphore(0) for _ in range(WORKERS)] for _ in range(2)
+            )
         for name, (rows, capacity) in self._shapes.items():
             self._header(name)[()] = (0, rows, capacity, 0)
 
@@ -47,11 +53,18 @@ class Memory:
         return Ring(self._header(name), records.allocate(dtype, self._blocks[name])["all"])
 
     def _header(self, name: str) -> np.ndarray:
-        return np.asarray(reduce(getattr, RINGS[name], self.shared).array)
+        found = self.shared
+        for key in RINGS[name]:
+            found = found[key] if isinstance(key, int) else getattr(found, key)
+        return np.asarray(found.array)
+
+    def fence(self) -> None:
+        native.library(CALLBACK).order_writes()
 
     def attach(self) -> None:
         """Give the callback this process's addresses, and fault every page in before it runs."""
         self.shared.run = native.address(native.library(ENGINE).rtsep_run)
+        waiting.attach(self.shared.workers, self.wakes, self.answers)
         for name in self._shapes:
             self._header(name)["address"] = self.ring(name).samples.ctypes.data
         for block in self._blocks.values():
@@ -63,6 +76,11 @@ class Memory:
         self.shared.engine = huge_pages.alias(self.state.ctypes.data, _STATE_BYTES)
 
 
+def word(view: Any, name: str) -> memoryview:
+    """One int64 of a record, as `[0]`. That is many times quicker to reach than through NumPy."""
+    return memoryview(view.array[name].reshape(1)).cast("B").cast("q")
+
+
 class Ring:
     """Python's end of a ring buffer that carries audio to or from the callback."""
 
@@ -70,26 +88,34 @@ class Ring:
         self._header = header
         self.samples = samples
         self.capacity = samples.shape[1]
+        self._address = header.ctypes.data
+        self._own_count = word(records.View(header), "written")
+        self._callback = native.library(CALLBACK)
 
     @property
     def written(self) -> int:
-        return int(native.library(CALLBACK).published(self._header.ctypes.data))
+        return int(self._callback.published(self._address))
 
     def append(self, block: np.ndarray) -> None:
-        self.overwrite(self.written, block)
+        self.overwrite(self._own_count[0], block)
 
     def overwrite(self, start: int, block: np.ndarray) -> None:
         """Carry on from `start` with `block`. The reader must not yet be there."""
-        self.samples[:, (start + np.arange(block.shape[1])) % self.capacity] = block
-        native.library(CALLBACK).publish(
-            self._header.ctypes.data, start + block.shape[1] - self.written
-        )
+        end = start + block.shape[1]
+        self.samples[:, self._columns(start, end)] = block
+        self._callback.publish(self._address, end - self._own_count[0])
 
     def move_to(self, position: int) -> None:
         self._header["written"] = position
 
     def read(self, start: int, end: int, rows: slice = slice(None)) -> np.ndarray:
-        return self.samples[rows].take(np.arange(start, end) % self.capacity, axis=1)
+        return self.samples[rows, self._columns(start, end)].copy()
+
+    def _columns(self, start: int, end: int) -> slice | np.ndarray:
+        first = start % self.capacity
+        if first + end - start <= self.capacity:
+            return slice(first, first + max(end - start, 0))
+        return np.arange(start, end) % self.capacity
 
     def oldest(self) -> int:
         """The first position that is safe from the writer, with room for a long block."""

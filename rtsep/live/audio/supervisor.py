@@ -1,20 +1,17 @@
 """Starts the driver's process, watches it, and starts another when the device is lost."""
 
-import multiprocessing
 import threading
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 
-from rtsep.dsp.base import native
-from rtsep.dsp.core import ENGINE
 from rtsep.errors import InputError
 from rtsep.live.audio import devices, driver
 from rtsep.live.audio.channels import CLOSING_S
 from rtsep.live.audio.routing import Routing
-from rtsep.live.audio.shared import CALLBACK
 from rtsep.live.audio.shared_memory import Memory
 from rtsep.live.notices import Notices
+from rtsep.live.processes import Child
 
 _STALL_S = 3.0
 _SILENT_S = 30.0
@@ -63,13 +60,7 @@ class Driver:
     def launch(self) -> None:
         """Returns at once, so that the driver loads while the host does."""
         devices.release()
-        spawn = multiprocessing.get_context("spawn")
-        self._pipe, theirs = spawn.Pipe()
-        self._process = spawn.Process(
-            target=driver.main, args=(theirs, self._memory, self._routing), daemon=True
-        )
-        self._process.start()
-        theirs.close()
+        self._child = Child(driver.main, self._memory, self._routing)
         self._has_code = False
 
     def connect(
@@ -128,16 +119,15 @@ class Driver:
 
     def _opened(self) -> bool:
         """Whether the driver now has the device open. Raises if it says why it has not."""
-        builds = {module: native.build(module) for module in (ENGINE, CALLBACK)}
         try:
-            if not self._has_code:  # So it never compiles, even where nothing can be cached.
-                self._pipe.send({name: b._replace(bitcode=b"") for name, b in builds.items()})
+            if not self._has_code:
+                self._child.send_code()
                 self._has_code, self._heard_at = True, time.monotonic()
-            if not self._pipe.poll(0.1):
+            if not self._child.pipe.poll(0.1):
                 if time.monotonic() - self._heard_at > _SILENT_S:
                     raise DriverEnded(f'the driver of "{self._routing.sink.name}" does not answer.')
                 return False
-            (word, detail), self._heard_at = self._pipe.recv(), time.monotonic()
+            (word, detail), self._heard_at = self._child.pipe.recv(), time.monotonic()
         except (EOFError, OSError):
             raise DriverEnded(f'the driver of "{self._routing.sink.name}" crashed.') from None
         if word != "open":
@@ -150,8 +140,7 @@ class Driver:
     def _start(self) -> None:
         """Returns once sound is flowing."""
         self._progress = first = (int(self._shared.clock), time.monotonic())
-        with suppress(OSError):
-            self._pipe.send("start")
+        self._child.send("start")
         while self._progress == first:
             if not self.running():
                 why = " ".join(self._last_words().values())
@@ -165,7 +154,7 @@ class Driver:
         clock, now = int(self._shared.clock), time.monotonic()
         if clock != self._progress[0]:
             self._progress = (clock, now)
-        return self._process.is_alive() and now - self._progress[1] < _STALL_S
+        return self._child.process.is_alive() and now - self._progress[1] < _STALL_S
 
     def _lost(self) -> str:
         """The name of what has gone, once it is no longer `running`."""
@@ -177,8 +166,8 @@ class Driver:
     def _last_words(self) -> dict[str, str]:
         """What a driver that has ended said as it did, if anything: the detail, by its word."""
         with suppress(EOFError, OSError):
-            if self._pipe.poll():
-                return dict([self._pipe.recv()])
+            if self._child.pipe.poll():
+                return dict([self._child.pipe.recv()])
         return {}
 
     def finish(self) -> None:
@@ -189,11 +178,8 @@ class Driver:
         self.close()
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._pipe.send("stop")
-        self._process.join(_STALL_S)
-        self._process.kill()
-        self._process.join()
+        self._child.send("stop")
+        self._child.end(_STALL_S)
         self._shared.meters.load = 0
 
 

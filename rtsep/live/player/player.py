@@ -8,7 +8,7 @@ are separated and corrected here, then stretched, and the engine hears nothing.
 import queue
 import threading
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
@@ -23,6 +23,7 @@ from rtsep.dsp.knobs import BYPASS, Role, named
 from rtsep.engine import new_core
 from rtsep.errors import InputError
 from rtsep.live.audio.shared_memory import Memory
+from rtsep.live.audio.workers import BAND
 from rtsep.live.player import hits
 from rtsep.live.player.corrections import Corrections
 from rtsep.live.player.practice import AHEAD_S, SHORTEST_LOOP_S, Practice
@@ -30,7 +31,7 @@ from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist, rising
 from rtsep.live.player.stretch import LEAD_S, stretched
 from rtsep.live.player.transport import Transport
 from rtsep.live.recorder import timecode
-from rtsep.offline import studio_pass
+from rtsep.offline.segments import Shaping
 from rtsep.store.commands import FOR_PLAYER, Command
 from rtsep.store.dictionaries import Dictionary
 
@@ -45,9 +46,8 @@ class _Treatment(NamedTuple):
     """All that the ring depends on, but for the place and the loop."""
 
     speed: float
-    corrected: float
-    piece_gains: Sequence[float]
-    """The amount of the offline correction, and the kit's gains in it if there is any."""
+    shaping: Shaping | None
+    """Of the offline correction, if there is any."""
     knobs: dict[str, float]
     dictionary: Dictionary | None
     """These two count only at another speed, where the songs are separated here."""
@@ -154,6 +154,8 @@ class Player:
         asked = [self._asked.get() for _ in range(self._asked.qsize())]
         stale = bool(self.corrections and self.corrections.update(self.place, self.loop))
         self._obey(asked, stale)
+        if self._playback.position >= self._runs[-1].start:
+            self._desk.share("depth", self._depth_left(self.place, self._runs[-1].treatment))
         if self.stays_open and self._playback.ended_at:
             self._wait_at_next_song()
 
@@ -181,7 +183,7 @@ class Player:
             self._splice(target)
 
     def _heard_position(self) -> int:
-        delay = self._desk.core.latency_samples + int(self._shared.effects.delay)
+        delay = self._desk.core.latency_samples + int(self._shared.inserts[BAND].delay)
         return int(self._playback.position) - (0 if self.paused else delay)
 
     def _meant(self, heard_position: int) -> Place:
@@ -208,12 +210,16 @@ class Player:
     def _treatment(self) -> _Treatment:
         desk, speed = self._desk, self._desk.get("speed")
         knobs = {name: desk.get(name) for name in _SHAPING}
-        corrected = studio_pass.amount(knobs) * bool(self.corrections)
-        gains = studio_pass.piece_gains(knobs) if corrected else []
+        shaping = Shaping.of(knobs) if self.corrections and Shaping.of(knobs).amount else None
         if speed == 1:
-            return _Treatment(speed, corrected, gains, {}, None)
+            return _Treatment(speed, shaping, {}, None)
         knobs[BYPASS] *= any(knobs[name] for name in named(Role.PIECE))  # It undoes only those.
-        return _Treatment(speed, corrected, gains, knobs, desk.loaded.dictionary)
+        return _Treatment(speed, shaping, knobs, desk.loaded.dictionary)
+
+    def _depth_left(self, place: Place, treatment: _Treatment) -> float:
+        """The share of that knob which the correction leaves to the engine."""
+        is_corrected = self.corrections and self.corrections.covers(place)
+        return 1 - treatment.shaping.amount if is_corrected and treatment.shaping else 1
 
     def _nearest_hit(self, place: Place) -> int:
         """Or the place's own frame, where there is none within 60 ms."""
@@ -302,9 +308,8 @@ class Player:
         run = _Run(0, treatment, self._whole_loop(), [(0, place)])
 
         def correction(start: Place, frames: int) -> np.ndarray:
-            if self.corrections and treatment.corrected:
-                whole = self.corrections.read(start, frames, treatment.piece_gains)
-                return whole * np.float32(treatment.corrected)
+            if self.corrections and treatment.shaping:
+                return self.corrections.read(start, frames, treatment.shaping)
             return np.zeros((2, channels, frames), np.float32)
 
         def music() -> Iterator[np.ndarray]:
@@ -337,6 +342,7 @@ class Player:
         live, song, rate = self._desk.core, self.setlist.song(place.song), self._rate
         dictionary, late = self._desk.loaded.dictionary, live.latency_samples
         core = new_core(rate, self._channels, live.latency, dictionary, treatment.knobs)
+        core.set({"depth": treatment.knobs["depth"] * self._depth_left(place, treatment)})
         warm_up = np.zeros((3, self._channels, _WARM_UP_S * rate), np.float32)
         if song and (before := min(place.frame, _WARM_UP_S * rate)) > 0:
             with suppress(InputError):  # The setlist says what is wrong with a song.

@@ -8,8 +8,8 @@ moved whole to its place, and only the tails between them change in length.
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-import pedalboard
 
+from rtsep.effects import library
 from rtsep.live.player import hits
 from rtsep.offline import stft
 
@@ -83,7 +83,7 @@ def _band(stream: _Stream, speed: float, rate: int) -> Iterator[np.ndarray]:
     while True:
         first, end = start - settling, start + length + join + settling
         given = stream.read(round(first * speed), round(end * speed) + 2)[1]
-        made = pedalboard.time_stretch(given, rate, speed, preserve_formants=False)
+        made = library.pedalboard().time_stretch(given, rate, speed, preserve_formants=False)
         made = made[:, settling : settling + length + join]
         if overlap is not None:
             made[:, :join] = _joined(overlap, made[:, :join], rate)

@@ -18,8 +18,8 @@ from rtsep.live.notices import Notices
 from rtsep.live.ports.midi import Ports
 
 _FEEDBACK_S, _SCAN_S, _RETRY_S = 0.02, 0.1, 2.0
-_PRESET_S = 1.0
-"""No control waits longer than this for a preset, however slow its plugins are to load."""
+_BURST_S = 0.05
+"""What comes so soon after a program change is meant for the new preset, and waits for it."""
 
 
 class Controller:
@@ -39,6 +39,9 @@ class Controller:
         self._feedback = Feedback(midi)
         self._listener: Listener | None = None
         self._off, self._closed = threading.Event(), threading.Event()
+        self._switched = threading.Event()
+        self._asked_at = -_BURST_S
+        self._for_next_preset: list[list[int]] = []
         self._last: dict[float, float] = {}
         self.opened: Future[None] = Future()
         """Done once the ports have been looked for. It raises if a name fits several."""
@@ -102,7 +105,7 @@ class Controller:
         if listener := self._listener:
             self._listen(listener, messages, now)
             messages = [message for message in messages if self._lets_go(message)]
-        self._receive(messages)
+        self._receive(messages, now)
         if self.ports.sending and self._due(_FEEDBACK_S, now) and not self._listener:
             self.ports.send(self._feedback.due(now))
 
@@ -114,14 +117,18 @@ class Controller:
         held = [b for b in self._midi.mapper.bindings if b.mode == "momentary" and not b.is_command]
         return any((binding.kind, binding.number) == (move.kind, move.number) for binding in held)
 
-    def _receive(self, messages: list[list[int]]) -> None:
+    def _receive(self, messages: list[list[int]], now: float) -> None:
+        if self._switched.is_set():
+            messages, self._for_next_preset = self._for_next_preset + messages, []
         presets = [self._midi.program(message) for message in messages]
         last = max((index for index, preset in enumerate(presets) if preset), default=-1)
         for index, (message, preset) in enumerate(zip(messages, presets, strict=True)):
             if preset and index == last:
-                done = self._switch(preset)  # What follows is meant for the new preset.
-                done.wait(_PRESET_S)
+                self._switched, self._asked_at = self._switch(preset), now
+            elif not self._switched.is_set() and now - self._asked_at < _BURST_S:
+                self._for_next_preset.append(message)
             else:
+                self._for_next_preset = [m for m in self._for_next_preset if m[:2] != message[:2]]
                 self._moves.feed(message)
 
     def _listen(self, listener: Listener, messages: list[list[int]], now: float) -> None:

@@ -72,7 +72,13 @@ class Osc:
                 found[name] = float(control.level)
                 if control.knob.is_gain:
                     found[f"{name}/mute"] = int(control.is_muted)
+                if control.knob.role is Role.EFFECT:
+                    found[f"state/{name}/label"] = status.label(control.knob)
+                    found[f"state/{name}/text"] = status.value(control)
+                    found[f"state/{name}/low"] = float(control.knob.low)
+                    found[f"state/{name}/high"] = float(control.knob.high)
             found["preset"] = readable(desk.preset.name)
+        found["state/loading"] = self._host.programs.loading
         found["state/recording"] = int(bool(self._host.takes.running))
         if playing := status.playing(self._host):
             found["state/song"], found["state/title"] = playing.number, playing.name
@@ -122,8 +128,6 @@ class Osc:
             desk.mute(name.removesuffix("/mute"), bool(_number(values)))
         elif knobs[name].is_switch:
             desk.set(name, _number(values))
-        elif knobs[name].role is Role.EFFECT:
-            desk.slide(name, knobs[name].clipped(_number(values)))
         else:
             desk.slide(name, _number(values))
 

@@ -1,6 +1,8 @@
 """What the screen's keys do to the desk. It knows nothing of the terminal."""
 
-from rtsep.dsp.knobs import BYPASS, Role
+import math
+
+from rtsep.dsp.knobs import BYPASS, Knob, Role
 from rtsep.errors import InputError
 from rtsep.live.host import Host
 from rtsep.store.commands import Command
@@ -20,6 +22,9 @@ COMMANDS = {
     "plus": Command.FASTER,
     "equals_sign": Command.FASTER,
     "t": Command.RECORD,
+    "n": Command.NEXT_PRESET,
+    "N": Command.PREVIOUS_PRESET,
+    "s": Command.SAVE,
 }
 _TURNS = {"left": -1, "right": 1, "shift+left": -0.2, "shift+right": 0.2}
 ALL = (*COMMANDS, *_TURNS, "up", "down", "0", "m", "b", "l", "escape")
@@ -66,11 +71,18 @@ class Keys:
         control = desk.control(name)
         knob = control.knob
         if key in _TURNS:
-            step = (knob.high - knob.low) / 40 if knob.role is Role.EFFECT else 0.05
-            desk.turn(name, _TURNS[key] * (1 if knob.is_gain else 5 if knob.is_switch else step))
+            desk.turn(name, _step(knob, control.level, _TURNS[key]))
             if control.mute and _TURNS[key] > 0:
                 desk.mute(name, False)
         elif key == "m" and knob.is_gain:
             desk.mute(name, not control.is_muted)
         elif key == "0" and not desk.reset(name, desk.preset_value(name)):
             self._host.notices.info("a reset never raises the volume. Turn it up with →.")
+
+
+def _step(knob: Knob, now: float, clicks: float) -> float:
+    if knob.is_switch or knob.choices:
+        return math.copysign(1, clicks) + round(now) - now
+    if knob.role is Role.EFFECT:
+        return knob.value_at(knob.position(now) + clicks / 40) - now
+    return clicks * (1 if knob.is_gain else 0.05)

@@ -34,6 +34,7 @@ _GAIN_TAPER: dict[float, float] = {
 """A desk's: 0 dB is three quarters of the way along, with most of the travel near it."""
 _PAGES = {Role.VOLUME: "mix", Role.HOST: "mix", Role.STEM: "mix", Role.PIECE: "kit"}
 """For a gain of each role. A page has its faders in this order."""
+_FOR_PRACTICE = ("drums_db", "depth")
 
 
 class Taper:
@@ -41,6 +42,8 @@ class Taper:
 
     def __init__(self, knob: Knob) -> None:
         points: dict[float, float] = _GAIN_TAPER if knob.is_gain else {0: knob.low, 1: knob.high}
+        if knob.is_log:
+            points = {step / 32: knob.value_at(step / 32) for step in range(33)}
         self.mark = float(np.interp(knob.default, [*points.values()], [*points]))
         if knob.role is not Role.EFFECT and 0 < self.mark < 1:
             points = points | {self.mark + side * _DETENT: knob.default for side in (-1, 1)}
@@ -80,6 +83,8 @@ class Phone:
                 self._host.programs.switch(self._presets[int(number)])
             elif action == "player" and name in desk.commands:
                 desk.command(Command(name), min(max(number, 0), 1e6))
+            elif action == "switch" and control and control.knob.is_switch:
+                desk.set(name, bool(number))
             elif control and not control.knob.is_switch:
                 self._move(action, control, number)
 
@@ -117,18 +122,25 @@ class Phone:
         host, desk, read = self._host, self._host.desk, self._monitor.read()
         meters = {name: 1 - db / status.FLOOR_DB for name, db in read.levels_db.items()}
         with desk.lock:
-            controls = [each for each in desk.shown().values() if not each.knob.is_switch]
+            controls = [each for each in desk.shown().values() if each.knob.name != BYPASS]
         knobs = [
             _strip(control, meters, read.clipping)
             for control in sorted(controls, key=_place)
             if control.knob.high > control.knob.low
         ]
         playing = status.playing(host)
+        if host.player:  # Playing along is a matter of these two, so they are on that page too.
+            knobs += [
+                _strip(control, meters, read.clipping) | {"page": "practice"}
+                for control in controls
+                if control.knob.name in _FOR_PRACTICE
+            ]
         return {
             "now": time.monotonic(),
             "knobs": knobs,
             "bypass": bool(desk.get(BYPASS)),
             "preset": storage.readable(desk.preset.name),
+            "loading": host.programs.loading,
             "meters": meters,
             "alerts": [*read.alerts, *status.recent_trouble(host)],
             "player": playing and playing._asdict(),
@@ -146,7 +158,7 @@ def _strip(control: Control, meters: dict[str, float], clipping: list[str]) -> d
     """A muted fader shows the level that comes back. A gain's meter has its name."""
     knob, taper = control.knob, Taper(control.knob)
     meter = knob.name.removesuffix("_db")
-    other_page = "practice" if knob.role is Role.HOST else "mask"
+    other_page = {Role.HOST: "practice", Role.EFFECT: "effects"}.get(knob.role, "mask")
     return {
         "name": knob.name,
         "label": knob.label,
@@ -155,6 +167,8 @@ def _strip(control: Control, meters: dict[str, float], clipping: list[str]) -> d
         "at": taper.position(control.level),
         "mark": taper.mark,
         "span": knob.high - knob.low,
+        "effect": knob.name.rpartition(".")[0],
+        "on": control.heard >= 0.5 if knob.is_switch else None,
         "muted": control.is_muted if knob.is_gain else None,
         "level": meters.get(meter),
         "clips": meter in clipping,

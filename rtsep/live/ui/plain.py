@@ -19,7 +19,6 @@ def follow(
     knobs, delay = status.values(host), status.delay(host)
     while not stopping() and not host.finished:
         time.sleep(0.02)
-        host.programs.poll()
         state, now = monitor.read(), time.monotonic()
         for notice in host.notices.take():
             write(str(notice))
@@ -30,7 +29,7 @@ def follow(
         if now - settled > _SETTLE_S:
             before, knobs, settled = knobs, status.values(host), now
             if moved := [
-                f"{name} {text}" for name, text in knobs.items() if text != before.get(name)
+                f"{name} {text}" for name, text in knobs.items() if text != before.get(name, text)
             ]:
                 write(", ".join(moved))
             if (playing := status.playing(host)) and song != (song := _song(playing)):

@@ -93,10 +93,24 @@ function onTouch(element, {dragged, ended}) {
 
 const percent = share => `${100 * Math.min(Math.max(share, 0), 1)}%`;
 
+// A knob may be on two pages. Its first strip has the plain id.
+const strips = [];
+
+function addSwitch({name, label, page, effect}) {
+  const strip = $("switch").content.firstElementChild.cloneNode(true);
+  const [title, button] = strip.children, isTitle = name === `${effect}.enabled`;
+  strip.id = `knob-${name}`;
+  strip.classList.toggle("is-title", isTitle);
+  title.textContent = button.ariaLabel = isTitle ? effect : label;
+  onPress(button, () => send("switch", name, +(button.ariaPressed !== "true")));
+  document.querySelector(`[data-page=${page}]`).append(strip);
+  return strip;
+}
+
 function addStrip({name, label, page}) {
   const strip = $("knob").content.firstElementChild.cloneNode(true);
   const [fader, reset, mute] = strip.children;
-  strip.id = `knob-${name}`;
+  strip.id = $(`knob-${name}`) ? `${page}-${name}` : `knob-${name}`;
   strip.querySelector(".label").textContent = fader.ariaLabel = label;
   onTouch(fader, {
     dragged: pixels => drag(name, pixels / strip.querySelector(".track").clientWidth),
@@ -106,15 +120,21 @@ function addStrip({name, label, page}) {
   onPress(reset, () => send("reset", name));
   onPress(mute, () => send("mute", name, +(mute.ariaPressed !== "true")));
   document.querySelector(`[data-page=${page}]`).append(strip);
+  return strip;
 }
 
 function layOut(knobs) {
-  all("main .strip").forEach(strip => strip.remove());
-  knobs.forEach(addStrip);
+  strips.splice(0).forEach(strip => strip.remove());
+  knobs.forEach(knob => strips.push(knob.on === null ? addStrip(knob) : addSwitch(knob)));
 }
 
-function drawStrip(knob) {
-  const strip = $(`knob-${knob.name}`), part = name => strip.querySelector(`.${name}`);
+function drawStrip(knob, index) {
+  const strip = strips[index], part = name => strip.querySelector(`.${name}`);
+  if (knob.on !== null) {
+    strip.lastElementChild.ariaPressed = knob.on;
+    strip.lastElementChild.textContent = knob.on ? "On" : "Off";
+    return;
+  }
   part("value").textContent = part("fader").ariaValueText = knob.text;
   part("cap").style.left = percent(knob.at);
   part("mark").style.left = percent(knob.mark);
@@ -132,10 +152,12 @@ function draw(desk) {
     list.replaceChildren(...desk[list.id].map(name => new Option(name)));
     list.drawnIndex = undefined;
   }
-  const names = desk.knobs.map(knob => knob.name);
+  const names = desk.knobs.map(knob => [knob.name, knob.label]);
   if (layout !== (layout = names.join())) layOut(desk.knobs);
   desk.knobs.forEach(drawStrip);
   choose($("presets"), [...$("presets").options].findIndex(option => option.text === desk.preset));
+  $("loading").hidden = !desk.loading;
+  $("loading").textContent = `loading ${desk.loading}`;
   $("bypass").ariaPressed = desk.bypass;
   $("record").hidden = !desk.records && !desk.recording;
   $("record").ariaPressed = Boolean(desk.recording);
@@ -172,7 +194,7 @@ function choose(list, index) {
 
 function show(page) {
   all("[data-page]").forEach(section => { section.hidden = section.dataset.page !== page; });
-  all("nav button").forEach(tab => { tab.ariaPressed = tab.dataset.show === (page === "mask" ? "kit" : page); });
+  all("nav button").forEach(tab => { tab.ariaPressed = tab.dataset.show === (["mask", "effects"].includes(page) ? "kit" : page); });
   $("knobs").scrollTop = 0;
 }
 

@@ -21,7 +21,7 @@ from rtsep.live.notices import Notice, Severity
 from rtsep.live.ui import keys, status
 from rtsep.store.storage import readable
 
-_KEYS = "↑↓ knob|←→ turn|0 reset|m mute|b bypass|p preset|l learn|q quit"
+_KEYS = "↑↓ knob|←→ turn|0 reset|m mute|b bypass|p preset|n N next/back|s save|l learn|q quit"
 _PLAYER_KEYS = "space pause|, . seek|< > song|a loop|[ ] { } nudge|- + speed"
 _WIDE, _VALUE = 70, 12
 
@@ -97,7 +97,6 @@ class Screen(App[None]):
         yield from self._panels.values()
 
     def on_mount(self) -> None:
-        self.set_interval(0.02, self._host.programs.poll)
         self.set_interval(0.1, self._draw)
         self._draw()
         self.action_invite()
@@ -156,6 +155,7 @@ class Screen(App[None]):
                 ("rtsep  ", "bold"),
                 (f"● REC {recording}  " if recording else "", "bold red"),
                 (readable(host.desk.preset.name), "bold cyan"),
+                (f"  loading {name}" if (name := host.programs.loading) else "", "bold yellow"),
                 ("  BYPASS" if host.desk.get(BYPASS) else "", "bold yellow"),
                 ("  saved rig" if host.rig_was_used else "", "green"),
                 f"  {status.route(host)}",
@@ -192,16 +192,16 @@ class Screen(App[None]):
         desk, rows, names = self._host.desk, [], self._keys.rows
         bindings = self._host.midi.mapper.bindings
         shown, selected = desk.shown(), names.index(self._keys.selected)
-        width, cells = (18, 25) if self.size.width >= _WIDE else (12, max(self.size.width - 42, 5))
+        width, cells = (24, 19) if self.size.width >= _WIDE else (12, max(self.size.width - 42, 5))
         for index, name in enumerate(names):
-            label = name[:width] if name in shown else name
+            label = status.label(shown[name].knob)[:width] if name in shown else name
             row = Text.assemble((f" {label:<{width}}", "reverse" if index == selected else ""), " ")
             if name in shown:
                 knob, value = shown[name].knob, shown[name].heard
-                at = round(float(np.interp(value, [knob.low, knob.high], [0, cells - 1])))
+                at = round(knob.position(value) * (cells - 1))
                 row.append("━" * at + "●", "cyan").append("─" * (cells - 1 - at), "dim")
                 row.append(
-                    f"{status.value(shown[name]):>{_VALUE}}  ",
+                    f"{status.value(shown[name])[:_VALUE]:>{_VALUE}}  ",
                     "bold" if value != knob.default else "",
                 )
             else:

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from rtsep.control.controls import Control
+from rtsep.dsp.knobs import Knob, Role
 from rtsep.live.audio import meters
 from rtsep.live.host import Host
 from rtsep.live.recorder import timecode
@@ -17,13 +18,6 @@ FLOOR_DB = -60.0
 _FALL_DB_PER_S, _ALERT_S = 30, 2
 _SILENT_S, _TROUBLE_S = 5, 8
 _CLIPS_DB = -0.01
-_OWNERS = {
-    "late_frames": "effects",
-    "limited_frames": "limiter",
-    "starved_frames": "playback",
-    "xruns": "meters",
-}
-"""The callback's counters, each with its part of the shared state."""
 SILENT_INPUT = "the input is wholly silent. Check its cable and --input-channels." + (
     " Allow the terminal to use the microphone, in System Settings > Privacy & Security."
     if sys.platform == "darwin"
@@ -95,6 +89,13 @@ def value(control: Control) -> str:
     )
 
 
+def label(knob: Knob) -> str:
+    """For a row of its own. An effect's knob has the plugin's own name for it."""
+    return (
+        f"{knob.name.rpartition('.')[0]}: {knob.label}" if knob.role is Role.EFFECT else knob.name
+    )
+
+
 def values(host: Host) -> dict[str, str]:
     return {name: value(control) for name, control in host.desk.shown().items()}
 
@@ -115,10 +116,23 @@ def delay(host: Host) -> str:
     parts = {"engine": host.core.latency_samples * ms, "device": 1000 * host.driver.delay_s}
     if host.player:  # Songs are read ahead, and thru passes the engine by.
         del parts["engine"]
-    if effects := int(host.shared.effects.wanted_delay):
-        parts["effects"] = effects * ms
+    band, thru = (int(insert.delay) * ms for insert in host.shared.inserts)
+    if band:
+        parts["effects"] = band
     detail = " + ".join(f"{name} {value:.1f}" for name, value in parts.items())
-    return f"delay {sum(parts.values()):.1f} ms ({detail})"
+    own = f", thru effects {thru:.1f} ms" if thru else ""
+    return f"delay {sum(parts.values()):.1f} ms ({detail}){own}"
+
+
+def _counts(host: Host) -> dict[str, int]:
+    """The callback's counters."""
+    shared = host.shared
+    return {
+        "late_frames": sum(int(insert.late_frames) for insert in shared.inserts),
+        "limited_frames": int(shared.limiter.limited_frames),
+        "starved_frames": int(shared.playback.starved_frames),
+        "xruns": int(shared.meters.xruns),
+    }
 
 
 class Monitor:
@@ -134,7 +148,7 @@ class Monitor:
         self._host, self._then = host, time.monotonic()
         self._levels = np.full(len(meters.NAMES), FLOOR_DB)
         self._clipped_at = np.full(len(meters.NAMES), -np.inf)
-        self._counts = dict.fromkeys(_OWNERS, 0)
+        self._counts = dict.fromkeys(_counts(host), 0)
         self._raised = dict.fromkeys(self._counts, -np.inf)
         self._lock, self._doubts_input = threading.Lock(), not host.player
 
@@ -154,15 +168,16 @@ class Monitor:
         self._levels = np.maximum(peaks, self._levels - _FALL_DB_PER_S * (now - self._then))
         self._then = now
         self._clipped_at[peaks > _CLIPS_DB] = now
-        for counter, before in self._counts.items():
-            self._counts[counter] = int(getattr(getattr(host.shared, _OWNERS[counter]), counter))
+        earlier, self._counts = self._counts, _counts(host)
+        for counter, before in earlier.items():
             if self._counts[counter] > before:
                 if counter == "xruns" and host.takes.running and now - self._raised[counter] > 10:
                     host.notices.warn(f"an xrun may have left a gap at {recording(host)}.")
                 self._raised[counter] = now
         standing = {
             "device lost": host.driver.is_lost,
-            "effects failed, dry stems playing": host.inserts.failure,
+            "effects failed, dry stems playing": host.effects.is_down,
+            "effects too slow, no longer waited for": host.effects.has_stopped_waiting,
             "recording stopped": host.takes.has_stopped,
         }
         alerts = [text for text, holds in standing.items() if holds]

@@ -77,7 +77,6 @@ def test_without_the_private_api_a_python_callback_stands_in(bay, monkeypatch):
     Driver(memory, routed, 0, Notices())
     Engine(48000, output_db=-20)._core.move_to(memory.state)
     memory.attach()
-    memory.shared.effects.dry_limit = 1
     stream, compiled = driver.new_stream(memory.shared, routed)
     with stream:
         bay.play(tone(220, seconds=0.3, channels=2))

@@ -172,13 +172,18 @@ def test_learn_binds_the_next_control_and_saves_it(host):
 def test_a_performance_renders_again_as_it_was_played(host, bay, cli, server):
     def change_preset():
         """The clock stands meanwhile, or a busy machine would spread its knobs over many blocks."""
+        switch = running.moves.switch
+
+        def standing(*arguments, **options):
+            server.process.send_signal(signal.SIGSTOP)
+            try:
+                switch(*arguments, **options)
+            finally:
+                server.process.send_signal(signal.SIGCONT)
+
+        running.moves.switch = standing
         out.send_message([0xC0, 1])
-        wait_for(lambda: not running.programs._asked.empty())
-        server.process.send_signal(signal.SIGSTOP)
-        try:
-            running.programs.poll()
-        finally:
-            server.process.send_signal(signal.SIGCONT)
+        notice(running, "preset: drumless")
 
     bay.play(mixture(48000, 2, 10))
     takes = {
