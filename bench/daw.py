@@ -1,4 +1,4 @@
-"""The VST3 in a headless Ardour project with an automated fader, beside Separator."""
+"""The VST3 and the LV2 in a headless Ardour project with an automated fader, beside Separator."""
 
 import os
 import shutil
@@ -7,7 +7,7 @@ import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -22,7 +22,8 @@ from bench.speed import stereo
 from rtsep.dsp.knobs import KNOBS
 from rtsep.errors import InputError
 from rtsep.metrics import sdr_db
-from rtsep.plugin import bundle, targets
+from rtsep.plugin import bundle, header, targets
+from rtsep.plugin.formats import LV2, VST3, Format
 from rtsep.store import dictionaries
 
 RATE = 48000
@@ -37,7 +38,7 @@ local tracks = session:new_audio_track(2, 2, nil, 1, "song", 1, ARDOUR.TrackMode
 local track = tracks:front()
 track:set_strict_io(true)
 ARDOUR.LuaAPI.list_plugins()
-local plugin = ARDOUR.LuaAPI.new_plugin(session, "rtsep", ARDOUR.PluginType.VST3, "")
+local plugin = ARDOUR.LuaAPI.new_plugin(session, plugin_id, plugin_type, "")
 assert(not plugin:isnil())
 track:add_processor_by_index(plugin, 0, nil, true)
 ARDOUR.LuaAPI.set_processor_param(plugin, sharpness_id, sharpness)
@@ -52,28 +53,33 @@ _UNPRIVILEGED = ["nice", "prlimit", "--rtprio=0"]
 """With real-time rights, an export would starve all else on its core."""
 if os.geteuid() == 0:
     _UNPRIVILEGED += ["setpriv", "--bounding-set", "-sys_nice", "--inh-caps", "-sys_nice"]
+_FIRST_LV2_KNOB = 9
 _TICKS_A_SECOND = 282240000
 
 
 class Project:
     """One track, with a song on it and the plugin. Ardour's own settings go in the same folder."""
 
-    def __init__(self, home: Path, audio: np.ndarray, latency: str) -> None:
+    def __init__(self, home: Path, audio: np.ndarray, latency: str, kind: Format) -> None:
         programs = sorted(Path(shutil.which("ardour") or ".").parent.glob("ardour*-lua"))
         if not programs:
             raise InputError("this needs Ardour, with its command-line tools.")
         self._ardour, self._home = programs[-1].name.removesuffix("-lua"), home
         self._folder, self._frames = home / "project", audio.shape[1]
         target, knobs = targets.named(None), {name: knob.default for name, knob in KNOBS.items()}
-        built = bundle.build("rtsep", dictionaries.load("universal"), latency, knobs, target)
+        built = bundle.build(
+            "rtsep", dictionaries.load("universal"), latency, knobs, target, None, kind
+        )
+        self._kind = kind
         libraries = Path("/usr/lib", self._ardour)
         places = {"HOME": home, "XDG_CACHE_HOME": home, "XDG_CONFIG_HOME": home}
-        places |= {"LD_LIBRARY_PATH": libraries, "LV2_PATH": home / "none"}
+        places |= {"LD_LIBRARY_PATH": libraries, "LV2_PATH": home / ".lv2"}
         self._environment = os.environ | {name: str(path) for name, path in places.items()}
-        installed = bundle.install(built, target, home / ".vst3")
+        installed = bundle.install(built, target, home / f".{kind.name}")
         # Ardour trusts a scan only if it is at least a second newer than the plugin.
         os.utime(bundle.binary(installed, target), (1e9, 1e9))
-        self._run(libraries / "ardour-vst3-scanner", installed)
+        if kind is VST3:
+            self._run(libraries / "ardour-vst3-scanner", installed)
         self._lua(_CREATE)
         self._arrange(audio)
 
@@ -103,9 +109,12 @@ class Project:
             raise InputError(f"{command[0]} failed: {(done.stdout + done.stderr).decode()[-2000:]}")
 
     def _lua(self, script: str) -> None:
+        number = [*KNOBS].index("sharpness") + (self._kind is LV2)  # Its latency comes first.
         opening = (
             f"local folder, rate = [[{self._folder}]], {RATE}\n"
-            f"local sharpness_id, sharpness = {[*KNOBS].index('sharpness')}, {SHARPNESS}\n"
+            f"local sharpness_id, sharpness = {number}, {SHARPNESS}\n"
+            f"local plugin_type = ARDOUR.PluginType.{self._kind.name.upper()}\n"
+            f"local plugin_id = '{'rtsep' if self._kind is VST3 else header.lv2_uri('rtsep', 2)}'\n"
             'AudioEngine:set_backend("None (Dummy)", "", "")\n'
         )
         (self._home / "script.lua").write_text(opening + script + _SAVE)
@@ -135,7 +144,8 @@ class Project:
         add("Playlists/Playlist", "Region", region)
         span = {"id": "9020", "name": "session", "start": "a0", "end": length}
         add("Locations", "Location", span | {"flags": "IsSessionRange", "locked": "0"})
-        fader = next(project.iterfind(".//AutomationList[@automation-id='parameter-0']"))
+        port = 0 if self._kind is VST3 else _FIRST_LV2_KNOB
+        fader = next(project.iterfind(f".//AutomationList[@automation-id='parameter-{port}']"))
         fader.attrib |= {
             "state": "Play",
             "time-domain": "AudioTime",
@@ -159,10 +169,10 @@ def expected(audio: np.ndarray, latency: str, silence: int) -> np.ndarray:
     return np.concatenate(pieces, axis=1)[:, silence:]
 
 
-def compare(home: Path, audio: np.ndarray, latency: str) -> list[Any]:
+def compare(home: Path, audio: np.ndarray, latency: str, kind: Format = VST3) -> list[Any]:
     """The silence before the song, the match in dB, and whether later exports are the same."""
     audio = np.pad(audio, [(0, 0), (RATE // 10,) * 2])  # Ardour fades the ends of a region.
-    project = Project(home, audio, latency)
+    project = Project(home, audio, latency, kind)
     first, second = project.export(), project.export()
     project.reopen_and_save()
     # Ardour rolls for a few blocks before a song, and does not say how many.
@@ -181,9 +191,20 @@ def compare(home: Path, audio: np.ndarray, latency: str) -> list[Any]:
 
 def run(songs: list[Song], _options: Namespace) -> None:
     def rows() -> Iterator[list[Any]]:
-        for latency in ("monitor", "live", "studio"):
+        for kind, latency in product((VST3, LV2), ("monitor", "live", "studio")):
             with tempfile.TemporaryDirectory() as home:
-                yield [latency, *compare(Path(home), stereo(songs, 4) / 4, latency)]
+                yield [
+                    kind.name,
+                    latency,
+                    *compare(Path(home), stereo(songs, 4) / 4, latency, kind),
+                ]
 
-    header = ["latency", "frames of pre-roll", "match, dB", "same again", "same after reopening"]
-    table("Ardour's export beside Separator", header, rows())
+    columns = [
+        "format",
+        "latency",
+        "frames of pre-roll",
+        "match, dB",
+        "same again",
+        "same after reopening",
+    ]
+    table("Ardour's export beside Separator", columns, rows())

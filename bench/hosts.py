@@ -14,6 +14,7 @@ from bench.report import cpu_seconds, table
 from bench.songs import Song
 from bench.speed import stereo
 from rtsep.plugin import targets
+from rtsep.plugin.formats import FORMATS, VST3
 
 
 def run(songs: list[Song], _options: Namespace) -> None:
@@ -29,22 +30,26 @@ def run(songs: list[Song], _options: Namespace) -> None:
             )
     rows = [[name, float(np.median(own))] for name, own in ratios.items()]
     table("CPU time for 30 s of stereo", ["host", "times the bare engine's"], rows)
-    header = ["instructions", "times the bare engine's"]
-    table("The VST3's engines in the test host, in blocks of 512", header, _engines(audio, rate))
+    header = ["format", "instructions", "times the bare engine's"]
+    table("The plugin in the test hosts, in blocks of 512", header, _engines(audio, rate))
 
 
 def _engines(audio: np.ndarray, rate: int) -> Iterator[list[Any]]:
-    """Each that this processor can run. The host's copying of six channels is in the time."""
+    """Each format, and in the VST3 each engine that this processor can run.
+
+    The host's copying of six channels is in the time."""
     target = targets.named(None)
     runnable = target.instructions[target.instructions.index(target.only_here().instructions[0]) :]
     engine = rtsep.Engine(rate, drums_db=6)
     with tempfile.TemporaryDirectory() as folder:
-        host = [strict_host.build(Path(folder), target)]
-        for instructions in runnable:
-            library = strict_host.plugin(target._replace(instructions=(instructions,)), drums_db=6)
+        builds = [(kind, runnable[0]) for kind in FORMATS.values()]
+        for kind, instructions in builds + [(VST3, slower) for slower in runnable[1:]]:
+            host = [strict_host.build(Path(folder), target, kind=kind)]
+            own = target._replace(instructions=(instructions,))
+            library = strict_host.plugin(own, None, kind, drums_db=6)
             ratios = [
                 strict_host.render(host, library, audio, rate)[1]
                 / cpu_seconds(engine.process, audio)[0]
                 for _ in range(7)
             ]
-            yield [instructions.name, float(np.median(ratios))]
+            yield [kind.name, instructions.name, float(np.median(ratios))]

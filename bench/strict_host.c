@@ -9,53 +9,19 @@
    It shares no declaration with the plugin. Methods are called by their place in Steinberg's
    interfaces, and every buffer is exactly as long as the block, for the address sanitiser. */
 
-#include <math.h>
-#include <stdatomic.h>
-#include <stdint.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-#include <time.h>
+#include "strict.h"
 
 #ifdef _WIN32
-#include <windows.h>
-#define OPEN(path) LoadLibraryA(path)
-#define SYMBOL(library, name) ((void *)GetProcAddress(library, name))
 #define ENTER "InitDll"
 #define LEAVE "ExitDll"
 #define NO_INTERFACE ((int32_t)0x80004002)
 #define BAD_ARGUMENT ((int32_t)0x80070057)
-#define THREAD(name) static DWORD WINAPI name(void *argument)
-#define BESIDE(name, argument) HANDLE thread = CreateThread(NULL, 0, name, argument, 0, NULL)
-#define JOIN() WaitForSingleObject(thread, INFINITE)
-/* It is linked to Windows' own libraries alone, with no start-up code. */
-#undef isfinite
-#define isfinite __builtin_isfinite
-#define _Exit ExitProcess
-#define main run
-static int run(int count, char **words);
-int __getmainargs(int *count, char ***words, char ***environment, int expand, int *mode);
-void enter(void) {
-    int count, mode = 0;
-    char **words, **environment;
-    __getmainargs(&count, &words, &environment, 0, &mode);
-    exit(run(count, words));
-}
 #else
-#include <dlfcn.h>
-#include <pthread.h>
-#define OPEN(path) dlopen(path, RTLD_NOW | RTLD_LOCAL)
-#define SYMBOL dlsym
 #define ENTER "ModuleEntry"
 #define LEAVE "ModuleExit"
 #define NO_INTERFACE (-1)
 #define BAD_ARGUMENT 2
-#define THREAD(name) static void *name(void *argument)
-#define BESIDE(name, argument) pthread_t thread; pthread_create(&thread, NULL, name, argument)
-#define JOIN() pthread_join(thread, NULL)
 #endif
-
-#define EXPECT(truth) ((truth) ? (void)0 : (printf("line %d: %s\n", __LINE__, #truth), fflush(NULL), _Exit(1)))
 #define METHOD(object, place, result, ...) ((result (*)(void *, ##__VA_ARGS__))(*(void ***)(object))[place])
 
 /* Interfaces */
@@ -242,15 +208,6 @@ static void destroy(Instance p) {
 
 /* Playing */
 
-static _Thread_local int in_process;
-#ifdef __SANITIZE_ADDRESS__
-void __sanitizer_malloc_hook(const volatile void *memory, size_t size) {
-    int was = in_process;
-    in_process = 0;
-    EXPECT(!was);
-}
-#endif
-
 static void process(Instance p, Block *block) {
     in_process = 1;
     int32_t result = METHOD(p.processor, 9, int32_t, void *)(p.processor, block);
@@ -258,55 +215,22 @@ static void process(Instance p, Block *block) {
     EXPECT(result == 0);
 }
 
-/* Channel c of bus b is out[2 * b + c]. Bus `shared`, if there is one, works in the input's memory. */
 static void play_block(Instance p, float *in[2], float *out[6], int at, int frames, int shared, Moves *moves) {
-    float *inputs[2], *outputs[3][2];
-    Buffers input = {p.channels, 0, inputs}, buses[3];
-    for (int c = 0; c < p.channels; c++) inputs[c] = memcpy(malloc(4 * frames + !frames), in[c] + at, 4 * frames);
-    for (int b = 0; b < 3; b++) {
-        buses[b] = (Buffers){p.channels, ~0ull, outputs[b]};
-        for (int c = 0; c < p.channels; c++)
-            outputs[b][c] = b == shared ? inputs[c] : memset(malloc(4 * frames + !frames), 0xFF, 4 * frames);
-    }
+    Exact block = exact_buffers(in, at, frames, p.channels, shared);
+    Buffers input = {p.channels, 0, block.inputs}, buses[3];
+    for (int b = 0; b < 3; b++) buses[b] = (Buffers){p.channels, ~0ull, block.outputs[b]};
     process(p, &(Block){p.mode, 0, frames, 1, 3, &input, buses, moves, .context = (uint32_t[28]){p.transport}});
-    for (int c = 0; c < p.channels; c++) {
-        EXPECT(shared >= 0 || !memcmp(inputs[c], in[c] + at, 4 * frames));
-        for (int b = 0; b < 3; b++) {
-            EXPECT(!frames || !buses[b].silence);
-            memcpy(out[2 * b + c] + at, outputs[b][c], 4 * frames);
-            if (b != shared) free(outputs[b][c]);
-        }
-        free(inputs[c]);
-    }
+    for (int b = 0; b < 3; b++) EXPECT(!frames || !buses[b].silence);
+    collect(&block, in, out, at);
 }
-
-enum { LENGTH = 6144, APART = -1 };
-typedef struct { float tracks[6][LENGTH]; } Take;
-static float song[2][LENGTH], steady[2][LENGTH], silence[2][LENGTH];
-static Take first, second;
 
 static void play(Instance p, float from[2][LENGTH], Take *take, int at, int frames, int shared, Moves *moves) {
-    float *out[6];
-    for (int n = 0; n < 6; n++) out[n] = take->tracks[n];
-    play_block(p, (float *[]){from[0], from[1]}, out, at, frames, shared, moves);
+    play_block(p, (float *[]){from[0], from[1]}, TRACKS(take), at, frames, shared, moves);
 }
 
-/* `sizes` ends with -1, and goes round. */
 static void bounce(Instance p, Take *take, int shared, const int *sizes) {
     memset(take, 0, sizeof *take);
-    for (int at = 0, n = 0, frames; at < LENGTH; at += frames, n = sizes[n + 1] < 0 ? 0 : n + 1) {
-        frames = sizes[n] < LENGTH - at ? sizes[n] : LENGTH - at;
-        play(p, song, take, at, frames, shared, NULL);
-    }
-}
-
-#define BLOCKS(...) (const int[]){__VA_ARGS__, -1}
-static int takes_agree(void) { return !memcmp(&first, &second, sizeof first); }
-
-static float peak(const float *samples, int frames) {
-    float most = 0;
-    for (int n = 0; n < frames; n++) EXPECT(isfinite(samples[n])), most = fmaxf(most, fabsf(samples[n]));
-    return most;
+    EACH_BLOCK(sizes) play(p, song, take, at, frames, shared, NULL);
 }
 
 static void flush(Instance p, Moves moves) { process(p, &(Block){.changes = &moves}); }
@@ -593,14 +517,7 @@ static void many_instances(void) {
 }
 
 static void check(void) {
-    uint32_t noise = 1;
-    for (int n = 0; n < LENGTH; n++)
-        for (int c = 0; c < 2; c++) {
-            noise = noise * 1664525 + 1013904223;
-            song[c][n] = 0.2 * sin(n * (0.05 + 0.02 * c)) + (noise / 4294967296.0 - 0.5) * exp(-(n % 2000) / 300.0);
-            steady[c][n] = 0.25;
-        }
-#define RUN(name) name(), puts(#name)
+    compose();
     RUN(interfaces), RUN(buses), RUN(knobs_and_their_texts), RUN(any_blocks_give_one_sound);
     RUN(buffers_in_place), RUN(null_and_inactive_buses), RUN(parameters_without_audio);
     RUN(the_display_never_reaches_the_sound), RUN(a_ramp_starts_from_the_last_value);
@@ -612,31 +529,18 @@ static void check(void) {
 }
 
 static void render(int count, char **words) {
-    FILE *file = fopen(words[0], "rb");
-    EXPECT(file && !fseek(file, 0, SEEK_END));
     Instance p = create(2);
-    int frames = ftell(file) / 8, block = atoi(words[3]);
-    start(p, atof(words[2]), block);
-    int total = frames + latency(p);
-    float *in[2], *out[6];
-    rewind(file);
-    for (int c = 0; c < 2; c++) EXPECT((in[c] = calloc(total, 4)) && fread(in[c], 4, frames, file) == (size_t)frames);
-    for (int n = 0; n < 6; n++) out[n] = memset(malloc(4 * total), 1, 4 * total);
-    fclose(file);
-    clock_t began = clock();
-    for (int at = 0; at < total; at += block) {
+    start(p, atof(words[2]), atoi(words[3]));
+    Job job = begin_job(words, latency(p));
+    for (int at = 0; at < job.total; at += job.block) {
         Moves moves = {moves_methods};
-        for (int n = 4, id, frame, used; n < count; n++) {
-            EXPECT(sscanf(words[n], "%d:%d:%n", &id, &frame, &used) == 2);
-            if (frame >= at && frame < at + block) add_point(&moves, id, frame - at, atof(words[n] + used));
+        for (int n = 4; n < count; n++) {
+            Point point = point_in(words[n]);
+            if (point.frame >= at && point.frame < at + job.block) add_point(&moves, point.id, point.frame - at, point.to);
         }
-        play_block(p, in, out, at, total - at < block ? total - at : block, APART, &moves);
+        play_block(p, job.in, job.out, at, frames_at(job, at), APART, &moves);
     }
-    printf("%f\n", (double)(clock() - began) / CLOCKS_PER_SEC);
-    EXPECT(file = fopen(words[1], "wb"));
-    for (int n = 0; n < 6; n++) fwrite(out[n] + latency(p), 4, frames, file), free(out[n]);
-    fclose(file), free(in[0]), free(in[1]);
-    destroy(p);
+    end_job(job, words), destroy(p);
 }
 
 int main(int count, char **words) {

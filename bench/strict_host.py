@@ -1,4 +1,4 @@
-"""Builds the VST3 host in strict_host.c for any target, and plays a plugin in it."""
+"""Builds the strict host of a format for any target, and plays a plugin in it."""
 
 import subprocess
 import tempfile
@@ -9,6 +9,7 @@ import numpy as np
 
 from rtsep.dsp.knobs import KNOBS
 from rtsep.plugin import bundle, header, linking
+from rtsep.plugin.formats import VST3, Format
 from rtsep.plugin.targets import Target
 from rtsep.store import dictionaries
 
@@ -21,11 +22,21 @@ _IMPORTS = {
 }
 
 
-def build(folder: Path, target: Target, compiler: list[str] | None = None) -> Path:
-    source, program = Path(__file__).with_suffix(".c"), folder / f"host-{target.name}.exe"
+def source_of(kind: Format) -> Path:
+    return Path(__file__).with_name("strict_host.c" if kind is VST3 else f"strict_{kind.name}.c")
+
+
+def build(
+    folder: Path, target: Target, compiler: list[str] | None = None, kind: Format = VST3
+) -> Path:
+    source, program = source_of(kind), folder / f"{kind.name}-host-{target.name}.exe"
     compiler = compiler or linking.compiler(target)
     if target.system == "windows":
-        files, flags = {"host.c": source.read_bytes()}, ["-entry:enter", "-subsystem:console"]
+        files = {
+            "host.c": source.read_bytes(),
+            "strict.h": source.with_name("strict.h").read_bytes(),
+        }
+        flags = ["-entry:enter", "-subsystem:console"]
         program.write_bytes(linking.for_windows(compiler, files, "host.c", _IMPORTS, flags))
     else:
         arguments = ["-O2", "-std=gnu11", str(source), "-lm", "-ldl", "-lpthread", f"-o{program}"]
@@ -33,10 +44,14 @@ def build(folder: Path, target: Target, compiler: list[str] | None = None) -> Pa
     return program
 
 
-def plugin(target: Target, compiler: list[str] | None = None, **knobs: float) -> Path:
+def plugin(
+    target: Target, compiler: list[str] | None = None, kind: Format = VST3, **knobs: float
+) -> Path:
     """The library of a plugin with the usual dictionary and latency."""
     values = {name: knob.default for name, knob in KNOBS.items()} | knobs
-    built = bundle.build("rtsep", dictionaries.load("universal"), "live", values, target, compiler)
+    built = bundle.build(
+        "rtsep", dictionaries.load("universal"), "live", values, target, compiler, kind
+    )
     return bundle.binary(built, target)
 
 
@@ -55,8 +70,9 @@ def render(
 
     Each point of automation is a knob's name, a frame and a value.
     """
+    is_vst3 = ".vst3" in str(library)
     words = [
-        f"{[*KNOBS].index(name)}:{frame}:{header.position(name, value)}"
+        f"{[*KNOBS].index(name)}:{frame}:{header.position(name, value) if is_vst3 else value}"
         for name, frame, value in points
     ]
     with tempfile.TemporaryDirectory() as folder:

@@ -171,7 +171,8 @@ def test_the_wheel_holds_the_presets_and_the_shim_and_finds_them():
     ) as wheel:
         wheel.extractall("site")
     assert (
-        Path("site/rtsep/plugin/shim.c").exists() and Path("site/rtsep/_presets/README.md").exists()
+        Path("site/rtsep/plugin/clap/shim.c").exists()
+        and Path("site/rtsep/_presets/README.md").exists()
     )
     before = "from rtsep.store import storage; assert 'site' in storage.SHIPPED.parts"
     status, output = in_new_process("presets", before=before, PYTHONPATH="site")

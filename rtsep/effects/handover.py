@@ -5,7 +5,7 @@ from enum import Enum, auto
 import numpy as np
 
 from rtsep.effects.rack import Rack, ThruRack
-from rtsep.effects.streams import Backlog, Ramp
+from rtsep.effects.streams import FADE_S, Backlog, Ramp
 
 SILENT = 1e-4
 """A tail has ended when it stays under this, which is -80 dBFS."""
@@ -17,7 +17,6 @@ _MOST_RINGING = 3
 class _State(Enum):
     PLAYING = auto()  # It is given the sound.
     RINGING_OUT = auto()  # It is given silence, and its tail is added to the new rack's sound.
-    FADING_OUT = auto()  # Its tail is being ended.
 
 
 class _Voice:
@@ -30,7 +29,7 @@ class _Voice:
         self.ready = Backlog()
         self.sent = Ramp(rate, 0)
         self.heard = Ramp(rate, 0 if was_cut else 1)
-        self.rung_frames = self.quiet_frames = 0
+        self.rings_for = self.rung_frames = self.quiet_frames = 0
         self._lead = behind - rack.held
         """The frames of silence to put before its output or, if negative, those to drop."""
 
@@ -50,9 +49,11 @@ class _Voice:
             change = max(self._lead, -out.shape[2])
             out = np.pad(out, [(0, 0), (0, 0), (change, 0)]) if change > 0 else out[..., -change:]
             self._lead -= change
-        level = int(self.state is not _State.FADING_OUT)
-        if not level or self.heard.frames_to(level):
-            out = out * self.heard.toward(level, out.shape[2])
+        frames = kept = out.shape[2]
+        if self.state is not _State.PLAYING:
+            kept = min(max(self.rings_for - self.rung_frames, 0), frames)
+        if kept < frames or self.heard.frames_to(1):
+            out = out * np.append(self.heard.toward(1, kept), self.heard.toward(0, frames - kept))
         self.ready.add(out)
         if self.state is not _State.PLAYING:
             is_quiet = np.abs(out).max(initial=0) < SILENT
@@ -89,10 +90,12 @@ class Handover:
         With no rack, the sound is someone else's to play. at_once: nothing has been heard yet.
         """
         self._steady = None
+        ring_s = _LONGEST_S if self.rings_out else FADE_S
         for voice in self._voices:
             if voice.state is _State.PLAYING and voice.rack is not rack:
                 voice.state = _State.RINGING_OUT
                 voice.rung_frames = voice.quiet_frames = 0
+                voice.rings_for = voice.rack.held + round(ring_s * self._rate)
                 voice.rack.leave(old_knobs)
         if rack:
             known = [voice for voice in self._voices if voice.rack is rack]
@@ -107,7 +110,7 @@ class Handover:
                 voice.sent.jump(1)
         ringing = [voice for voice in self._voices if voice.state is _State.RINGING_OUT]
         for voice in ringing[:-_MOST_RINGING]:
-            voice.state = _State.FADING_OUT
+            voice.rings_for = min(voice.rings_for, voice.rung_frames)
 
     def __call__(self, tracks: np.ndarray) -> np.ndarray:
         out = self._steady(tracks) if self._steady else self._mixed(tracks)
@@ -127,12 +130,9 @@ class Handover:
         return sum(others, first)
 
     def _has_ended(self, voice: _Voice) -> bool:
-        if voice.state is _State.RINGING_OUT:
-            if not self.rings_out or voice.rung_frames > _LONGEST_S * self._rate:
-                voice.state = _State.FADING_OUT
-            return voice.quiet_frames > _QUIET_S * self._rate
-        is_out = not voice.heard.frames_to(0) and voice.quiet_frames >= voice.ready.frames
-        if voice.state is _State.FADING_OUT and is_out:
+        if voice.state is _State.PLAYING or voice.quiet_frames < voice.ready.frames:
+            return False
+        if voice.rung_frames > voice.rings_for and not voice.heard.frames_to(0):
             self._cut.add(id(voice.rack))
             return True
-        return False
+        return voice.quiet_frames > _QUIET_S * self._rate

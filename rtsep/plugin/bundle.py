@@ -1,4 +1,4 @@
-"""Builds a .vst3 bundle into the cache, and from there installs or loads it."""
+"""Builds a plugin into the cache, and from there installs or loads it."""
 
 import hashlib
 import re
@@ -8,7 +8,8 @@ from typing import Any
 from rtsep.dsp.knobs import KNOBS
 from rtsep.effects import library
 from rtsep.errors import InputError
-from rtsep.plugin import header, kernels, linking, macos, targets
+from rtsep.plugin import header, kernels, linking, macos, targets, turtle
+from rtsep.plugin.formats import FORMATS, LV2, VST3, Format
 from rtsep.plugin.targets import Target
 from rtsep.store import storage
 from rtsep.store.dictionaries import Dictionary
@@ -37,52 +38,52 @@ def build(
     knobs: dict[str, float],
     target: Target,
     compiler: list[str] | None = None,
+    kind: Format = VST3,
 ) -> Path:
-    """The bundle in the cache, built now if it is not there."""
+    """The bundle, or the one file, in the cache, built now if it is not there."""
     if not re.fullmatch(r"\w[\w .+-]{0,39}", name, re.ASCII):
         raise InputError(
             f'"{name}" cannot name a plugin. Give --name up to 40 plain letters, digits or spaces.'
         )
-    files = {path.name: path.read_bytes() for path in sorted(_HERE.glob("*.[ch]"))}
+    sources = sorted([*_HERE.glob("*.h"), *_HERE.glob(f"{kind.name}/*.[ch]")])
+    files = {path.name: path.read_bytes() for path in sources}
     files["build.h"] = header.text(name, dictionary, latency, knobs, target)
     made_by = (target, compiler, [kernels.digest(target, each) for each in target.instructions])
     tools = [path.read_bytes() for path in sorted(_HERE.glob("*.py"))]
     key = hashlib.sha256(b"".join([repr(made_by).encode(), *tools, *files.values()]))
-    bundle = storage.cache_folder() / key.hexdigest()[:16] / f"{name}.vst3"
+    bundle = storage.cache_folder() / key.hexdigest()[:16] / f"{name}.{kind.name}"
     if not binary(bundle, target).exists():
         compiler = compiler or linking.compiler(target)
         files |= {
             f"{each.name}.o": kernels.object_code(target, each) for each in target.instructions
         }
         linked = linking.link(compiler, target, files)
-        is_macos = target.system == "macos"
-        _write(
-            bundle,
-            macos.contents(name, linked) if is_macos else {target.binary.format(name): linked},
-            target,
-        )
+        contents = {kind.binary(name, target): linked}
+        if target.system == "macos":
+            signed = macos.contents(name, kind.name, linked)
+            contents = {Path(bundle.name, "Contents", file): data for file, data in signed.items()}
+        if kind is LV2:
+            described = turtle.files(name, binary(bundle, target).name, knobs)
+            contents |= {Path(bundle.name, file): data for file, data in described.items()}
+        _write(bundle, contents, target)
     return bundle
 
 
 def install(bundle: Path, target: Target, folder: Path) -> Path:
     """A DAW that has the old one loaded keeps it, as each file is replaced and not rewritten."""
-    contents = bundle / "Contents"
-    files = [path for path in contents.rglob("[!.]*") if path.is_file()]
-    _write(
-        folder / bundle.name,
-        {path.relative_to(contents).as_posix(): path.read_bytes() for path in files},
-        target,
-    )
+    files = [path for path in (bundle, *bundle.rglob("[!.]*")) if path.is_file()]
+    contents = {path.relative_to(bundle.parent): path.read_bytes() for path in files}
+    _write(folder / bundle.name, contents, target)
     return folder / bundle.name
 
 
 def binary(bundle: Path, target: Target) -> Path:
-    return bundle / "Contents" / target.binary.format(bundle.stem)
+    return bundle.parent / FORMATS[bundle.suffix[1:]].binary(bundle.stem, target)
 
 
-def _write(bundle: Path, contents: dict[str, bytes], target: Target) -> None:
-    """The binary comes last, so that a bundle which has one is whole."""
-    paths = {bundle / "Contents" / name: data for name, data in contents.items()}
+def _write(bundle: Path, contents: dict[Path, bytes], target: Target) -> None:
+    """contents: by paths from the bundle's folder. The binary comes last, to mark it as whole."""
+    paths = {bundle.parent / name: data for name, data in contents.items()}
     for path in sorted(paths, key=lambda path: path == binary(bundle, target)):
         with storage.whole(path, sweep=False) as draft:
             draft.write_bytes(paths[path])

@@ -5,13 +5,14 @@ import json
 import struct
 from collections.abc import Iterable
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
 import rtsep
 from rtsep.dsp import constants, core
 from rtsep.dsp.base import records
-from rtsep.dsp.knobs import KNOBS, Knob
+from rtsep.dsp.knobs import BYPASS, KNOBS, Knob
 from rtsep.dsp.state import STATE, WEIGHTS
 from rtsep.plugin.targets import Target
 from rtsep.store.dictionaries import Dictionary
@@ -39,13 +40,21 @@ def class_id(name: str) -> bytes:
     return hashlib.sha256(f"rtsep/{name}".encode()).digest()[:16]
 
 
+def lv2_uri(name: str, channels: int) -> str:
+    return f"urn:rtsep:{quote(name)}" + ":mono" * (channels == 1)
+
+
+def title(knob: Knob) -> str:
+    return knob.name.removesuffix("_db").title()
+
+
 def text(
     name: str, dictionary: Dictionary, latency: str, knobs: dict[str, float], target: Target
 ) -> bytes:
     rows = [
         _listed(
             [
-                json.dumps(knob.name.removesuffix("_db").title()),
+                json.dumps(title(knob)),
                 json.dumps("dB" if knob.unit == "dB" else ""),
                 int(knob.unit == "switch"),
                 records.offset(STATE, "knobs", knob.name),
@@ -59,6 +68,9 @@ def text(
         "NAME": json.dumps(name),
         "VERSION": json.dumps(rtsep.__version__),
         "CLASS_ID": f"ID{struct.unpack('>4I', class_id(name))}",
+        "CLAP_ID": json.dumps(f"rtsep.{quote(name)}"),
+        "LV2_URI": json.dumps(lv2_uri(name, 2)),
+        "LV2_MONO_URI": json.dumps(lv2_uri(name, 1)),
         "ENGINES(each)": " ".join(f"each({each.name})" for each in target.instructions),
         "LATENCY": constants.LATENCIES.index(latency),
         "SEPARATE": core.SEPARATE,
@@ -71,6 +83,7 @@ def text(
         "WANTS_RESET_AT": records.offset(STATE, "wants_reset"),
         "DELAY_AT": records.offset(STATE, "setup", "delay"),
         "KNOB_COUNT": len(KNOBS),
+        "BYPASS_KNOB": [*KNOBS].index(BYPASS),
         "KNOB_TABLE": _listed(rows),
     }
     weights = records.allocate(WEIGHTS)

@@ -40,7 +40,7 @@ def compiler(target: Target) -> list[str]:
     for command in [given] if given else ["cc", "gcc", "clang"]:
         if shutil.which((words := shlex.split(command, posix=os.name == "posix"))[0]):
             return words if target.system == "macos" else [*words, "-s"]
-    raise InputError(f"building the VST3 needs a C compiler, or Zig. {_EXTRA}. {_INSTEAD}")
+    raise InputError(f"building the plugin needs a C compiler, or Zig. {_EXTRA}. {_INSTEAD}")
 
 
 def environment() -> dict[str, str]:
@@ -97,5 +97,5 @@ def _made(files: dict[str, bytes], commands: list[list[str]]) -> bytes:
                 lines = done.stderr.strip().splitlines()[:3]
                 said = " ".join(lines) or f"exit status {done.returncode}"
                 tool = "Zig" if "ziglang" in command else command[0]
-                raise InputError(f"{tool} could not build the VST3: {said}. {_INSTEAD}")
+                raise InputError(f"{tool} could not build the plugin: {said}. {_INSTEAD}")
         return Path(folder, _OUTPUT).read_bytes()

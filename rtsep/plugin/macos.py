@@ -34,9 +34,9 @@ _SEAL = {
 """Says that the bundle has no other files."""
 
 
-def contents(name: str, library: bytes) -> dict[str, bytes]:
-    """The files under Contents."""
-    identifier = "rtsep.vst3." + re.sub(r"[^A-Za-z0-9]+", "-", name)
+def contents(name: str, kind: str, library: bytes) -> dict[str, bytes]:
+    """The files under Contents. kind: the format's name."""
+    identifier = f"rtsep.{kind}." + re.sub(r"[^A-Za-z0-9]+", "-", name)
     info = plistlib.dumps(
         {
             "CFBundleExecutable": name,

@@ -113,7 +113,7 @@ def test_soft_takeover_waits_for_the_hand_to_reach_the_knob():
 def test_an_effects_parameter_is_mapped():
     desk = desk_for("dry-drums")
     desk.mapper.feed([0xB0, 26, 127])
-    assert desk.loaded.effects.boards["harmonic"][0].wet_level == pytest.approx(0.6)
+    assert desk.get("hall.wet_level") == pytest.approx(0.6)
 
 
 @given(

@@ -80,7 +80,7 @@ def test_on_stage_a_switch_between_presets_without_effects_only_moves_their_knob
     opening = Event(0, setting=("preset", "drums-only")), Event(0, setting=("stage", "1"))
     moves = {
         "switch.wav": {"preset": "drumless"},
-        "knobs.wav": {"harmonic_db": "0", "sharpness": "1", "drums_db": "-60", "decay": "0.65"},
+        "knobs.wav": {"harmonic_db": "0", "sharpness": "1", "drums_db": "-60", "depth": "0.5"},
     }
     for name, settings in moves.items():
         take = keep(*opening, *(Event(1, setting=setting) for setting in settings.items()))

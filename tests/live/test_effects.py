@@ -182,7 +182,7 @@ def test_a_spare_takes_over_and_what_keeps_failing_is_switched_off(habits, habit
     )
     stage = Stage(preset, allow_plugins=["Habits"])
     stage.desk.set("gain.gain_db", -6)
-    level = stage.tone(0.3)
+    level = stage.tone(1)
     assert level == pytest.approx(0.25 * 10 ** (-18 / 20), rel=0.01)
     for failures in (1, 2, 3):
         stage.hurry(True)

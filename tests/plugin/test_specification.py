@@ -14,6 +14,7 @@ from bench import strict_host
 from rtsep import Separator
 from rtsep.metrics import sdr_db
 from rtsep.plugin import bundle, targets
+from rtsep.plugin.formats import CLAP, FORMATS, VST3
 from rtsep.store import dictionaries
 from tests.support import mixture, require, write_preset
 
@@ -25,7 +26,7 @@ pytestmark = [
     ),
 ]
 AUDIO = mixture(48000, 2, 0.6)
-CHECKS = re.findall(r"RUN\((\w+)\)[,;]", Path(strict_host.__file__).with_suffix(".c").read_text())
+EACH_FORMAT = pytest.mark.parametrize("kind", FORMATS.values(), ids=FORMATS)
 SANITISED = [
     "cc",
     "-g",
@@ -35,9 +36,10 @@ SANITISED = [
 ARM_LIBRARIES = Path("/usr/aarch64-linux-gnu")
 
 
-def assert_passes_every_check(host, library):
+def assert_passes_every_check(host, library, kind):
+    checks = re.findall(r"RUN\((\w+)\)[,;]", strict_host.source_of(kind).read_text())
     done = strict_host.check(host, library)
-    assert (done.returncode, done.stdout.split()) == (0, CHECKS) and len(CHECKS) > 10, (
+    assert checks and (done.returncode, done.stdout.split()) == (0, checks), (
         done.stdout + done.stderr
     )
 
@@ -59,11 +61,12 @@ def assert_matches_the_separator(host, library, likeness_db=80):
     assert min(map(sdr_db, [mix, mix - harmonic, harmonic], buses)) > likeness_db
 
 
-def test_it_keeps_the_specification_under_the_sanitisers(compiler, tmp_path):
+@EACH_FORMAT
+def test_it_keeps_the_specification_under_the_sanitisers(compiler, tmp_path, kind):
     target = targets.named(None).only_here()
-    host = [strict_host.build(tmp_path, target, SANITISED)]
-    library = strict_host.plugin(target, [*SANITISED, "-Wall", "-Werror"])
-    assert_passes_every_check(host, library)
+    host = [strict_host.build(tmp_path, target, SANITISED, kind)]
+    library = strict_host.plugin(target, [*SANITISED, "-Wall", "-Werror"], kind)
+    assert_passes_every_check(host, library, kind)
     assert_matches_the_separator(host, library)
 
 
@@ -78,14 +81,15 @@ def test_one_build_runs_on_processors_old_and_new(processor, likeness_db, tmp_pa
     assert_matches_the_separator(host, strict_host.plugin(target), likeness_db)
 
 
-def test_the_arm_build_runs_under_qemu(tmp_path):
+@EACH_FORMAT
+def test_the_arm_build_runs_under_qemu(tmp_path, kind):
     require(
         shutil.which("qemu-aarch64") and ARM_LIBRARIES.is_dir(), "qemu-user and libc6-arm64-cross"
     )
     target = targets.named("linux-arm64")
-    host = ["qemu-aarch64", "-L", ARM_LIBRARIES, strict_host.build(tmp_path, target)]
-    assert_passes_every_check(host, strict_host.plugin(target))
-    assert_matches_the_separator(host, strict_host.plugin(target), 120)
+    host = ["qemu-aarch64", "-L", ARM_LIBRARIES, strict_host.build(tmp_path, target, kind=kind)]
+    assert_passes_every_check(host, strict_host.plugin(target, kind=kind), kind)
+    assert_matches_the_separator(host, strict_host.plugin(target, kind=kind), 120)
 
 
 def test_the_windows_build_runs_under_wine(cli, tmp_path, monkeypatch):
@@ -93,12 +97,13 @@ def test_the_windows_build_runs_under_wine(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("WINEPREFIX", str(tmp_path / "wine"))
     monkeypatch.setenv("WINEDEBUG", "-all")
     monkeypatch.setenv("WINEDLLOVERRIDES", "mscoree,mshtml,winemenubuilder.exe=")
-    assert cli("plugin", "--target", "windows-x64")[0] == 0
-    host = ["wine", strict_host.build(tmp_path, targets.named("windows-x64"))]
-    library = tmp_path / "rtsep.vst3/Contents/x86_64-win/rtsep.vst3"
+    assert cli("plugin", "--target", "windows-x64", "--format", "vst3", "--format", "clap")[0] == 0
+    libraries = {VST3.name: "rtsep.vst3/Contents/x86_64-win/rtsep.vst3", CLAP.name: "rtsep.clap"}
     try:
-        assert_passes_every_check(host, library)
-        assert_matches_the_separator(host, library)
+        for kind in (VST3, CLAP):
+            host = ["wine", strict_host.build(tmp_path, targets.named("windows-x64"), kind=kind)]
+            assert_passes_every_check(host, tmp_path / libraries[kind.name], kind)
+            assert_matches_the_separator(host, tmp_path / libraries[kind.name])
     finally:
         subprocess.run(["wineserver", "-k"])
         shutil.rmtree(tmp_path / "wine", ignore_errors=True)

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from rtsep.plugin import bundle, macos, targets
+from rtsep.plugin import bundle, formats, macos, targets
 from rtsep.store import storage
 
 
@@ -76,17 +76,20 @@ def verified(code):
 @pytest.mark.parametrize(
     ("target", "processor"), [("macos-arm64", 0x100000C), ("macos-x64", 0x1000007)]
 )
+@pytest.mark.parametrize("kind", ["vst3", "clap"])
 @pytest.mark.slow
-def test_a_macos_bundle_has_its_layout_exports_and_signature(cli, target, processor, monkeypatch):
+def test_a_macos_bundle_has_its_layout_exports_and_signature(
+    cli, target, processor, kind, monkeypatch
+):
     # A bundle that an earlier run left in the cache would not be linked again.
     afresh = SimpleNamespace(whole=storage.whole, cache_folder=Path("bundles").absolute)
     monkeypatch.setattr(bundle, "storage", afresh)
     linked, contents = [], macos.contents
     monkeypatch.setattr(
-        macos, "contents", lambda name, code: linked.append(code) or contents(name, code)
+        macos, "contents", lambda *given: linked.append(given[-1]) or contents(*given)
     )
-    assert cli("plugin", "--target", target, "--name", "My Kit")[0] == 0
-    folder = Path("My Kit.vst3/Contents")
+    assert cli("plugin", "--target", target, "--name", "My Kit", "--format", kind)[0] == 0
+    folder = Path(f"My Kit.{kind}/Contents")
     files = {
         path.relative_to(folder).as_posix(): path.read_bytes()
         for path in folder.rglob("*")
@@ -108,7 +111,11 @@ def test_a_macos_bundle_has_its_layout_exports_and_signature(cli, target, proces
     ]
     start, size = struct.unpack_from("<2I", dict(commands)[0x80000022], 40)
     names = {name for name in exports(code[start : start + size]) if not name.startswith("__")}
-    assert names == {"_GetPluginFactory", "_bundleEntry", "_bundleExit"}
+    entries = {
+        "vst3": {"_GetPluginFactory", "_bundleEntry", "_bundleExit"},
+        "clap": {"_clap_entry"},
+    }
+    assert names == entries[kind]
 
     identifier, (seal, _, plist), text_segment = verified(code)
     assert identifier == info["CFBundleIdentifier"]
@@ -142,8 +149,8 @@ def test_each_machine_knows_its_target_and_its_folder(
         elsewhere.setattr(sys, "platform", system)
         elsewhere.setattr(platform, "machine", lambda: machine)
         own = targets.named(None)
-        usual = targets.plugin_folder(own)
+        usual = formats.plugin_folder(formats.VST3, own)
         monkeypatch.setenv("COMMONPROGRAMFILES", str(tmp_path / "out of reach"))
-        unprivileged = targets.plugin_folder(own)
+        unprivileged = formats.plugin_folder(formats.VST3, own)
     assert (own.name, usual) == (target, tmp_path / folder)
     assert unprivileged == (tmp_path / "Local/Programs/Common/VST3" if system == "win32" else usual)

@@ -31,6 +31,10 @@ class Release:
         self.heard = np.load(self.folder / "heard.npz")
         self.dry = read(self.folder / "dry.wav")
 
+    def bring_back_its_presets(self, home):
+        home.mkdir()
+        (home / "drumless.toml").write_text(self.drumless)
+
     def unpickled(self):
         data = lzma.decompress((self.folder / "objects.pickle.xz").read_bytes())
         return _AnySystem(io.BytesIO(data)).load()

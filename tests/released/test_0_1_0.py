@@ -47,7 +47,8 @@ def test_a_learned_dictionary_separates_better_than_it_did(latency, request):
     assert now > score()
 
 
-def test_a_take(cli, tmp_path, monkeypatch, without_the_lstm):
+def test_a_take(cli, tmp_path, monkeypatch, without_the_lstm, home):
+    OLD.bring_back_its_presets(home)
     monkeypatch.chdir(OLD.folder)
     flags = "--bits float --automation take.mid --dictionary tonight.npz --latency studio"
     assert cli("render", "dry.wav", "-o", tmp_path / "a.wav", *flags.split())[0] == 0

@@ -36,7 +36,8 @@ def test_a_learned_dictionary(latency):
     assert OLD.sounds_as_it_did(f"dictionary_{latency}", separator.split(OLD.dry, RATE).drums)
 
 
-def test_a_take(cli, tmp_path, monkeypatch):
+def test_a_take(cli, tmp_path, monkeypatch, home):
+    OLD.bring_back_its_presets(home)
     monkeypatch.chdir(OLD.folder)
     assert cli("render", "dry.wav", "-o", tmp_path / "a.wav", *TAKE_RENDER)[0] == 0
     assert OLD.sounds_as_it_did("take", read(tmp_path / "a.wav"))

@@ -45,8 +45,7 @@ def test_a_learned_dictionary(latency):
 
 @pytest.mark.parametrize("name", ["take", "levels"])
 def test_a_take(cli, tmp_path, monkeypatch, home, name):
-    home.mkdir()
-    (home / "drumless.toml").write_text(OLD.drumless)
+    OLD.bring_back_its_presets(home)
     monkeypatch.chdir(OLD.folder)
     flags = [flag.replace("take.mid", f"{name}.mid") for flag in TAKE_RENDER]
     assert cli("render", "dry.wav", "-o", tmp_path / "a.wav", *flags)[0] == 0

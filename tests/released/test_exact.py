@@ -27,8 +27,7 @@ STAGE_KNOBS = {"drums_db": 3, "cymbals_db": -6}
 @pytest.fixture
 def render(cli, tmp_path, monkeypatch, home):
     def run(release, *flags):
-        home.mkdir()
-        (home / "drumless.toml").write_text(release.drumless)
+        release.bring_back_its_presets(home)
         monkeypatch.chdir(release.folder)
         assert cli("render", "dry.wav", "-o", tmp_path / "a.wav", *TAKE_RENDER, *flags)[0] == 0
         return read(tmp_path / "a.wav")

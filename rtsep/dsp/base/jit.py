@@ -25,8 +25,8 @@ class Marked:
         self.function = function
         update_wrapper(self, function)
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.function(*arguments)
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.function(*arguments, **named)
 
 
 class Kernel(Marked):

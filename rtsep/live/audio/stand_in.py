@@ -12,7 +12,7 @@ from rtsep.dsp.base.maths import ONE, ZERO, fill
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import CHUNK, MAX_CHANNELS
 
-_MATCH_S, _DUCK_S, _RECOVER_S = 1.0, 0.002, 0.05
+_MATCH_S, _DUCK_S, _RECOVER_S = 0.4, 0.002, 0.05
 _MOST_GAIN = float32(8)
 _CONCEAL_S, _TURN_S = 0.004, 0.0005
 """The mirror image starts upside down for the second, so that its slope joins on as well."""

@@ -1,26 +1,15 @@
-/* One instance. It is component, processor and controller at once, and a host holds its faces. */
+/* One plugin. It is component, processor and controller at once, and a host holds its faces. */
 
 typedef struct Plugin Plugin;
 typedef struct { const void *methods; Plugin *plugin; } Face;
 typedef struct { uint64_t speakers; int active; } Port;
 
-enum { MIX, DRUMS, HARMONIC, OUTPUTS }; /* The output buses, which are the engine's tracks. */
-
 struct Plugin {
     Face component, processor, requirements, controller;
     atomic_int references;
-
-    /* What is heard and saved. Automation and a restored project both write here, from their own
-       threads. Only `process` passes it on to the engine. */
-    _Atomic float values[KNOB_COUNT];
-    atomic_int wants_reset;
-    const Engine *engine;
-    char *state;
+    Instance instance;
     Port input, outputs[OUTPUTS];
-    double rate;
     int active, processing, bouncing, rolling;
-    int heard; /* Any sound since the last reset. */
-    float tracks[OUTPUTS * 2 * CHUNK];
 
     /* What the host displays. It may be stale, and never reaches the sound. */
     _Atomic double shown[KNOB_COUNT];
@@ -48,7 +37,7 @@ static uint32_t release(void *face) {
     int left = --plugin->references;
     if (!left) {
         terminate(face);
-        free_aligned(plugin->state);
+        close_instance(&plugin->instance);
         free(plugin);
     }
     return left;
@@ -66,9 +55,7 @@ static Result query(void *face, const Id id, void **out) {
     return OK;
 }
 
-static void show(Plugin *plugin, const float values[KNOB_COUNT]) {
-    for (uint32_t id = 0; id < KNOB_COUNT; id++) {
-        plugin->shown[id] = to_position(&knobs[id], values[id]);
-        plugin->undelivered[id] = 0;
-    }
+static void show(Plugin *plugin, uint32_t id, double value) {
+    plugin->shown[id] = to_position(&knobs[id], value);
+    plugin->undelivered[id] = 0;
 }

@@ -6,7 +6,7 @@ static Result parameter_info(void *face, int32_t id, ParameterInfo *info) {
     if (id < 0 || id >= KNOB_COUNT || !info) return INVALID_ARGUMENT;
     const Knob *knob = &knobs[id];
     *info = (ParameterInfo){id, .steps = knob->is_switch, .initial = to_position(knob, knob->initial)};
-    info->flags = CAN_AUTOMATE | (strcmp(knob->title, "Bypass") ? 0 : IS_BYPASS);
+    info->flags = CAN_AUTOMATE | (id == BYPASS_KNOB ? IS_BYPASS : 0);
     widen(knob->title, info->title);
     widen(knob->title, info->short_title);
     widen(knob->units, info->units);
@@ -23,14 +23,18 @@ static double position_of(void *face, uint32_t id, double value) {
 
 static Result text_at(void *face, uint32_t id, double position, Text text) {
     if (id >= KNOB_COUNT || !text) return INVALID_ARGUMENT;
-    format_value(&knobs[id], value_at(face, id, position), text);
+    char plain[TEXT_SIZE];
+    format_value(&knobs[id], value_at(face, id, position), plain);
+    widen(plain, text);
     return OK;
 }
 
 static Result position_of_text(void *face, uint32_t id, uint16_t *text, double *position) {
     double value;
     if (id >= KNOB_COUNT || !text || !position) return INVALID_ARGUMENT;
-    if (!parse_value(&knobs[id], text, &value)) return REFUSED;
+    char plain[TEXT_SIZE];
+    narrow(text, plain);
+    if (!parse_value(&knobs[id], plain, &value)) return REFUSED;
     *position = position_of(face, id, value);
     return OK;
 }
@@ -46,9 +50,10 @@ static Result set_position(void *face, uint32_t id, double position) {
 
 static Result show_project(void *face, Stream *stream) {
     float values[KNOB_COUNT];
-    Result result = read_project(stream, values);
-    if (result == OK) show(plugin_of(face), values);
-    return result;
+    if (!stream) return INVALID_ARGUMENT;
+    if (!read_project(reading(stream), values)) return REFUSED;
+    for (uint32_t id = 0; id < KNOB_COUNT; id++) show(plugin_of(face), id, values[id]);
+    return OK;
 }
 
 /* A host that is not playing may hold an edit back until its next block, and be asked to save before
@@ -59,16 +64,17 @@ static Result save_edits(void *face, Stream *stream) {
     float edits[KNOB_COUNT];
     for (uint32_t id = 0; id < KNOB_COUNT; id++) {
         float shown = to_value(&knobs[id], plugin->shown[id]);
-        edits[id] = plugin->undelivered[id] && shown != plugin->values[id] ? shown : NAN;
+        edits[id] = plugin->undelivered[id] && shown != plugin->instance.values[id] ? shown : NAN;
     }
-    return write_values(stream, edits);
+    return !stream ? INVALID_ARGUMENT : write_values(writing(stream), edits) ? OK : REFUSED;
 }
 
 static Result load_edits(void *face, Stream *stream) {
     Handler *handler = plugin_of(face)->handler;
     float edits[KNOB_COUNT];
     for (uint32_t id = 0; id < KNOB_COUNT; id++) edits[id] = NAN;
-    if (read_values(stream, edits) != OK) return stream ? OK : INVALID_ARGUMENT; /* Older projects have none. */
+    if (!stream) return INVALID_ARGUMENT;
+    if (!read_values(reading(stream), edits)) return OK; /* Older projects have none. */
     for (uint32_t id = 0; handler && id < KNOB_COUNT; id++) {
         if (isnan(edits[id])) continue;
         set_position(face, id, position_of(face, id, edits[id]));

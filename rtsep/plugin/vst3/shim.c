@@ -1,15 +1,7 @@
-/* Presents the engine's compiled kernels to a host as a VST3: the factory and the entry points. */
+/* Presents an instance to a host as a VST3: the factory and the entry points. */
 
-#include <math.h>
-#include <stdatomic.h>
-#include <stddef.h>
-#include <stdlib.h>
-#include <string.h>
-
-/* One translation unit, in which each part uses only those above it. */
+#include "core.h"
 #include "vst3.h"
-#include "build.h"
-#include "system.h"
 #include "parameters.h"
 #include "automation.h"
 #include "plugin.h"
@@ -19,7 +11,6 @@
 
 #define CATEGORY "Audio Module Class"
 #define SUBCATEGORIES "Fx|Tools"
-#define VENDOR "rtsep"
 #define SDK_VERSION "VST 3.7.0"
 
 static const Id class_id = CLASS_ID;
@@ -29,25 +20,15 @@ static Result create(void *factory, const Id class, const Id id, void **out) {
     *out = NULL;
     if (!same(class, class_id) || !best_engine()) return NO_INTERFACE;
     Plugin *plugin = calloc(1, sizeof *plugin);
-    char *state = plugin ? allocate_aligned(STATE_BYTES) : NULL;
-    if (!state) return free(plugin), OUT_OF_MEMORY;
-    memset(state, 0, STATE_BYTES); /* This also spares the audio thread its page faults. */
-    memcpy(state + WEIGHTS_AT, weights, sizeof weights - 1);
+    if (!plugin || !open_instance(&plugin->instance)) return free(plugin), OUT_OF_MEMORY;
 
     plugin->component = (Face){&component_methods, plugin};
     plugin->processor = (Face){&processor_methods, plugin};
     plugin->requirements = (Face){&requirements_methods, plugin};
     plugin->controller = (Face){&controller_methods, plugin};
-    plugin->engine = best_engine();
-    plugin->state = state;
-    plugin->rate = 48000;
     plugin->input = plugin->outputs[MIX] = (Port){SPEAKERS_STEREO, .active = 1};
     plugin->outputs[DRUMS] = plugin->outputs[HARMONIC] = (Port){SPEAKERS_STEREO, .active = 0};
-    for (uint32_t knob = 0; knob < KNOB_COUNT; knob++) {
-        plugin->values[knob] = knobs[knob].initial;
-        plugin->shown[knob] = to_position(&knobs[knob], knobs[knob].initial);
-    }
-    configure(plugin);
+    for (uint32_t knob = 0; knob < KNOB_COUNT; knob++) show(plugin, knob, knobs[knob].initial);
 
     retain(&plugin->component);
     Result result = query(&plugin->component, id, out);

@@ -1,9 +1,5 @@
 /* The processor: hands each block to the engine, in pieces that end where a knob moves. */
 
-static void configure(Plugin *plugin) {
-    plugin->engine->configure(plugin->state, plugin->rate, channels_of(plugin->input.speakers), LATENCY);
-}
-
 static int is_mono_or_stereo(uint64_t speakers) {
     return speakers == SPEAKERS_STEREO || channels_of(speakers) == 1;
 }
@@ -18,7 +14,7 @@ static Result set_speakers(void *face, uint64_t *in, int32_t ins, uint64_t *out,
     int changed = channels_of(*in) != channels_of(plugin->input.speakers);
     plugin->input.speakers = *in;
     for (int32_t bus = MIX; bus < OUTPUTS; bus++) plugin->outputs[bus].speakers = bus < outs ? out[bus] : *in;
-    if (changed) configure(plugin);
+    if (changed) configure(&plugin->instance, plugin->instance.rate, channels_of(*in));
     return OK;
 }
 
@@ -30,23 +26,19 @@ static Result get_speakers(void *face, int32_t direction, int32_t index, uint64_
 }
 
 static Result can_process(void *face, int32_t sample_size) { return sample_size == FLOAT32 ? OK : REFUSED; }
-static uint32_t delay(void *face) { return *(int64_t *)(plugin_of(face)->state + DELAY_AT); }
+static uint32_t delay(void *face) { return latency_of(&plugin_of(face)->instance); }
 
 static Result set_up(void *face, ProcessSetup *setup) {
     Plugin *plugin = plugin_of(face);
     if (!setup) return INVALID_ARGUMENT;
-    if (setup->sample_size != FLOAT32 || !(setup->rate >= MIN_RATE && setup->rate <= MAX_RATE))
-        return REFUSED;
-    if (setup->rate != plugin->rate) {
-        plugin->rate = setup->rate;
-        configure(plugin);
-    }
+    if (setup->sample_size != FLOAT32 || !is_rate(setup->rate)) return REFUSED;
+    if (setup->rate != plugin->instance.rate) configure(&plugin->instance, setup->rate, plugin->instance.channels);
     return OK;
 }
 
 static Result set_processing(void *face, uint8_t processing) {
     Plugin *plugin = plugin_of(face);
-    if (!processing || !plugin->processing) plugin->wants_reset = 1;
+    if (!processing || !plugin->processing) plugin->instance.wants_reset = 1;
     plugin->processing = processing;
     return OK;
 }
@@ -57,35 +49,18 @@ static float *channel_of(const Port *port, Bus *buses, int32_t count, int32_t bu
     return channel < buses[bus].channels ? buses[bus].samples[channel] : NULL;
 }
 
-/* All of a piece is read before any is written, as outputs may share the input's memory. */
-static void play(Plugin *plugin, ProcessData *data, int32_t start, int32_t frames) {
-    int channels = channels_of(plugin->input.speakers);
-    for (int c = 0; c < channels; c++) {
-        float *in = channel_of(&plugin->input, data->inputs, data->input_count, 0, c);
-        for (int32_t n = 0; n < frames; n++) plugin->tracks[c * frames + n] = in ? in[start + n] : 0;
-    }
-
-    for (uint32_t id = 0; id < KNOB_COUNT; id++) *(float *)(plugin->state + knobs[id].at) = plugin->values[id];
-    if (atomic_exchange(&plugin->wants_reset, 0)) {
-        *(int64_t *)(plugin->state + WANTS_RESET_AT) = 1;
-        plugin->heard = 0;
-    }
-    for (int32_t n = 0; !plugin->heard && n < channels * frames; n++) plugin->heard = plugin->tracks[n] != 0;
-    plugin->engine->run(plugin->state, SEPARATE, plugin->tracks, plugin->tracks, frames);
-    plugin->engine->run(plugin->state, FADE, plugin->tracks, plugin->tracks, frames);
-
+static Audio audio_of(const Plugin *plugin, ProcessData *data) {
+    Audio audio = {0};
+    for (int c = 0; c < plugin->instance.channels; c++)
+        audio.inputs[c] = channel_of(&plugin->input, data->inputs, data->input_count, 0, c);
     for (int32_t bus = MIX; bus < OUTPUTS; bus++) {
         const Port *port = &plugin->outputs[bus];
-        const float *left = plugin->tracks + bus * channels * frames, *right = left + (channels - 1) * frames;
-        int folded = channels_of(port->speakers) < channels;
-        for (int c = 0; c < channels_of(port->speakers); c++) {
-            float *out = channel_of(port, data->outputs, data->output_count, bus, c);
-            if (!out) continue;
-            for (int32_t n = 0; n < frames; n++)
-                out[start + n] = folded ? (left[n] + right[n]) / 2 : (c ? right : left)[n];
-            data->outputs[bus].silent = 0;
-        }
+        audio.outputs[bus].folded = channels_of(port->speakers) < plugin->instance.channels;
+        for (int c = 0; c < channels_of(port->speakers); c++)
+            if ((audio.outputs[bus].channels[c] = channel_of(port, data->outputs, data->output_count, bus, c)))
+                data->outputs[bus].silent = 0;
     }
+    return audio;
 }
 
 /* Ardour goes from playing into a bounce with no restart, and rolls in after a silence whose length
@@ -93,8 +68,8 @@ static void play(Plugin *plugin, ProcessData *data, int32_t start, int32_t frame
 static void start_bounces_alike(Plugin *plugin, const ProcessData *data) {
     int bouncing = data->mode == OFFLINE;
     int rolling = bouncing && data->context && data->context->state & PLAYING;
-    if ((bouncing && !plugin->bouncing) || (rolling && !plugin->rolling && !plugin->heard))
-        plugin->wants_reset = 1;
+    if ((bouncing && !plugin->bouncing) || (rolling && !plugin->rolling && !plugin->instance.heard))
+        plugin->instance.wants_reset = 1;
     plugin->bouncing = bouncing;
     plugin->rolling = rolling;
 }
@@ -109,17 +84,18 @@ static Result process(void *face, ProcessData *data) {
     if (frames > 0 && data->sample_size != FLOAT32) return INVALID_ARGUMENT;
     if (frames > 0) start_bounces_alike(plugin, data);
 
+    Audio audio = frames > 0 ? audio_of(plugin, data) : (Audio){0};
     Line lines[KNOB_COUNT];
-    int count = start_lines(data->changes, plugin->values, lines);
+    int count = start_lines(data->changes, plugin->instance.values, lines);
     for (int32_t start = 0, end; start < frames; start = end) {
-        end = frames - start < CHUNK ? frames : start + CHUNK;
+        end = frames;
         for (int n = 0; n < count; n++) {
-            int32_t next = follow(&lines[n], start, plugin->values);
+            int32_t next = follow(&lines[n], start, plugin->instance.values);
             if (next < end) end = next;
         }
-        play(plugin, data, start, end - start);
+        play(&plugin->instance, &audio, start, end);
     }
-    for (int n = 0; n < count; n++) follow(&lines[n], INT32_MAX - 1, plugin->values);
+    for (int n = 0; n < count; n++) follow(&lines[n], INT32_MAX - 1, plugin->instance.values);
     for (uint32_t id = 0; id < KNOB_COUNT; id++)
         atomic_store_explicit(&plugin->undelivered[id], 0, memory_order_relaxed);
     return OK;

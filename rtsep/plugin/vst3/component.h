@@ -12,12 +12,11 @@ static Port *port_at(void *face, int32_t media, int32_t direction, int32_t index
 }
 
 static Result bus_info(void *face, int32_t media, int32_t direction, int32_t index, BusInfo *info) {
-    static const char *const names[OUTPUTS] = {"Output", "Drums", "Harmonic"};
     Port *port = port_at(face, media, direction, index);
     if (!port || !info) return INVALID_ARGUMENT;
     *info = (BusInfo){AUDIO, direction, channels_of(port->speakers), .type = AUXILIARY_BUS};
     if (index == MIX) info->type = MAIN_BUS, info->flags = ACTIVE_BY_DEFAULT;
-    widen(direction == INPUT ? "Input" : names[index], info->name);
+    widen(direction == INPUT ? "Input" : output_names[index], info->name);
     return OK;
 }
 
@@ -38,24 +37,22 @@ static Result activate_bus(void *face, int32_t media, int32_t direction, int32_t
    plugin that is running, in mid-stream, to give it a larger block. That is no new start. */
 static Result set_active(void *face, uint8_t active) {
     Plugin *plugin = plugin_of(face);
-    if (active && !plugin->active) plugin->wants_reset = 1;
+    if (active && !plugin->active) plugin->instance.wants_reset = 1;
     if (!active) plugin->processing = 0;
     plugin->active = active;
     return OK;
 }
 
 static Result save(void *face, Stream *stream) {
-    float values[KNOB_COUNT];
-    for (uint32_t id = 0; id < KNOB_COUNT; id++) values[id] = plugin_of(face)->values[id];
-    return write_values(stream, values);
+    if (!stream) return INVALID_ARGUMENT;
+    return save_instance(&plugin_of(face)->instance, writing(stream)) ? OK : REFUSED;
 }
 
 static Result load(void *face, Stream *stream) {
-    float values[KNOB_COUNT];
-    Result result = read_project(stream, values);
-    if (result != OK) return result;
-    for (uint32_t id = 0; id < KNOB_COUNT; id++) plugin_of(face)->values[id] = values[id];
-    show(plugin_of(face), values);
+    Plugin *plugin = plugin_of(face);
+    if (!stream) return INVALID_ARGUMENT;
+    if (!restore_instance(&plugin->instance, reading(stream))) return REFUSED;
+    for (uint32_t id = 0; id < KNOB_COUNT; id++) show(plugin, id, plugin->instance.values[id]);
     return OK;
 }
 
