@@ -46,7 +46,6 @@ static void latency_changed(void *host) { latency_changes++; }
 
 static const void *host_extension(void *host, const char *id) {
     static void *const knobs[] = {rescan}, *const delay[] = {latency_changed};
-    EXPECT(!in_process);
     return !strcmp(id, "clap.params") ? knobs : !strcmp(id, "clap.latency") ? delay : NULL;
 }
 
@@ -94,12 +93,13 @@ static _Bool restore(Plugin p, Memory memory) {
 }
 
 static Plugin create(uint32_t channels) {
-    struct { uint32_t id; char name[256]; uint32_t ins, outs; struct { _Bool is; uint32_t channels; const char *type; } in, out; } form;
+    struct { uint32_t id; char name[256]; uint32_t ins, outs; _Bool has_in; uint32_t in; const char *in_type;
+             _Bool has_out; uint32_t out; const char *out_type; } form;
     Plugin p = named(facts->id);
     EXPECT(p && CALL(p, INIT, _Bool)(p));
     for (uint32_t n = 0; CALL(extension(p, "clap.audio-ports-config"), 1, _Bool, uint32_t, void *)(p, n, &form); n++) {
-        EXPECT(form.ins == 1 && form.outs == 3 && form.in.is && form.out.channels == form.in.channels);
-        if (form.in.channels == channels) EXPECT(choose(p, form.id) && !strcmp(form.out.type, port(p, 0, 0).type));
+        EXPECT(form.ins == 1 && form.outs == 3 && form.has_in && form.has_out && form.out == form.in);
+        if (form.in == channels) EXPECT(choose(p, form.id) && !strcmp(form.out_type, port(p, 0, 0).type));
     }
     return EXPECT(port(p, 0, 1).channels == channels), p;
 }

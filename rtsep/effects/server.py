@@ -53,8 +53,8 @@ class Server:
         loaded = loading.load(effect)
         if not library.is_a(loaded.instance, "VST3Plugin"):
             raise InputError(f"{effect.title} is an Audio Unit, and only a VST3's state is saved.")
-        stream = instances.Instances(loaded, _RATE, _own_channels(loaded)[0], 512)
         silence = np.zeros((_own_channels(loaded)[0], 512), np.float32)
+        stream = instances.Instances(loaded, _RATE, *silence.shape)
         stream(silence)
         try:
             loaded.instance.show_editor()

@@ -170,9 +170,9 @@ class LocalUnit:
         return np.asarray(block * gains.astype(np.float32))
 
 
-def local(effect: Effect, rate: float, channels: int) -> Unit:
+def local(effect: Effect, rate: float, channels: int, buffer_size: int = BUFFER_SIZE) -> Unit:
     try:
-        return LocalUnit(loading.load(effect), rate, channels)
+        return LocalUnit(loading.load(effect), rate, channels, buffer_size)
     except InputError as error:
         is_named = effect.name in str(error) or str(effect.plugin) in str(error)
         raise InputError(str(error) if is_named else f"in {effect.title}, {error}") from None

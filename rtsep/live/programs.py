@@ -2,7 +2,6 @@
 
 import queue
 import threading
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -61,16 +60,16 @@ class Loader:
 
     def wait_for(self, coming: Coming) -> LoadedPreset:
         """Before the show. The set list loads meanwhile, and is waited for unless it is slow."""
-        say_at = time.monotonic() + remote.SAY_AFTER_S
+        has_said = False
         while True:
             self._pool.put_to_work()
             if (loaded := self.ready(coming)) and self._pool.is_settled:
                 return loaded
             self._pool.poll(_POLL_S)
             effect = coming.entry and self._pool.waiting_for(coming.entry)
-            if effect and time.monotonic() > say_at:
+            if effect and not has_said:
                 remote.say_waiting(f"{effect.title} to load")
-                say_at = float("inf")
+                has_said = True
 
     def begin_set_list(self, first: Preset, complain: Callable[[str], None]) -> list[Coming]:
         """The list that ships was not chosen, so it is not worth the workers until it is used."""

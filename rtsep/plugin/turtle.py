@@ -10,7 +10,6 @@ from rtsep.dsp.knobs import KNOBS, Knob, Role
 from rtsep.plugin import header
 
 _PREFIXES = """@prefix doap: <http://usefulinc.com/ns/doap#> .
-@prefix foaf: <http://xmlns.com/foaf/0.1/> .
 @prefix lv2: <http://lv2plug.in/ns/lv2core#> .
 @prefix pg: <http://lv2plug.in/ns/ext/port-groups#> .
 @prefix rdfs: <http://www.w3.org/2000/01/rdf-schema#> .
@@ -48,7 +47,6 @@ def _plugin(name: str, channels: int, knobs: Mapping[str, float]) -> str:
     # An odd or a zero minor version would mark it as unfinished, and some hosts would hide it.
     plugin = f"""<{uri}> a lv2:Plugin, lv2:UtilityPlugin ;
     doap:name {json.dumps(name + " (mono)" * (channels == 1))} ;
-    doap:maintainer [ a foaf:Person ; foaf:name "rtsep" ] ;
     lv2:minorVersion {2 * (100 * major + minor)} ; lv2:microVersion {2 * micro} ;
     lv2:optionalFeature lv2:hardRTCapable ;
     pg:mainInput <{uri}#in> ; pg:mainOutput <{uri}#out> ;

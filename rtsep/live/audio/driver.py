@@ -6,6 +6,7 @@ when a card is pulled. A process can be replaced, while the knobs and the takes 
 
 import ctypes
 import os
+import threading
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -26,6 +27,7 @@ from rtsep.live.jack_graph import Graph
 
 _COMMON_RATES = (48000, 44100, 96000, 88200, 192000, 32000, 16000)
 _CLIENT = b"rtsep"
+_CLOSING_S = 2.0
 
 
 def main(host: Connection, memory: Memory, routing: Routing) -> None:
@@ -119,6 +121,8 @@ def _play(host: Connection, shared: Any, stream: Any, routing: Routing) -> None:
                 if slips:
                     played_s, block_s = shared.clock / routing.rate, shared.block / routing.rate
                     shared.meters.xruns += slips.count(time.perf_counter(), played_s, block_s)
+    # A host that was killed stalls a JACK server, which would keep this process for half a minute.
+    threading.Timer(_CLOSING_S, os._exit, [0]).start()
     if graph:
         graph.close()
     stream.close()

@@ -101,8 +101,9 @@ class Pool:
         return all(each.has_started and (each.is_slow or not each.loading) for each in self.workers)
 
     def waiting_for(self, entry: Entry) -> Effect | None:
-        """The effect that is being loaded for it."""
-        loaders = [each for each in self.workers if each.loading is entry]
+        """The effect that has been loading for it for so long that the user should know."""
+        began = time.monotonic() - remote.SAY_AFTER_S
+        loaders = [each for each in self.workers if each.loading is entry and each.since < began]
         return self._place(loaders[0])[1] if loaders else None
 
     def wake(self) -> None:

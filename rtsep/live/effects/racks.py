@@ -15,6 +15,8 @@ from rtsep.store import presets
 
 MAX_LATENCY_S = 1.0
 _WARM_UP_FRAMES = 1024
+_BUFFER_SIZE = 128
+"""Most periods are a multiple of it. Some convolvers work only on blocks of just their buffer."""
 
 
 class Format(NamedTuple):
@@ -68,7 +70,7 @@ class StageRack:
         def open_unit(effect: Effect, place: str) -> unit.Unit:
             calling[0] = mark = messages.mark(number, places[effect.id])
             channels = form.thru_channels if place == presets.THRU else form.channels
-            watched = _Watched(unit.local(effect, form.rate, channels), mark, calling)
+            watched = _Watched(unit.local(effect, form.rate, channels, _BUFFER_SIZE), mark, calling)
             self._watched[places[effect.id]] = watched
             return watched
 

@@ -125,7 +125,8 @@ static bool activate(const Face *face, double rate, uint32_t least_frames, uint3
     configure(instance_of(face), rate, instance_of(face)->channels);
     const HostLatency *told = hosts(face, "clap.latency");
     if (told && latency(face) != before) told->changed(plugin_of(face)->host);
-    return plugin_of(face)->active = true;
+    plugin_of(face)->active = 1;
+    return true;
 }
 
 /* A bounce starts from silence, so that two are the same. */
