@@ -172,6 +172,23 @@ def test_a_missed_answer_plays_the_dry_stems_at_the_same_level_with_no_click(gai
     assert splatter(np.hstack(stage.heard)[:, 4800:36000]) < 0.012 * level
 
 
+@pytest.mark.parametrize("since_s", [0, 0.003, 0.012])
+def test_leaving_a_cut_in_the_effects_just_after_a_miss_is_no_louder(since_s):
+    stage = Stage(write_preset("[[effects.output]]\neffect = 'Gain'\ngain_db = -20"))
+    stage.tone(0.3)
+    worker = stage.host.effects._worker.child.process.pid
+    os.kill(worker, signal.SIGSTOP)
+    stage.hurry(True)
+    stage.tone(0.005)
+    os.kill(worker, signal.SIGCONT)
+    stage.hurry(False)
+    if since_s:
+        stage.tone(since_s)
+    stage.switch("default")
+    assert stage.tone(0.3) == pytest.approx(0.025, rel=0.01)
+    assert np.abs(np.hstack(stage.heard)).max() < 0.0255
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("habit", "words"), [("crash", "crashed"), ("hang", "hung"), ("nan", "NaN")]

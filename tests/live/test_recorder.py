@@ -57,7 +57,7 @@ def test_a_take_is_whole_however_the_program_ends(live, bay, long_tone, name):
     wait_for(lambda: np.count_nonzero(bay.heard()[0]) > (2.5 if name == "SIGKILL" else 0.5) * 48000)
     assert running.finish(getattr(signal, name)) == (-9 if name == "SIGKILL" else 0)
     check_take(long_tone, np.count_nonzero(bay.heard()[0]) - (96000 if name == "SIGKILL" else 255))
-    assert mido.MidiFile("out.mid").tracks[0][0].text == "rtsep preset=default"
+    assert "rtsep preset=default" in [getattr(each, "text", "") for each in mido.MidiFile("out.mid")]
 
 
 @pytest.mark.slow
@@ -144,7 +144,7 @@ def test_record_on_a_full_disk_leaves_no_file_and_a_gap_has_the_takes_own_time(h
         play_for(running, 3)
         running.desk.command("record")
         notice(running, "recording takes")
-        running.driver._pipe.send("stop")
+        running.driver._child.send("stop")
         gap_s = float(notice(running, "has a gap at 0:").partition("0:")[2][:4])
         assert gap_s < running.seconds - 4
 

@@ -37,7 +37,8 @@ def test_bypass_presets_and_failing_effects_never_make_it_louder(host, bay):
         running.desk.mute("output_db", True)
         running.desk.set("bypass", 1)
         assert heard_peak(running, bay) == 0
-    assert np.abs(read("out.wav")).max() < 0.0127
+    too_loud = np.abs(read("out.wav")).max(axis=0) > 0.0127
+    assert not too_loud.any(), np.flatnonzero(too_loud)[[0, -1]] / 48000
 
 
 @pytest.mark.slow
@@ -111,12 +112,12 @@ def test_a_saved_rig_comes_back_under_the_flags_and_the_doctor_checks_it(live, b
     assert status == 1 and lines["MIDI"].startswith("FAIL") and "Plug it in" in lines["MIDI"]
     assert all(
         lines[topic].startswith("ok") for topic in ("libraries", "cache", "devices", "input")
-    )
+    ), output
     assert "headroom" in lines["run"] and not bay.heard().any()
     running = live("--ceiling-db", -26.0206)
     running.expect("using the saved rig")
-    wait_for(lambda: bay.heard(8).any())
-    assert np.allclose(np.abs(bay.heard(8)).max(axis=1), [0, 0.05], atol=2e-3)
+    wait_for(lambda: np.allclose(np.abs(bay.heard(8)).max(axis=1), [0, 0.05], atol=2e-3))
+    assert np.abs(bay.heard()).max() < 0.052
     running.expect("virtual port")
     bay.plug_midi()
     bay.send(0xB0, 7, 0)

@@ -52,7 +52,10 @@ def test_a_take(cli, tmp_path, monkeypatch, without_the_lstm, home):
     monkeypatch.chdir(OLD.folder)
     flags = "--bits float --automation take.mid --dictionary tonight.npz --latency studio"
     assert cli("render", "dry.wav", "-o", tmp_path / "a.wav", *flags.split())[0] == 0
-    assert OLD.sounds_as_it_did("take", read(tmp_path / "a.wav"))
+    # That release cut from one preset's effects to the next's, and now they cross over.
+    out, change = read(tmp_path / "a.wav"), slice(11200, 11840)
+    out[:, change] = OLD.heard["take"][:, change]
+    assert sdr_db(OLD.heard["take"], out) > 38
 
 
 def test_pickles(without_the_lstm):

@@ -53,6 +53,8 @@ def take_cue(own: Record, cue: Record, which: int, rate: float) -> None:
     own.is_used = cue.uses[which]
     own.worker = cue.worker
     own.cued_at = cue.at
+    if own.stand_in_gain and not own.is_used:
+        own.cued_at += int(FADE_S * rate)  # The dry tracks' faders are heard, and must glide first.
     if cue.is_takeover:
         own.wet_from = cue.at + int(FADE_S * rate) if own.is_used else 0
     else:

@@ -88,7 +88,7 @@ def test_without_the_private_api_a_python_callback_stands_in(bay, monkeypatch):
 @pytest.mark.slow
 def test_a_driver_that_ends_is_replaced(host):
     with host() as running:
-        running.driver._pipe.send("stop")
+        running.driver._child.send("stop")
         notice(running, "is back after")
         play_for(running, 0.1)
 
@@ -160,7 +160,7 @@ def test_presets_switch_without_a_click_and_a_broken_one_is_refused(host, bay):
             write_preset("[[effects.drums]]\neffect = 'Nonsense'", "broken.toml")
         )
         assert '"test" plays on' in notice(running, "broken.toml")
-        play_for(running, 0.5)
+        play_for(running, 3)  # Until the hall of `dry-drums` has rung out.
     out = from_first_sound(read("out.wav"))
     assert splatter(out[:, 12000:]) < 2e-3
     assert np.abs(out[:, -4800:]).max() == pytest.approx(0.025, abs=1e-4)

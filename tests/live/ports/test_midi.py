@@ -207,12 +207,13 @@ def test_a_performance_renders_again_as_it_was_played(host, bay, cli, server):
     assert sdr_db(read("out.wav")[:, 255:], read("again.wav")[:, :-255]) > 25
 
 
-def test_program_changes_that_are_never_attended_to_do_not_hold_up_the_end(host):
+def test_a_flood_of_program_changes_ends_on_the_last(host):
     with controller("keys") as out, host(midi=("keys",)) as running:
-        for program in range(40):
-            out.send_message([0xC0, program % 3])
-        wait_for(lambda: not running.programs._asked.empty())
-    assert running.programs._asked.qsize() < 40
+        notice(running, "is connected")
+        for program in (*[0, 2, 3] * 13, 1):
+            out.send_message([0xC0, program])
+        wanted = running.programs._midi.programs[1]
+        wait_for(lambda: running.desk.preset.name == wanted and not running.programs.loading)
 
 
 def test_a_controller_that_is_back_within_one_scan_works(host):
@@ -288,7 +289,7 @@ def test_one_thread_alone_touches_the_ports_as_coremidi_needs(host, monkeypatch)
         backends, "client", lambda *a, **k: threads.add(threading.get_ident()) or client(*a, **k)
     )
     with host(midi=("later",)) as running:
-        running.driver._pipe.send("stop")
+        running.driver._child.send("stop")
         notice(running, "is back after")
         notice(running, "virtual port")
     assert len(threads) == 1 and threading.get_ident() not in threads

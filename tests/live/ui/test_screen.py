@@ -72,9 +72,9 @@ def test_presets_switch_from_the_menu_and_names_stay_text(host):
         await press("down", "down", "enter")
         await sees("preset: drumless", "silent")
         running.programs.switch("dry-drums")
-        await sees("preset: dry-drums", "effects 30.0")
-        await press("up", "right")
-        await sees("hall.wet_level", "CC 26", "0.215")
+        await sees("preset: dry-drums", "hall: On")
+        await press(*["down"] * 14, "right")
+        await sees("hall: Wet level", "CC 26", "0.215")
         running.programs.switch("[/broken].toml")
         await sees("[/broken].toml", "plays on")
 
@@ -87,7 +87,7 @@ def test_the_levels_come_first_and_a_command_can_be_learned(host, song):
     async def script(press, sees):
         await sees("output_db", "thru_db", "speed", "thru  ", "t take")
         await press("up", "l")
-        await sees("Move a control for record")
+        await sees("Move a control for save")
         await press("escape", "t")
         await sees("REC 0:0")
 
