@@ -26,6 +26,8 @@ class Gate:
         self._on_for = 0
         self._change: Callable[[], None] | None = None
         self._unheard_for = 0
+        self._energies: np.ndarray | None = None
+        """Those of the wet sound and of what was sent, since a dip began."""
         self.is_idle = is_on
         """Whether it only passes on what the effect gives."""
 
@@ -42,6 +44,8 @@ class Gate:
         """Call `change` when nothing that the effect holds will be heard."""
         if not self._change:
             self._unheard_for = 0
+        if self.is_idle:
+            self._energies = np.zeros(2)
         self._change, self.is_idle = change, False
 
     def __call__(self, block: np.ndarray) -> np.ndarray:
@@ -69,14 +73,26 @@ class Gate:
         levels = self._ramp.toward(self._level(), frames)
         sent = np.minimum(levels, 1)
         wet_gains = levels - sent
-        dry = block * ((1 - wet_gains) * (1 + sent * np.float32(self._own_dry() - 1)))
         if not self._aligner:  # What the effect holds went in while it was fully on.
             self._aligner = Aligner()
             held = np.zeros((channels, self._held), np.float32)
-            self._aligner(held[:, :0], held, held[0] + 1)
+            self._aligner(held[:, :0], held, held[0] + 1, held[0] + 1)
         wet = self._stream(block * sent)
         self._held += frames - wet.shape[1]
-        wet, dry, wet_gains = self._aligner(wet, dry, wet_gains)
+        wet, dry, wet_gains, sent = self._aligner(wet, block, wet_gains, sent)
+        unheard_gains = np.minimum(np.float32(self._own_dry()), self._cut(wet, dry * sent))
         if self._on_for > self._held:
-            self.is_idle, self._aligner, self._on_for = True, None, 0
-        return np.asarray(wet * wet_gains + dry)
+            self.is_idle = True
+            self._aligner = self._energies = None
+            self._on_for = 0
+        dry_gains = (1 - wet_gains) * (1 + sent * (unheard_gains - 1))
+        return np.asarray(wet * wet_gains + dry * dry_gains)
+
+    def _cut(self, wet: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """(frames,): the effect's gain so far in a dip, in which the dry sound may be no louder."""
+        if self._energies is None or not wet.size:
+            return np.ones(wet.shape[1], np.float32)
+        powers = np.square([wet, sent], dtype=float).sum(axis=1) * sent.any(axis=0)
+        of_wet, of_sent = so_far = self._energies[:, None] + powers.cumsum(axis=1)
+        self._energies = so_far[:, -1]
+        return np.sqrt(np.minimum((of_wet + 1e-20) / (of_sent + 1e-20), 1), dtype=np.float32)

@@ -172,6 +172,14 @@ def test_a_missed_answer_plays_the_dry_stems_at_the_same_level_with_no_click(gai
     assert splatter(np.hstack(stage.heard)[:, 4800:36000]) < 0.012 * level
 
 
+def test_a_cut_in_the_effects_holds_when_the_first_answer_is_missed():
+    stage = Stage(write_preset("[[effects.output]]\neffect = 'Gain'\ngain_db = -20"))
+    for worker in stage.workers:
+        os.kill(worker.child.process.pid, signal.SIGSTOP)
+    stage.hurry(True)
+    assert np.abs(stage.play(np.full((2, 2048), 0.25, "f"))).max() == pytest.approx(0.025, rel=0.01)
+
+
 @pytest.mark.parametrize("since_s", [0, 0.003, 0.012])
 def test_leaving_a_cut_in_the_effects_just_after_a_miss_is_no_louder(since_s):
     stage = Stage(write_preset("[[effects.output]]\neffect = 'Gain'\ngain_db = -20"))
@@ -214,6 +222,7 @@ def test_a_spare_takes_over_and_what_keeps_failing_is_switched_off(habits, habit
         assert not stage.host.shared.inserts[0].stand_in_gain
     errors = [line for line in said(stage.host) if line.startswith("error")]
     assert all("plugin Habits" in line for line in errors) and "switched off" in errors[-1]
+    assert np.abs(np.hstack(stage.heard[:-1])).max() < 1.05 * level
     assert not stage.desk.get("habits.enabled") and splatter(np.hstack(stage.heard)) < 2e-3
 
 

@@ -117,6 +117,8 @@ def take_back(own: Record, clock: int, rate: float, dry_gain: float32, tracks: F
         is_in_use |= own.returns[worker].is_on != 0
     if not is_in_use:
         return stand_in.rest(own.stand_in)
+    if clock == 0:
+        stand_in.start_at(own.stand_in, MIX, dry_gain)
     has_come = _has_come(own, start, frames)
     if not has_come:
         _lose_the_return(own, rate)

@@ -51,6 +51,12 @@ def rest(own: Record) -> None:
 
 
 @exact
+def start_at(own: Record, track: int, gain: float32) -> None:
+    """Before anything is heard, when even the first answer may be missed."""
+    own.gain_less_one[track] = gain - ONE
+
+
+@exact
 def conceal(own: Record, rate: float) -> None:
     own.lost_at = own.position
     own.conceal_frames = int(_CONCEAL_S * rate)
