@@ -21,6 +21,7 @@ _TOPICS = {
     "pieces": "the kit pieces as stems and as knobs, on kits not trained on (needs --corpus)",
     "stored": "dictionaries that releases learned, beside a checkout of one (--release)",
     "slowing": "whether hits stay whole and in time when the player changes speed",
+    "player": "under JACK: how soon a slowed song answers, and gaps while its knobs move",
     "soundcheck": "rtsep learn on each song's first half, measured on its second",
     "rehearsal": "the same with --songs, from the finished first half",
     "methods": "the papers' methods, and their claims (libnmfd too, with --libnmfd)",

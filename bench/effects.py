@@ -79,7 +79,7 @@ def _empty_rack_microseconds() -> float:
 
 
 @contextmanager
-def _server(name: str, period: int) -> Iterator[Server]:
+def server_of(name: str, period: int) -> Iterator[Server]:
     server = Server(name)
     with mock.patch.object(rig, "PERIOD", period):
         server.start()
@@ -92,7 +92,7 @@ def _server(name: str, period: int) -> Iterator[Server]:
 @contextmanager
 def _show(preset: Path | str, period: int = 128) -> Iterator[tuple[Host, Any]]:
     with (
-        _server("effects", period) as server,
+        server_of("effects", period) as server,
         mock.patch.dict(os.environ, server.environment),
         patchbay(server) as bay,
     ):
@@ -117,9 +117,9 @@ def _delay(folder: Path, period: int) -> list[int]:
 def _misses(folder: Path, minutes: float, is_busy: bool) -> list[Any]:
     """Nothing but `system` plays on either server."""
     with ExitStack() as stack:
-        bare = stack.enter_context(soak.pass_through(stack.enter_context(_server("bare", 128))))
+        bare = stack.enter_context(soak.pass_through(stack.enter_context(server_of("bare", 128))))
         stack.enter_context(
-            mock.patch.dict(os.environ, stack.enter_context(_server("own", 128)).environment)
+            mock.patch.dict(os.environ, stack.enter_context(server_of("own", 128)).environment)
         )
         devices.release()
         stack.callback(devices.release)

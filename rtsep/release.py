@@ -1,6 +1,6 @@
 """python -m rtsep.release [FOLDER]: builds the release wheels, from a checkout. Not for users.
 
-There is one for each of the plugin's targets, which carries the compiled engine and callback, and a
+There is one for each of the plugin's targets, which carries all the compiled code, and a
 plain one for every other system.
 """
 
@@ -15,6 +15,7 @@ from hatchling.builders.wheel import WheelBuilder
 from rtsep.dsp.base import builds, native, processors
 from rtsep.dsp.core import ENGINE
 from rtsep.live.audio.shared import CALLBACK
+from rtsep.offline.compiled import KERNELS
 from rtsep.plugin.targets import TARGETS, Target
 
 _ROOT = Path(__file__).parents[1]
@@ -46,7 +47,7 @@ def _compiled(target: Target, folder: Path) -> Iterator[Path]:
     for each in [each for each in target.instructions if each.features] or target.instructions:
         features = ",".join(f"+{feature}" for feature in each.features)
         machine = processors.machine(processors.Processor(triple, each.cpu, features))
-        for module in (ENGINE, CALLBACK):
+        for module in (ENGINE, CALLBACK, KERNELS):
             code = processors.object_code(native.bitcode(module), machine)
             name = builds.prebuilt_name(
                 module, _PLATFORMS[target.system], architecture, each.features

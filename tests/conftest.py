@@ -12,6 +12,7 @@ from rtsep import cli as commands
 from rtsep.dsp.base import native
 from rtsep.dsp.core import ENGINE
 from rtsep.live.audio.shared import CALLBACK
+from rtsep.offline.compiled import KERNELS
 from tests.support import ROOT, ZAM, music, require
 
 pytest_plugins = ["tests.jack_fixtures"]
@@ -42,7 +43,7 @@ def pytest_configure(config):
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
     """Compile once, before the workers would each do so."""
-    for module in (ENGINE, CALLBACK):
+    for module in (ENGINE, CALLBACK, KERNELS):
         native.build(module)
 
 

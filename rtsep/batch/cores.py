@@ -1,28 +1,21 @@
-"""A second thread for a job that has the machine to itself."""
+"""How many threads a job may correct its segments on."""
 
 import os
 import sys
-import threading
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
 
-_in_use = threading.Lock()
+_MOST_BYTES = 2 << 30
+"""For all the corrections that one job has in hand."""
+_BYTES_EACH, _BYTES_PER_SAMPLE_RATE = 100 << 20, 1000
+"""For one of them: its networks, and its audio for each hertz of each channel."""
 
 
-def cores() -> int:
+def count() -> int:
     """Those that this process may use."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-@contextmanager
-def spare_thread() -> Iterator[Executor | None]:
-    """None where there is no second core, or another job of this process has the thread."""
-    if cores() < 2 or not _in_use.acquire(blocking=False):
-        yield None
-        return
-    try:
-        with ThreadPoolExecutor(1, "rtsep helper") as thread:
-            yield thread
-    finally:
-        _in_use.release()
+def threads(jobs: int, rate: float, channels: int) -> int:
+    """Beside the job's own, when so many jobs share the cores. One core needs none."""
+    fitting = int(_MOST_BYTES // (_BYTES_EACH + _BYTES_PER_SAMPLE_RATE * rate * channels))
+    share = count() // jobs
+    return min(share, fitting) if share > 1 else 0

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
-from rtsep.batch.helper import cores
+from rtsep.batch import cores
 from rtsep.errors import InputError
 from rtsep.offline import blas
 
@@ -15,10 +15,10 @@ def executor(jobs: int, scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler:
         with _dask(scheduler) as remote:
             yield remote
-    elif jobs == 1 or cores() == 1:
+    elif jobs == 1 or cores.count() == 1:
         yield None
     else:
-        jobs = min(jobs, cores())
+        jobs = min(jobs, cores.count())
         with (
             blas.one_thread(),  # The jobs fill the cores already.
             ThreadPoolExecutor(jobs) as pool,

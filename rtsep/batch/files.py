@@ -5,6 +5,7 @@ import logging
 import os
 import queue
 import re
+import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import replace
@@ -224,6 +225,7 @@ class Batch:
         local = executor is None or isinstance(executor, ThreadPoolExecutor)
         executor = executor if self._recipe.given.can_go_to(another_process=not local) else None
         local |= executor is None
+        at_once = min(_workers(executor), len(self.outputs))
         futures = {}
         try:
             for count, (path, outputs) in enumerate(self.outputs.items(), 1):
@@ -235,15 +237,12 @@ class Batch:
                     continue
                 progress = partial(report, path) if report and local else None
                 if executor is None or any(map(pipes.is_pipe, (path, *outputs))):
-                    yield jobs.run(self._recipe, path, outputs, progress, alone=executor is None)
+                    yield jobs.run(self._recipe, path, outputs, progress, jobs=at_once)
                 else:
                     # Another process may have another working folder.
                     there = [name if local else name.absolute() for name in (path, *outputs)]
-                    futures[
-                        executor.submit(
-                            jobs.run, self._recipe, there[0], tuple(there[1:]), progress
-                        )
-                    ] = path
+                    job = partial(jobs.run, self._recipe, there[0], tuple(there[1:]), jobs=at_once)
+                    futures[executor.submit(job, progress)] = path
             for future in _as_completed(futures):
                 path = futures[future]
                 try:
@@ -269,6 +268,11 @@ class Batch:
         if self._resume and not self.to_stdout and all(map(os.path.isfile, outputs)):
             return Outcome(path, outputs, "skipped")
         return None
+
+
+def _workers(executor: Executor | None) -> int:
+    """One that does not say is taken to fill the cores."""
+    return int(getattr(executor, "_max_workers", sys.maxsize)) if executor else 1
 
 
 def _as_completed(futures: Collection[Future[Outcome]]) -> Iterator[Future[Outcome]]:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsep.batch import effects, headroom, streaming
-from rtsep.batch.helper import spare_thread
+from rtsep.batch import cores, effects, headroom, streaming
 from rtsep.batch.streaming import AUTO
 from rtsep.control import midi_files
 from rtsep.control.midi_files import Event
@@ -123,19 +122,17 @@ def run(
     outputs: tuple[Path, ...],
     report: Report | None = None,
     *,
-    alone: bool = False,
+    jobs: int = 1,
 ) -> Outcome:
-    """Bad input fails its own job, and no other. A job that is `alone` may use two cores."""
+    """Bad input fails its own job, and no other. jobs: how many share the cores."""
     started, gain_db = time.perf_counter(), 0.0
     try:
         recipe = recipe.for_file(source)
-        can_share = alone and not recipe.method and recipe.settings.latency == OFFLINE
         with (
             pipes.received(source) as file,
             nullcontext() if recipe.method else blas.one_thread(),
-            spare_thread() if can_share else nullcontext() as helper,
         ):
-            convert = partial(_convert, recipe, outputs, report or (lambda _: None), helper)
+            convert = partial(_convert, recipe, outputs, report or (lambda _: None), jobs)
             try:
                 messages, gain_db = convert(open_audio(file, called=source))
             except Damaged as damage:
@@ -158,7 +155,7 @@ def _convert(
     recipe: Recipe,
     outputs: tuple[Path, ...],
     report: Report,
-    helper: Executor | None,
+    jobs: int,
     source: Source,
 ) -> tuple[list[str], float]:
     """Returns the messages, and the stems' gain."""
@@ -175,7 +172,7 @@ def _convert(
     gain_db = (asked_db or 0.0) if recipe.split else 0.0
     with ExitStack() as stack:
         sinks = [stack.enter_context(sink) for sink in _sinks(recipe, source, paths)]
-        results = stack.enter_context(closing(_separated(recipe, source, blocks(), report, helper)))
+        results = stack.enter_context(closing(_separated(recipe, source, blocks(), report, jobs)))
         fitted: Iterator[np.ndarray] = results
         if (
             recipe.split
@@ -247,7 +244,7 @@ def _separated(
     source: Source,
     blocks: Iterator[np.ndarray],
     report: Report,
-    helper: Executor | None,
+    jobs: int,
 ) -> Generator[np.ndarray, None, None]:
     """Blocks of (outputs, channels, frames)."""
     if recipe.method:
@@ -259,18 +256,23 @@ def _separated(
         yield from _by_method(recipe.method, np.concatenate(whole, axis=1), source.rate, report)
         report(1)
         return
-    core, worked, written = recipe.settings.file_core(source.rate, source.channels, helper), 0.0, 0
+    worked, written = 0.0, 0
 
     def add_work(frames: float) -> None:
         nonlocal worked
         worked += frames
         report(min(max(0.97 * worked, written) / max(source.frames, 1), 1))
 
-    if isinstance(core, OfflineCore):
-        core.report_to(add_work)
     with ExitStack() as stack:
+        threads, count = None, cores.threads(jobs, source.rate, source.channels)
+        if count and recipe.settings.latency == OFFLINE:
+            threads = ThreadPoolExecutor(count, "rtsep corrections")
+            stack.callback(threads.shutdown, cancel_futures=True)
+        core = recipe.settings.file_core(source.rate, source.channels, threads, count)
+        if isinstance(core, OfflineCore):
+            core.report_to(add_work)
         if recipe.pieces:
-            results = streaming.pieces(blocks, core, recipe.settings, helper)
+            results = streaming.pieces(blocks, core, recipe.settings)
         else:
             results = _with_effects(stack, recipe, source, blocks, core, lambda: add_work(0))
         for tracks in results:

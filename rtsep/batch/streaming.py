@@ -1,12 +1,10 @@
 """Streams a file's blocks through the engine, and gives them back aligned and at full length."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Executor
 
 import numpy as np
 
 from rtsep.control.settings import Settings
-from rtsep.dsp.constants import OFFLINE
 from rtsep.dsp.core import Core
 from rtsep.effects.handover import SILENT
 from rtsep.effects.streams import BUFFER_SIZE, Aligner, Stream, flush, skipping, unchanged
@@ -32,12 +30,9 @@ def stems(
     return _to_the_end(stream, blocks, core)
 
 
-def pieces(
-    blocks: Iterable[np.ndarray], core: Core, settings: Settings, helper: Executor | None
-) -> Iterator[np.ndarray]:
+def pieces(blocks: Iterable[np.ndarray], core: Core, settings: Settings) -> Iterator[np.ndarray]:
     """Blocks of (4 kit pieces and harmonic, channels, frames)."""
-    spare = None if settings.latency == OFFLINE else helper  # `offline` keeps that busy.
-    return _to_the_end(Splitter(core, settings.weights(), spare), blocks, core)
+    return _to_the_end(Splitter(core, settings.weights()), blocks, core)
 
 
 def remix(

@@ -95,14 +95,14 @@ class Settings:
     def core(self, rate: float, channels: int) -> Core:
         return new_core(rate, channels, self.latency, *self._dictionary_and_knobs())
 
-    def file_core(self, rate: float, channels: int, helper: Executor | None) -> Core:
-        """Where the delay does not matter. helper: a thread that may share the work."""
+    def file_core(self, rate: float, channels: int, threads: Executor | None, count: int) -> Core:
+        """Where the delay does not matter. threads: `count` of them, that may share the work."""
         if self.latency != OFFLINE:
             return self.core(rate, channels)
-        from rtsep.offline.pipelined import PipelinedCore
+        from rtsep.offline.core import OfflineCore
 
         check_format(rate, channels)
-        return PipelinedCore(rate, channels, *self._dictionary_and_knobs(), helper)
+        return OfflineCore(rate, channels, *self._dictionary_and_knobs(), threads, count)
 
     def weights(self) -> dict[str, np.ndarray]:
         return self._dictionary_and_knobs()[0].weights

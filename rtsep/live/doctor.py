@@ -23,6 +23,7 @@ from rtsep.live.options import Options
 from rtsep.live.ports import backends
 from rtsep.live.recorder import timecode
 from rtsep.live.ui import status
+from rtsep.offline.compiled import KERNELS
 from rtsep.store import presets, storage
 
 _LEAST_HEADROOM = 0.3
@@ -79,9 +80,10 @@ def _priority() -> Finding:
 
 
 def _cache() -> Finding:
-    for module in (ENGINE, CALLBACK):
+    modules = ENGINE, CALLBACK, KERNELS
+    for module in modules:
         native.build(module)
-    if all(map(native.on_disk, (ENGINE, CALLBACK))):
+    if all(map(native.on_disk, modules)):
         return Finding("cache", True, "warm, so nothing will be compiled at the start")
     how = "Set NUMBA_CACHE_DIR to a folder that you can write."
     return Finding("cache", False, f"it cannot be kept, so every start compiles. {how}")

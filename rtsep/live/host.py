@@ -91,7 +91,7 @@ class Host:
             self.takes.open(last_to_stop, self.moves, self._about_the_take())
             self.threads.spawn(stack, self._watch_device)
             if self.player and self.player.corrections:
-                self.threads.spawn(stack, self.player.corrections.run, wait=False)
+                self.threads.spawn(stack, self.player.corrections.jobs.run, wait=False)
             self._stack = stack.pop_all()
         return self
 

@@ -6,10 +6,10 @@ The low and the mid band both do this, each at its own rate and with its own net
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from rtsep.offline import features, similarity, stft
-from rtsep.offline.features import LEAST_POWER, level
+from rtsep.offline import compiled, features, stft
+from rtsep.offline.features import level
+from rtsep.offline.kernels.neighbours import LEAST_POWER
 from rtsep.offline.similarity import Matches
 from rtsep.offline.stft import power
 
@@ -50,7 +50,8 @@ def loudness(band: Band, mixture: np.ndarray) -> np.ndarray:
 
 def mix_down(mixture: np.ndarray) -> np.ndarray:
     """(channels,): the first principal component. A plain sum would lose what is in anti-phase."""
-    return np.linalg.eigh(mixture.astype(float) @ mixture.T)[1][:, -1].astype(np.float32)
+    exact = mixture.astype(float)
+    return np.linalg.eigh(np.vecdot(exact[:, None], exact))[1][:, -1].astype(np.float32)
 
 
 def analyse(
@@ -65,16 +66,17 @@ def analyse(
         np.arange(frames.start, frames.stop) * band.hop,
         loudness(band, mixture)[frames],
     )
-    stems = np.pad(np.stack([drums, mixture - drums]), [(0, 0), (0, 0), (0, 2 * band.size)])
-    on_every_sample = sliding_window_view(stft.padded(stems, band.size), band.size, axis=-1)
+    stems, transform = np.stack([drums, mixture - drums]), compiled.Transform(band.size)
     shape = (centres.size, band.taper.size)
-    # In memory, each feature and each candidate is in one piece, which is far quicker to write.
-    described = np.moveaxis(np.empty((features.COUNT, *shape), np.float32), 0, -1)
+    described = features.empty(*shape)  # The candidates lie as these do.
     candidates = np.moveaxis(np.empty((_CANDIDATES, len(drums), *shape), np.complex64), 0, -1)
     for batch in stft.batches(centres.size, _AT_ONCE):
-        described[batch], candidates[:, batch] = _describe(
-            band, on_every_sample, centres[batch], matches.of(batch), levels[batch]
-        )
+        own, scale = matches.of(batch), 0.5 / np.sqrt(levels[batch])
+        heard = _Heard.of(band, transform, stems, centres[batch], own, scale)
+        found, spectra = _describe(heard, own)
+        features.stack(found, described[batch])
+        for index, spectrum in enumerate(spectra):
+            np.multiply(spectrum, band.taper / scale[:, None], candidates[:, batch, :, index])
     return Analysis(described, candidates)
 
 
@@ -84,30 +86,59 @@ def correction(candidates: Any, outputs: Any) -> Any:
     return (candidates * weights).sum(-1)
 
 
-def _describe(
-    band: Band,
-    on_every_sample: np.ndarray,
-    centres: np.ndarray,
-    matches: Matches,
-    loudness: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Some frames' features and candidates. on_every_sample: (2 stems, channels, samples, size)."""
-    scale = (0.5 / np.sqrt(loudness))[:, None]
-    drums, rest = _spectra(band, on_every_sample, centres, scale)  # Each (channels, frames, bins).
-    mixture = drums + rest
-    # (2 stems, channels, frames, matches, bins)
-    neighbours = _spectra(band, on_every_sample, matches.places, scale[..., None])
-    neighbour_powers = power(neighbours).sum(axis=1)
-    weights = matches.weights()
+class _Heard(NamedTuple):
+    """Some frames, and sums over their similar moments. Spectra are (channels, frames, bins)."""
 
-    mean_drums, mean_rest = similarity.mean(weights, neighbours)
-    best_drums, best_rest = similarity.mean(matches.weights(_BEST), neighbours)
-    clean, noise = _cleanest_mixture(weights, neighbours, neighbour_powers)
+    drums: np.ndarray
+    rest: np.ndarray
+    mean_drums: np.ndarray
+    mean_rest: np.ndarray
+    best_drums: np.ndarray
+    best_rest: np.ndarray
+    clean: np.ndarray
+    """The neighbours' mixture, in which each counts most where its band happened to be quiet."""
+    drum_powers: np.ndarray
+    rest_powers: np.ndarray
+    """The means of the neighbours' own. These and the next are (frames, bins)."""
+    noise: np.ndarray
+    """The band's power that is left in `clean`."""
+
+    @classmethod
+    def of(
+        cls,
+        band: Band,
+        transform: compiled.Transform,
+        stems: np.ndarray,
+        centres: np.ndarray,
+        matches: Matches,
+        scale: np.ndarray,
+    ) -> "_Heard":
+        """stems: (drums and rest, channels, samples). scale: (frames,), for all of the spectra."""
+        places = np.column_stack([centres, matches.places])
+        weights = np.stack([matches.weights(), matches.weights(_BEST)], axis=-1)
+        spectra, (*powers, shares) = transform.sums_of_neighbours(
+            stems, band.bins.start, places, weights, scale
+        )
+        noise = matches.weights().sum(axis=1, keepdims=True) / (shares + np.float32(1e-12))
+        spectra[-1] *= noise
+        return cls._make([*spectra, *powers, noise])
+
+
+def _describe(heard: _Heard, matches: Matches) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
+    """Some frames' features and candidates."""
+    drums, rest, mixture = heard.drums, heard.rest, heard.drums + heard.rest
     room = power(mixture)
     room[..., 1:-1] += room[..., :-2] + room[..., 2:]
+    room *= _HEADROOM
     mean_drums, best_drums, clean, mean_rest, best_rest = (
-        spectrum * np.sqrt(np.minimum(_HEADROOM * room / (power(spectrum) + np.float32(1e-20)), 1))
-        for spectrum in (mean_drums, best_drums, clean, mean_rest, best_rest)
+        _limited(spectrum, room)
+        for spectrum in (
+            heard.mean_drums,
+            heard.best_drums,
+            heard.clean,
+            heard.mean_rest,
+            heard.best_rest,
+        )
     )
 
     spectra = {
@@ -123,26 +154,30 @@ def _describe(
         "clean - drums": clean - drums,
         "mean rest - rest": mean_rest - rest,
     }
-    powers = {name: power(spectrum).sum(axis=0) for name, spectrum in spectra.items()}
+    powers = {name: compiled.inner(spectrum, spectrum)[0] for name, spectrum in spectra.items()}
     found = {f"level of {name}": level(own) for name, own in powers.items()}
     # Where these stand over the means' own levels, the neighbours have cancelled each other.
-    drum_powers, rest_powers = similarity.mean(weights, neighbour_powers)
-    found["mean level of the neighbours' drums"] = level(drum_powers)
-    found["mean level of the neighbours' rest"] = level(rest_powers)
-    found["level of what is not clean"] = level(noise)
+    found["mean level of the neighbours' drums"] = level(heard.drum_powers)
+    found["mean level of the neighbours' rest"] = level(heard.rest_powers)
+    found["level of what is not clean"] = level(heard.noise)
     for one, other in _COHERENCES:
-        product = 2 * (spectra[one] * spectra[other].conj()).sum(axis=0)
-        coherence = product / (powers[one] + powers[other] + LEAST_POWER)
-        found[f"{one} against {other}, real"] = coherence.real
-        found[f"{one} against {other}, imaginary"] = coherence.imag
+        coherence = compiled.inner(spectra[one], spectra[other])
+        coherence *= 2 / (powers[one] + powers[other] + LEAST_POWER)
+        found[f"{one} against {other}, real"] = coherence[0]
+        found[f"{one} against {other}, imaginary"] = coherence[1]
     found["best score"] = 2 * matches.scores[:, :1]
     found["fourth score"] = 2 * matches.scores[:, _BEST - 1 : _BEST]
     found["mean score"] = 2 * matches.scores.mean(axis=1, keepdims=True)
-    found["concentration of the weights"] = 2 * np.square(weights).sum(axis=1, keepdims=True)
+    found["concentration of the weights"] = 2 * np.square(matches.weights()).sum(1, keepdims=True)
 
     candidates = [drums, rest, spectra["mean drums - drums"], best_drums - drums]
     candidates += [spectra["clean - drums"], mean_rest, best_rest]
-    return features.stacked(found), np.moveaxis(np.array(candidates) * (band.taper / scale), 0, -1)
+    return found, candidates
+
+
+def _limited(spectrum: np.ndarray, most_power: np.ndarray) -> np.ndarray:
+    gains = np.sqrt(np.minimum(most_power / (power(spectrum) + np.float32(1e-20)), 1))
+    return np.asarray(spectrum * gains)
 
 
 _COHERENCES = (
@@ -158,38 +193,6 @@ _COHERENCES = (
     ("mean rest", "mean drums"),
     ("mean drums - drums", "rest"),
 )
-
-
-def _cleanest_mixture(
-    weights: np.ndarray, neighbours: np.ndarray, powers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The neighbours' mixture, each bin weighed by the inverse of the band's power in it.
-
-    So a match counts most where its band happened to be quiet. Returns that mean, as (channels,
-    frames, bins), and the band's power that is left. powers: (2 stems, frames, matches, bins).
-    """
-    drums, rest = powers
-    noise = rest + 0.03 * drums + LEAST_POWER  # No match is trusted to better than 15 dB.
-    noise[..., 1:] += 0.5 * rest[..., :-1]  # A partial spreads into the bins beside it.
-    noise[..., :-1] += 0.5 * rest[..., 1:]
-    shares = weights[..., None] / noise
-    left = weights.sum(axis=1, keepdims=True) / (shares.sum(axis=1) + np.float32(1e-12))
-    shares *= left[:, None]
-    return (shares * (neighbours[0] + neighbours[1])).sum(axis=-2), left
-
-
-def _spectra(
-    band: Band, on_every_sample: np.ndarray, centres: np.ndarray, scale: np.ndarray
-) -> np.ndarray:
-    """A centre may lie between two samples."""
-    nearest = np.rint(centres).astype(int)
-    frames = on_every_sample[:, :, nearest]
-    frames *= stft.window(band.size)
-    if centres.dtype.kind == "f":
-        bins = np.arange(band.bins.start, band.bins.stop, dtype=np.float32)
-        turns = (2 * np.pi / band.size * (centres - nearest)).astype(np.float32)[..., None] * bins
-        scale = scale * (np.cos(turns) + 1j * np.sin(turns))
-    return np.multiply(np.fft.rfft(frames, norm="ortho")[..., band.bins], scale, order="C")
 
 
 def synthesise(band: Band, spectra: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The hosts' interface, with a delay long enough to hear much of the song around each moment."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,10 +11,10 @@ from rtsep.dsp.core import Core, Weights, as_float32
 from rtsep.dsp.knobs import KNOBS, Role, named
 from rtsep.dsp.model.nmf import REFRESH_STEPS
 from rtsep.dsp.synthesis.faders import ROUNDING
-from rtsep.offline import segments, studio_pass
-from rtsep.offline.correction import Correction
+from rtsep.offline import studio_pass
 from rtsep.offline.paged_audio import PagedAudio
-from rtsep.offline.segments import Segment, Shaping
+from rtsep.offline.scheduler import Key, Made, Scheduler
+from rtsep.offline.segments import Shaping
 from rtsep.offline.studio_pass import StudioPass
 
 _RAMP_S = 0.02
@@ -34,8 +35,18 @@ class OfflineCore(Core):
     """
 
     def __init__(
-        self, sample_rate: float, channels: int, dictionary: Dictionary, knobs: Mapping[str, float]
+        self,
+        sample_rate: float,
+        channels: int,
+        dictionary: Dictionary,
+        knobs: Mapping[str, float],
+        threads: Executor | None = None,
+        ahead: int = 0,
     ) -> None:
+        """ahead: it takes its input so many segments earlier, for the `threads` to work on them.
+        That changes no sample."""
+        self._threads = threads
+        self._ahead = ahead
         self._dictionary = self._first_dictionary = dictionary
         self._report: Callable[[float], None] = lambda _frames: None
         super().__init__(sample_rate, channels, "studio", None, knobs)
@@ -43,7 +54,8 @@ class OfflineCore(Core):
 
     @property
     def latency_samples(self) -> int:
-        return (studio_pass.SEGMENT + studio_pass.CONTEXT) * self.step + super().latency_samples
+        steps = (1 + self._ahead) * studio_pass.SEGMENT + studio_pass.CONTEXT
+        return steps * self.step + super().latency_samples
 
     def report_to(self, report: Callable[[float], None]) -> None:
         """As `StudioPass.report`. The output comes in bursts, so it says little of the progress."""
@@ -51,6 +63,7 @@ class OfflineCore(Core):
 
     def use(self, dictionary: Any) -> None:
         self._dictionary = dictionary
+        self._corrections.drop_coming()
         if self._heard <= self.latency_samples:
             self._first_dictionary = dictionary
             self._plain = self._new_pass()
@@ -63,7 +76,7 @@ class OfflineCore(Core):
         self._heard = 0
         self._plain = self._new_pass()
         self._shaped: StudioPass | None = None
-        self._segments: dict[int, Segment] = {}
+        self._corrections: Scheduler = Scheduler(self._threads)
         self._shaping: Shaping | None = None
 
     def remix(self, block: np.ndarray) -> np.ndarray:
@@ -109,7 +122,8 @@ class OfflineCore(Core):
         self._follow_knobs(start, knobs | {"depth": knobs["depth"] - shaping.depth})
         moved, by_pieces = self._added(start, end, shaping)
         tracks = np.empty((3, self.channels, end - start), np.float32)
-        found = (self._shaped or self._plain).read(start, end)
+        found = self._plain.read(start, end)  # It keeps up, as a knob may ask for it again.
+        found = self._shaped.read(start, end) if self._shaped else found
         tracks[:2] = found[:2]
         mixture, drums, rest = tracks
         drums += moved
@@ -129,7 +143,7 @@ class OfflineCore(Core):
         if not self._shaped and (has_moved or has_new_dictionary):
             self._shaped = self._new_pass(3)
             if start:
-                self._shaped.read(start, start)  # It warms up with the knobs as they were.
+                self._shaped.skip_to(start)  # It warms up with the knobs as they were.
             if has_new_dictionary:
                 self._shaped.core.use(self._dictionary)
         if self._shaped:
@@ -145,7 +159,7 @@ class OfflineCore(Core):
             self._shaped.forget(end)
 
     def _added(self, start: int, end: int, wanted: Shaping) -> np.ndarray:
-        """As `segments.added`, with a crossfade as the knobs move."""
+        """As `Scheduler.added`, with a crossfade as the knobs move."""
         before = self._shaping or wanted
         ramp_frames = _RAMP_S * self.sample_rate * np.abs(np.subtract(wanted, before)).max()
         if ramp_frames > end - start:
@@ -154,22 +168,21 @@ class OfflineCore(Core):
                 *(old + share * (new - old) for old, new in zip(before, wanted, strict=True))
             )
         self._shaping = wanted
-        numbers = segments.numbers(start, end, self.step)
-        self._segments = {n: own for n, own in self._segments.items() if n >= numbers[0] - 1}
-        if (before.amount or wanted.amount) and numbers[-1] not in self._segments:
-            earlier = self._segments.get(numbers[-1] - 1)
-            made = Segment(self._plain, numbers[-1], self._correct(numbers[-1]), earlier)
-            self._segments = {numbers[-1] - 1: earlier} if earlier else {}
-            self._segments[numbers[-1]] = made
-        own = [*self._segments.values()]
-        out = segments.added(own, self.channels, start, end, wanted)
+        if before.amount or wanted.amount:
+            number = start // (studio_pass.SEGMENT * self.step)
+            keys = [Key(0, number + more) for more in range(1 + self._ahead)]
+            self._corrections.want(keys, self._prepare)
+            self._corrections.wait_for(keys[0])
+        out = self._corrections.added(0, self.channels, start, end, wanted)
         if count := min(int(np.ceil(ramp_frames)), end - start):
-            old = segments.added(own, self.channels, start, start + count, before)
+            old = self._corrections.added(0, self.channels, start, start + count, before)
             out[..., :count] += (old - out[..., :count]) * np.linspace(1, 0, count + 1)[1:]
         return out
 
-    def _correct(self, number: int) -> Correction:
-        return self._plain.correction(self._dictionary.weights, number)
+    def _prepare(self, key: Key) -> Callable[[], Made]:
+        plain = self._plain
+        work = plain.work_on(self._dictionary.weights, key.number)
+        return lambda: (plain, work())
 
 
 def _change_by_pieces(tracks: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Works out what to add to the drums of one segment of a song, from all that lies around it.
 
-Audio is (channels, samples), and a whole number of `GRID_STEPS` long. The work is in two parts,
-`survey` and `correction`, so that two threads can share it.
+Audio is (channels, samples), and a whole number of `GRID_STEPS` long. The work is in two parts:
+`survey` looks at all the context, and `correction` needs only what that kept.
 """
 
 from collections.abc import Callable, Mapping
@@ -62,10 +62,8 @@ def survey(
     frames = _frames_around(segment, mixture.shape[1], hop)
     powers = high_bands.powers(mixture, drums, rate, step)
     near = slice(max(frames.start - 1, 0) * hop, frames.stop * hop)
-    low, mid = (
-        np.stack([decimated(audio, step, band) for audio in (mixture, drums)])
-        for band in (low_band.BAND, mid_band.BAND)
-    )
+    mid = np.stack([decimated(audio, step, mid_band.BAND) for audio in (mixture, drums)])
+    low = np.stack([decimated(audio, mid_band.BAND.per_step, low_band.BAND) for audio in mid])
     repeats = mid_band.repeats_in(mid[0], mid[1])
     return Survey(
         rate,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rtsep.offline.kernels.neighbours import LEAST_POWER
+
 COUNT = 40
-LEAST_POWER = np.float32(1e-5)
-"""50 dB under the music's own. It is added to every power, so noise has no say in a ratio."""
 _LIMIT = 6
 
 
@@ -24,11 +24,22 @@ def loudness(powers: np.ndarray, reach: int) -> np.ndarray:
     return np.asarray(sums / counts + 1e-18, np.float32)
 
 
-def stacked(features: dict[str, np.ndarray]) -> np.ndarray:
-    """(frames, bins, features), whose order is stored data, as dictionaries are trained on it.
+def stack(features: dict[str, np.ndarray], out: np.ndarray) -> None:
+    """Into (frames, bins, features), whose order is stored data, as dictionaries are trained on it.
 
-    A feature of a whole frame is (frames, 1). In memory they lie one after another, which is far
-    quicker to write.
+    A feature of a whole frame is (frames, 1).
     """
-    together = np.array(np.broadcast_arrays(*features.values()), np.float32)
-    return np.moveaxis(together.clip(-_LIMIT, _LIMIT, out=together), 0, -1)
+    for feature, place in zip(features.values(), np.moveaxis(out, -1, 0), strict=True):
+        np.clip(feature, -_LIMIT, _LIMIT, out=place)
+
+
+def empty(frames: int, bins: int, count: int = COUNT) -> np.ndarray:
+    """For `stack`. In memory the features lie one after another, which is far quicker to write."""
+    return np.moveaxis(np.empty((count, frames, bins), np.float32), 0, -1)
+
+
+def stacked(features: dict[str, np.ndarray]) -> np.ndarray:
+    frames, bins = np.broadcast_shapes(*map(np.shape, features.values()))
+    out = empty(frames, bins, len(features))
+    stack(features, out)
+    return out

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from rtsep.dsp.analysis.bands import EDGES_HZ
-from rtsep.offline import blending, features, low_band, similarity, stft
-from rtsep.offline.features import LEAST_POWER, level
+from rtsep.offline import blending, compiled, features, low_band, similarity, stft
+from rtsep.offline.features import level
+from rtsep.offline.kernels.neighbours import LEAST_POWER
 from rtsep.offline.repeats import Repeats
 from rtsep.offline.similarity import Matches
-from rtsep.offline.stft import power
 
 SIZE_STEPS, HOP_STEPS = 8, 4
 """23 ms every 12 ms."""
@@ -37,17 +37,18 @@ def triangles(rate: float, size: int) -> np.ndarray:
 
 def powers(mixture: np.ndarray, drums: np.ndarray, rate: float, step: int) -> np.ndarray:
     """(3, frames, bands): those of the drums and of the rest, and the product of the two."""
-    size, hop = SIZE_STEPS * step, HOP_STEPS * step
-    mixture_frames, drum_frames = (stft.framed(audio, size, hop) for audio in (mixture, drums))
-    to_bands = triangles(rate, size).T * (np.fft.rfftfreq(size, 1 / rate) < EDGES_HZ[-1])[:, None]
-    parts = []
-    for batch in stft.batches(drum_frames.shape[1], _AT_ONCE):
-        found = stft.spectra(drum_frames[:, batch])
-        rest = stft.spectra(mixture_frames[:, batch])
-        rest -= found
-        products = [power(found), power(rest), (found * rest.conj()).real]
-        parts.append(np.stack([product.sum(axis=0) @ to_bands for product in products]))
-    return np.concatenate(parts, axis=1)
+    transform, hop = compiled.Transform(SIZE_STEPS * step), HOP_STEPS * step
+    is_heard = np.fft.rfftfreq(transform.size, 1 / rate) < EDGES_HZ[-1]
+    to_bands = triangles(rate, transform.size).T * is_heard[:, None]
+    frames, parts = range(-(-mixture.shape[1] // hop) + 1), []
+    for batch in stft.batches(len(frames), _AT_ONCE):
+        # Of a few samples at a time, so that the rest is never all in memory.
+        first = max(batch.start - 1, 0)
+        near = slice(first * hop, (batch.stop + 1) * hop)
+        own = range(batch.start - first, frames[batch].stop - first)
+        by_bin = transform.powers(drums[:, near], mixture[:, near] - drums[:, near], own, hop)
+        parts.append((by_bin.reshape(-1, len(to_bands)) @ to_bands).reshape(len(own), 3, -1))
+    return np.ascontiguousarray(np.concatenate(parts).swapaxes(0, 1))
 
 
 def search(powers: np.ndarray, frames: np.ndarray, repeats: Repeats) -> Matches:
@@ -159,15 +160,11 @@ def correction(
     mixture: np.ndarray, drums: np.ndarray, gains: np.ndarray, frames: slice, rate: float, step: int
 ) -> np.ndarray:
     """(channels, samples): what the `gains` of these `frames` add, from the first one's centre."""
-    size, hop = SIZE_STEPS * step, HOP_STEPS * step
-    mixture_frames, drum_frames = (stft.framed(a, size, hop)[:, frames] for a in (mixture, drums))
+    transform, hop = compiled.Transform(SIZE_STEPS * step), HOP_STEPS * step
     out = np.zeros((len(drums), (len(gains) + 2) * hop), np.float32)
     for batch in stft.batches(len(gains), _AT_ONCE):
         of_drums, of_rest = gains[batch, :, _DRUMS], gains[batch, :, _REST]
-        whole = stft.spectra(mixture_frames[:, batch])
-        whole *= of_rest @ triangles(rate, size)
-        found = stft.spectra(drum_frames[:, batch])
-        found *= (of_drums - of_rest) @ triangles(rate, size)
-        part = stft.overlap_add(whole + found, size, hop)
-        out[:, batch.start * hop :][:, : part.shape[1]] += part
-    return out[:, size // 2 :]
+        by_bin = np.stack([of_rest, of_drums - of_rest], axis=1) @ triangles(rate, transform.size)
+        first = frames.start + batch.start
+        transform.add_filtered(mixture, drums, by_bin, first, hop, out[:, batch.start * hop :])
+    return out[:, SIZE_STEPS * step // 2 :]

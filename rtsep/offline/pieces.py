@@ -3,9 +3,7 @@
 The last piece is whatever the others leave, so the four always add up to the stem.
 """
 
-from collections import deque
 from collections.abc import Mapping
-from concurrent.futures import Executor, Future
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -61,12 +59,7 @@ class StemsAndShares:
 class Splitter:
     """A stream from (channels, samples) to the four pieces and the rest, aligned with the input."""
 
-    def __init__(
-        self, core: Core, weights: Mapping[str, np.ndarray], helper: Executor | None = None
-    ) -> None:
-        """helper: a thread that splits the drums while the caller's goes on with the engine."""
-        self._helper = helper
-        self._coming = deque[Future[np.ndarray]]()
+    def __init__(self, core: Core, weights: Mapping[str, np.ndarray]) -> None:
         self._source, self._weights, self._rate = StemsAndShares(core), weights, core.sample_rate
         self._hop = self._source.hop
         # These start `REACH` frames before the next that is due, and the stems a hop before that.
@@ -82,14 +75,9 @@ class Splitter:
             stems, shares = np.concatenate(self._stems, axis=2), np.concatenate(self._shares)
             while len(shares) >= needed:
                 due = stems[..., : (needed + 1) * self._hop], shares[:needed]
-                if self._helper:
-                    self._coming.append(self._helper.submit(self._split, *due))
-                else:
-                    out.append(self._split(*due))
+                out.append(self._split(*due))
                 stems, shares = stems[..., _FRAMES * self._hop :], shares[_FRAMES:]
             self._stems, self._shares = [stems], [shares]
-        while self._coming and (len(self._coming) > 1 or self._coming[0].done()):
-            out.append(self._coming.popleft().result())
         return np.concatenate(out, axis=2)
 
     def _split(self, stems: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -1,5 +1,4 @@
-"""The corrections of a song's segments, joined up and shaped by the knobs. Files and the player
-both read them through `added`, and differ only in when they have them worked out."""
+"""The correction of a segment, as it joins its neighbours and is shaped by the knobs."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -94,15 +93,3 @@ def numbers(start: int, end: int, step: int) -> range:
     """Of the segments that these frames lie in."""
     length, overlap = studio_pass.SEGMENT * step, studio_pass.CROSSFADE * step
     return range(max(start - overlap, 0) // length, (end - 1) // length + 1)
-
-
-def added(
-    segments: list[Segment], channels: int, start: int, end: int, shaping: Shaping
-) -> np.ndarray:
-    """As `Segment.read`, of all that are given."""
-    out = np.zeros((2, channels, end - start), np.float32)
-    for segment in segments if shaping.amount else ():
-        first, last = max(start, segment.start), min(end, segment.end)
-        if first < last:
-            out[..., first - start : last - start] += segment.read(first, last, shaping)
-    return out

@@ -1,6 +1,5 @@
 """The similarity search over a whole segment of a song: which other moments are like each one."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,9 @@ import soxr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rtsep.dsp.analysis.lowband import PER_STEP
+from rtsep.dsp.base.lanes import LANES
 from rtsep.dsp.model.similarity.history import COARSE, EMPHASIS
-from rtsep.offline import stft
+from rtsep.offline import compiled, stft
 from rtsep.offline.repeats import Repeats
 
 MATCHES = 16
@@ -21,7 +21,7 @@ _NO_MATCH = 0.01
 """The weight of silence among the matches, which is that of one with a score of 0.22."""
 _BAND_BLOCK = 8
 """In frames, 93 ms. Each block gives one candidate, so that the matches are different hits."""
-_WAVEFORMS_AT_ONCE, _BANDS_AT_ONCE = 16, 64
+_AT_ONCE = 32
 
 
 class Matches(NamedTuple):
@@ -61,18 +61,17 @@ def by_waveform(
     coarse_frames, coarse_energies = _on_every_sample(coarse, coarse_size)
     block = coarse_size // 2
     coarse_energies = coarse_energies[: len(coarse_frames) // block * block]
-    correlate = _correlator(coarse, coarse_size)
+    peaks_of = compiled.waveform_peaks(coarse, coarse_size, coarse_energies, block)
     repeats = repeats.counted_in(COARSE / PER_STEP)
 
     found = []
-    for batch in np.array_split(np.arange(centres.size), -(-centres.size // _WAVEFORMS_AT_ONCE)):
+    for batch in np.array_split(np.arange(centres.size), -(-centres.size // _AT_ONCE)):
         here = centres[batch]
         least_energy = quiet[batch, None] * np.float32(size / 2)
 
         query = coarse_frames[here // COARSE] * stft.window(coarse_size) ** 2
-        scores = coarse_energies + (coarse_energies[here // COARSE, None] + least_energy / COARSE)
-        np.divide(correlate(query)[:, : coarse_energies.size], scores, out=scores)
-        candidates = _peaks(scores, here // COARSE, block, _CANDIDATES, repeats)
+        peaks = peaks_of(query, coarse_energies[here // COARSE] + least_energy[:, 0] / COARSE)
+        candidates, _ = _best_peaks(peaks, here // COARSE, block, _CANDIDATES, repeats)
 
         first_tried = (candidates * COARSE - _SHIFTS // 2).clip(0, len(widened) - 1)
         tried = first_tried[..., None] + np.arange(_SHIFTS)  # (frames, candidates, shifts)
@@ -91,19 +90,17 @@ def by_waveform(
 
 def by_bands(magnitudes: np.ndarray, frames: np.ndarray, reach: int, repeats: Repeats) -> Matches:
     """Match some `frames` of (frames, bands), each with `reach` frames to either side of it."""
-    padded = np.pad(magnitudes, [(reach, reach + _BAND_BLOCK), (0, 0)])
-    count = (len(magnitudes) + _BAND_BLOCK) // _BAND_BLOCK * _BAND_BLOCK
+    count = len(magnitudes) + -len(magnitudes) % LANES
+    padded = np.pad(magnitudes, [(reach, reach + count - len(magnitudes)), (0, 0)])
     energies = np.convolve(np.square(padded).sum(axis=1), np.ones(2 * reach + 1, "f"), "valid")
-    found = []
-    for here in np.array_split(frames, -(-frames.size // _BANDS_AT_ONCE)):
-        products = padded[here[0] : here[-1] + 2 * reach + 1] @ padded.T
-        half_scores = np.zeros((here.size, count), np.float32)
-        for offset in range(2 * reach + 1):  # Along the diagonals, frame against frame.
-            half_scores += products[offset : offset + here.size, offset : offset + count]
-        half_scores /= energies[:count] + (energies[here, None] + np.float32(1e-24))
-        places = _peaks(half_scores, here, _BAND_BLOCK, MATCHES, repeats)
+    found, by_band = [], padded.T.copy()
+    for here in np.array_split(frames, -(-frames.size // _AT_ONCE)):
+        products = padded[here[0] : here[-1] + 2 * reach + 1] @ by_band
+        own_energies = energies[here] + np.float32(1e-24)
+        peaks = compiled.diagonal_peaks(products, energies, own_energies, _BAND_BLOCK)
+        places, half_scores = _best_peaks(peaks, here, _BAND_BLOCK, MATCHES, repeats)
         # Magnitudes are all rather alike, so a fourth power spreads the scores out.
-        scores = (2 * np.take_along_axis(half_scores, places, 1)).clip(0, 1) ** 4 * (places >= 0)
+        scores = (2 * half_scores).clip(0, 1) ** 4
         found.append(best(places.clip(0, len(magnitudes) - 1), scores, MATCHES))
     return Matches(*map(np.concatenate, zip(*found, strict=True)))
 
@@ -115,19 +112,6 @@ def _on_every_sample(audio: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarr
     return sliding_window_view(padded, size), energies
 
 
-def _correlator(audio: np.ndarray, size: int) -> Callable[[np.ndarray], np.ndarray]:
-    """From (queries, size) to their products with the frame on every sample, by overlap-save."""
-    span, hop = 8 * size, 7 * size
-    padded = stft.padded(np.pad(audio, (0, size + span)), size)
-    spectra = np.fft.rfft(sliding_window_view(padded, span)[::hop], norm="ortho")
-
-    def correlate(queries: np.ndarray) -> np.ndarray:
-        products = np.fft.rfft(queries, span).conj()[:, None] * spectra
-        return np.fft.irfft(products, norm="ortho")[..., :hop].reshape(len(queries), -1)
-
-    return correlate
-
-
 def _shifted_products(candidates: np.ndarray, queries: np.ndarray) -> np.ndarray:
     """(frames, candidates, shifts). candidates: (frames, candidates, size + shifts - 1)."""
     padded = np.pad(queries, [(0, 0), (_SHIFTS - 1, _SHIFTS - 1)])
@@ -135,35 +119,18 @@ def _shifted_products(candidates: np.ndarray, queries: np.ndarray) -> np.ndarray
     return np.asarray(candidates @ shifted.mT)
 
 
-def _peaks(
-    scores: np.ndarray, own_places: np.ndarray, block: int, count: int, repeats: Repeats
-) -> np.ndarray:
-    """(frames, count): the places of each row's best peaks, or -1 where there are too few.
-
-    scores: (frames, places), in whole blocks of a power of two. A block has one peak at most.
-    """
-    # Positive floats sort as their bits do, and the last bits can say where the largest lay.
-    tagged = scores.view(np.int32) & -block
-    tagged |= np.arange(scores.shape[1], dtype=np.int32) % block
-    while tagged.shape[1] * block > scores.shape[1]:
-        tagged = np.maximum(tagged[:, ::2], tagged[:, 1::2])
-    places = (tagged & block - 1) + np.arange(0, scores.shape[1], block, dtype=np.int32)
-    peaks = (tagged & -block).view(np.float32)
-
-    # Two peaks within half a block are one hit, and a frame must not match itself.
-    close = np.diff(places) < block // 2
-    rising = np.diff(peaks) > 0
-    peaks[:, :-1] *= ~(close & rising)
-    peaks[:, 1:] *= rising | ~close
-    peaks *= np.abs(places - own_places[:, None].astype(np.int32)) >= 3 * block // 2
-    peaks *= repeats.is_new(places, own_places)
-
+def _best_peaks(
+    found: compiled.Peaks, own_places: np.ndarray, block: int, count: int, repeats: Repeats
+) -> Matches:
+    """(frames, count), in no order. Where there are too few, the places are -1."""
+    places, peaks = found
+    is_itself = np.abs(places - own_places[:, None].astype(np.float32)) < 3 * block // 2
+    peaks[is_itself | ~repeats.is_new(places, own_places)] = 0
     if peaks.shape[1] <= count:
         places, peaks = (np.pad(array, [(0, 0), (0, count)]) for array in (places, peaks))
     chosen = np.argpartition(-peaks, count)[:, :count]
-    return np.where(
-        np.take_along_axis(peaks, chosen, 1) > 0, np.take_along_axis(places, chosen, 1), -1
-    )
+    places, peaks = (np.take_along_axis(array, chosen, 1) for array in (places, peaks))
+    return Matches(np.where(peaks > 0, places.astype(int), -1), peaks)
 
 
 def best(places: np.ndarray, scores: np.ndarray, count: int) -> Matches:

@@ -23,7 +23,7 @@ WARM_UP = 4608
 RINGING = 64
 """And it is silent after 0.2 s of silence."""
 
-_ENGINE_SHARE = 0.26
+_ENGINE_SHARE = 0.35
 """Of the time that `offline` takes."""
 _TAIL_GRIDS = 4
 """The correction's long frames reach so far past the last sound."""
@@ -48,12 +48,12 @@ class StudioPass:
         self._shares = PagedAudio(PIECES, BANDS, page=256)
         self._song = song
         self._is_finished = False
-        self._position = self._began_at = self._shares_until = 0
+        self._position = self._began_at = self._shares_until = self._sounds_until = 0
 
     def read(self, start: int, end: int) -> np.ndarray:
         """(tracks, channels, frames), in time with the song."""
         if not self._is_finished:
-            self._run(start, end)
+            self._run(end)
         return self._tracks.read(start, end)
 
     def shares(self, first: int, end: int) -> np.ndarray:
@@ -67,39 +67,50 @@ class StudioPass:
     def finish(self, start: int, end: int) -> None:
         """From now on it only gives these frames and their margins, which any thread may read."""
         margin = RINGING * self.core.step
-        self._run(start, end + margin)
+        self._run(end + margin)
         self.forget(start - margin)
         self._is_finished = True
 
-    def correction(self, weights: Mapping[str, np.ndarray], number: int) -> Correction:
-        """That of a segment, and on for a crossfade."""
-        return self.work_on(weights, number)()
+    def skip_to(self, frame: int) -> None:
+        """For a new pass. It warms up on what comes before."""
+        self._begin_at(max(frame - WARM_UP * self.core.step, 0))
+        self._run(frame)
 
     def work_on(self, weights: Mapping[str, np.ndarray], number: int) -> Callable[[], Correction]:
-        """Do the first part of the `correction`. Returns the second, which any thread may run."""
-        step, (first, end) = self.core.step, self._with_context(number)
-        tracks, start = self.read(first, end), number * SEGMENT * step - first
-        shape, grid = (
-            (self.core.channels, (SEGMENT + CROSSFADE) * step),
-            correction.GRID_STEPS * step,
-        )
-        sounds = tracks[MIX].any(axis=0)
-        length = 0
-        if sounds.any():
-            last = sounds.size - 1 - int(sounds[::-1].argmax())
-            length = min((last // grid + _TAIL_GRIDS) * grid, sounds.size)
-        if length <= start:
-            return partial(Correction, np.zeros(shape, np.float32), 1.0)
-        segment = slice(start, min(start + shape[1], length))
-        with blas.one_thread():
-            mixture, drums = tracks[MIX, :, :length], tracks[DRUMS, :, :length]
-            surveyed = correction.survey(mixture, drums, self.core.sample_rate, step, segment)
+        """Run the engine through a segment and its context. Returns the work that gives its
+        correction, and on for a crossfade. Any thread may do that, until those are forgotten."""
+        first, end = self._with_context(number)
+        self._run(end)
+        return partial(self._correction, weights, number * SEGMENT * self.core.step, first, end)
 
+    def _correction(
+        self, weights: Mapping[str, np.ndarray], start: int, first: int, end: int
+    ) -> Correction:
         def report(share: float) -> None:
-            self.report((1 - _ENGINE_SHARE) * share * (segment.stop - segment.start))
+            self.report((1 - _ENGINE_SHARE) * share * frames)
 
-        report(correction.SURVEY_SHARE)
-        return partial(_finished, weights, surveyed, shape[1], report)
+        out = np.zeros((self.core.channels, (SEGMENT + CROSSFADE) * self.core.step), np.float32)
+        with blas.one_thread():
+            if not (surveyed := self._survey(first, end, start, start + out.shape[1])):
+                return Correction(out, 1.0)
+            frames = surveyed.segment.stop - surveyed.segment.start
+            report(correction.SURVEY_SHARE)
+            out[:, :frames], trust = correction.correction(weights, surveyed, report)
+        return Correction(out, trust)
+
+    def _survey(self, first: int, end: int, start: int, stop: int) -> correction.Survey | None:
+        """Of a segment within a context. None if all is silent from the segment's start."""
+        step, tracks = self.core.step, self._tracks.read(first, end)
+        sounds, grid = tracks[MIX].any(axis=0), correction.GRID_STEPS * step
+        if not sounds.any():
+            return None
+        last = sounds.size - 1 - int(sounds[::-1].argmax())
+        length = min((last // grid + _TAIL_GRIDS) * grid, sounds.size)
+        if length <= start - first:
+            return None
+        segment = slice(start - first, min(stop - first, length))
+        mixture, drums = tracks[MIX, :, :length], tracks[DRUMS, :, :length]
+        return correction.survey(mixture, drums, self.core.sample_rate, step, segment)
 
     def _with_context(self, number: int) -> tuple[int, int]:
         """The first frame and the end of a segment with its context, up to the last sound."""
@@ -110,20 +121,35 @@ class StudioPass:
         silent_from = max(self._song.sounds_until + tail, first)
         return first, min(start + (SEGMENT + CONTEXT) * step, silent_from)
 
-    def _run(self, start: int, end: int) -> None:
-        """Separate these frames, if that is not yet done. What is far ahead is skipped to."""
+    def _begin_at(self, frame: int) -> None:
+        """Afresh, from the last refresh of the templates before it."""
+        grid, hop = REFRESH_STEPS * self.core.step, SHARE_STEPS * self.core.step
+        self.core.reset()
+        self._position = self._began_at = self._sounds_until = frame // grid * grid
+        self._shares_until = self._position // hop
+
+    def _run(self, end: int) -> None:
+        """Separate up to this frame, if that is not yet done.
+
+        A silence that is longer than the engine's memory is skipped. Where it begins again depends
+        on the song alone, and not on what was asked when.
+        """
         step, delay = self.core.step, self.core.latency_samples
-        grid, hop = REFRESH_STEPS * step, SHARE_STEPS * step
-        warm_up_from = (start - WARM_UP * step) // grid * grid
-        if self._position < warm_up_from:
-            self.core.reset()
-            self._position = self._began_at = warm_up_from
-            self._shares_until = warm_up_from // hop
+        hop = SHARE_STEPS * step
         until = min(end, self._song.sounds_until + RINGING * step) + delay
         while self._position < until:
             block = self._song.read(
                 self._position, min(until, self._position + KEPT_SHARES // 2 * hop)
             )
+            sounds = np.asarray(block.any(axis=0))
+            silent_until = self._position + (int(sounds.argmax()) if sounds.any() else sounds.size)
+            if silent_until - self._sounds_until > WARM_UP * step:
+                self._position = silent_until
+                if sounds.any():
+                    self._begin_at(silent_until)
+                continue
+            if sounds.any():
+                self._sounds_until = self._position + sounds.size - int(sounds[::-1].argmax())
             self._tracks.write(self._position - delay, self.core.separate(block)[: self._count])
             self._position += block.shape[1]
             self.report(_ENGINE_SHARE * block.shape[1])
@@ -134,14 +160,3 @@ class StudioPass:
             shares = self.core.shares(first - self._began_at // hop, end - self._began_at // hop)
             self._shares.write(first, np.moveaxis(shares, 0, -1))
             self._shares_until = end
-
-
-def _finished(
-    weights: Mapping[str, np.ndarray],
-    surveyed: correction.Survey,
-    frames: int,
-    report: Callable[[float], None],
-) -> Correction:
-    with blas.one_thread():
-        added, trust = correction.correction(weights, surveyed, report)
-    return Correction(np.pad(added, [(0, 0), (0, frames - added.shape[1])]), trust)

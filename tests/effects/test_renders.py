@@ -239,7 +239,21 @@ def test_what_is_set_in_a_plugins_window_is_saved(zam):
             wait_for(lambda: xdotool("search", "--onlyvisible", "--name", "Pedalboard").split())[0]
         )
         time.sleep(2)
-        xdotool("mousemove", "--window", window, 45, 65, "sleep", 0.3, "click", "--repeat", 8, "--delay", 200, 4)
+        xdotool(
+            "mousemove",
+            "--window",
+            window,
+            45,
+            65,
+            "sleep",
+            0.3,
+            "click",
+            "--repeat",
+            8,
+            "--delay",
+            200,
+            4,
+        )
         time.sleep(0.5)
         if picture := os.environ.get("RTSEP_SCREENSHOT"):
             subprocess.run(["import", "-window", "root", picture], env=environment)

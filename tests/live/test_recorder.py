@@ -57,7 +57,9 @@ def test_a_take_is_whole_however_the_program_ends(live, bay, long_tone, name):
     wait_for(lambda: np.count_nonzero(bay.heard()[0]) > (2.5 if name == "SIGKILL" else 0.5) * 48000)
     assert running.finish(getattr(signal, name)) == (-9 if name == "SIGKILL" else 0)
     check_take(long_tone, np.count_nonzero(bay.heard()[0]) - (96000 if name == "SIGKILL" else 255))
-    assert "rtsep preset=default" in [getattr(each, "text", "") for each in mido.MidiFile("out.mid")]
+    assert "rtsep preset=default" in [
+        getattr(each, "text", "") for each in mido.MidiFile("out.mid")
+    ]
 
 
 @pytest.mark.slow

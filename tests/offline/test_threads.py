@@ -7,10 +7,9 @@ import soundfile
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import rtsep
-from rtsep.batch import helper
+from rtsep.batch import cores
 from rtsep.offline import correction, studio_pass
 from rtsep.offline.core import OfflineCore
-from rtsep.offline.pipelined import PipelinedCore
 from rtsep.store import dictionaries
 from tests.support import mixture, read
 
@@ -52,20 +51,37 @@ def test_working_ahead_gives_the_same_samples_whatever_moves(knobs, move):
     audio = mixture(RATE, 1, 4)
     form = (RATE, 1, dictionaries.load("universal"), {"drums_db": -60} | knobs)
     plain = played(OfflineCore(*form), audio, 80000, move)
-    with ThreadPoolExecutor(1) as thread:
-        assert np.array_equal(played(PipelinedCore(*form, thread), audio, 80000, move), plain)
+    with ThreadPoolExecutor(3) as threads:
+        assert np.array_equal(played(OfflineCore(*form, threads, 3), audio, 80000, move), plain)
 
 
-def test_a_lone_job_uses_a_second_core_and_gives_the_same_stems(song, monkeypatch):
+@pytest.mark.parametrize("silences_s", [(0, 2.5), (3.2, 1.6), (0.3, 7)])
+def test_nor_does_it_matter_where_long_silences_fall(silences_s, monkeypatch):
+    monkeypatch.setattr(studio_pass, "WARM_UP", 512)
+    parts = [np.pad(mixture(RATE, 1, 0.5), [(0, 0), (int(s * RATE), 0)]) for s in silences_s]
+    form, audio = (RATE, 1, dictionaries.load("universal"), {"drums_db": -60}), np.hstack(parts)
+    plain = played(OfflineCore(*form), audio, 0, str)
+    with ThreadPoolExecutor(3) as threads:
+        assert np.array_equal(played(OfflineCore(*form, threads, 3), audio, 0, str), plain)
+    assert np.abs(plain[:, -10000:]).max() > 0.01
+
+
+def test_jobs_share_the_cores_fairly_and_within_the_cap_on_memory(monkeypatch):
+    monkeypatch.setattr(cores, "count", lambda: 64)
+    assert [cores.threads(jobs, 48000, 2) for jobs in (1, 16, 32, 33)] == [10, 4, 2, 0]
+    assert cores.threads(1, 192000, 8) == 1
+
+
+def test_a_lone_job_uses_every_core_and_gives_the_same_stems(song, monkeypatch):
     threads, correct = set(), correction.correction
 
     def noting_the_thread(*arguments):
         threads.add(threading.current_thread())
         return correct(*arguments)
 
-    def drums(folder, cores, executor=None):
+    def drums(folder, count, executor=None):
         threads.clear()
-        monkeypatch.setattr(helper, "cores", lambda: cores)
+        monkeypatch.setattr(cores, "count", lambda: count)
         (outcome,) = rtsep.split_files(song, song.with_name(folder), executor=executor)
         return read(outcome.outputs[0])
 
@@ -73,18 +89,16 @@ def test_a_lone_job_uses_a_second_core_and_gives_the_same_stems(song, monkeypatc
     on_one = drums("one", 1)
     assert threads == {threading.current_thread()}
 
-    assert np.array_equal(drums("two", 2), on_one)
-    (second,) = threads
-    assert second is not threading.current_thread()
-    assert not second.is_alive()
+    for count in (2, 5):
+        assert np.array_equal(drums(f"on {count}", count), on_one)
+        assert len(threads) > 1 and not any(thread.is_alive() for thread in threads)
 
-    with ThreadPoolExecutor(1) as pool:
-        assert np.array_equal(drums("pooled", 2, pool), on_one)
-        assert threads == {pool.submit(threading.current_thread).result()}
+    with ThreadPoolExecutor(4) as pool:  # One file leaves its other workers idle.
+        assert np.array_equal(drums("pooled", 2, pool), on_one) and len(threads) == 2
 
 
 def test_a_fault_on_the_second_thread_fails_the_job_and_leaves_no_file(song, monkeypatch):
-    monkeypatch.setattr(helper, "cores", lambda: 2)
+    monkeypatch.setattr(cores, "count", lambda: 2)
     monkeypatch.setattr(correction, "correction", lambda *_: 1 / 0)
     (outcome,) = rtsep.split_files(song, song.with_name("stems"))
     assert outcome.status == "failed"

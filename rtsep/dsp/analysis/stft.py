@@ -8,9 +8,9 @@ import numpy as np
 
 from rtsep.dsp.analysis import bands, input_buffer
 from rtsep.dsp.analysis.bands import MAX_BINS, MAX_FFT
-from rtsep.dsp.base import fft
-from rtsep.dsp.base.jit import Floats, Record, kernel, stage
-from rtsep.dsp.base.lanes import LANES, backwards, load, store
+from rtsep.dsp.base import fft, rows
+from rtsep.dsp.base.jit import Floats, Record, stage
+from rtsep.dsp.base.lanes import LANES
 from rtsep.dsp.base.maths import TINY, ZERO, fill
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import MAX_CHANNELS
@@ -18,7 +18,7 @@ from rtsep.dsp.constants import MAX_CHANNELS
 REAL, IMAGINARY = range(2)
 
 WORK = (2, 2, MAX_FFT + 5 * LANES)
-"""The shape of the FFT's scratch, which all frames share. `_untangle` writes one point past the
+"""The shape of the FFT's scratch, which all frames share. `rows.untangle` writes one point past the
 end, and the rest of the padding keeps the rows off each other's cache sets."""
 
 PLAN = record(
@@ -55,7 +55,8 @@ def analyse(own: Record, frame: Record, setup: Record, buffer: Record, work: Flo
     start = input_buffer.start_of(buffer, setup, frame.length)
     for channel in range(0, setup.channels, 2):
         side = transform_pair(frame, buffer.samples, channel, start, work)
-        _untangle(frame, work[side], own.spectrum[channel], own.spectrum[channel + 1])
+        one, other = own.spectrum[channel], own.spectrum[channel + 1]
+        rows.untangle(work[side], frame.size, 0, frame.filterbank.bins, one, other)
 
     power = own.power[: frame.filterbank.bins]
     fill(power, TINY)
@@ -78,22 +79,3 @@ def transform_pair(frame: Record, samples: Floats, channel: int, start: int, wor
             windowed[sample] = source[sample] * frame.window[sample]
         fill(windowed[frame.length : frame.size], ZERO)
     return fft.transform(work, 0, frame.size, frame.twiddles)
-
-
-@kernel
-def _untangle(frame: Record, pair: Floats, first: Floats, second: Floats) -> None:
-    """A real signal's spectrum is symmetric, which tells the two channels apart.
-
-    All three are (real and imaginary, bins). Both results are twice the channels' own spectra.
-    """
-    re, im = pair[REAL], pair[IMAGINARY]
-    re[frame.size], im[frame.size] = re[0], im[0]  # The first bin is its own mirror image.
-    for bin in range(0, frame.filterbank.bins, LANES):
-        own_re, own_im = load(re, bin), load(im, bin)
-        mirror = frame.size - bin - (LANES - 1)
-        mirror_re, mirror_im = load(re, mirror), load(im, mirror)
-        mirror_re, mirror_im = backwards(mirror_re, mirror_re), backwards(mirror_im, mirror_im)
-        store(first[REAL], bin, own_re + mirror_re)
-        store(first[IMAGINARY], bin, own_im - mirror_im)
-        store(second[REAL], bin, own_im + mirror_im)
-        store(second[IMAGINARY], bin, mirror_re - own_re)

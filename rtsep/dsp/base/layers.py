@@ -24,6 +24,9 @@ from rtsep.dsp.base.memory import floats_at
 
 LINEAR, RELU = range(2)
 """The activations."""
+TAPS = 5
+HERE, EARLIER, LATER, BELOW, ABOVE = range(TAPS)
+"""Those of a convolution in two dimensions, which lie in a cross."""
 _CELL_LIMIT = float32(50)
 """An LSTM's cell could otherwise grow for hours. tanh is flat long before this."""
 
@@ -81,6 +84,36 @@ def convolution(
     A row and its neighbours lie one after another, so together they are one input of a dense layer.
     """
     _products(padded, padded.shape[1], 1, weights, 0, out.shape[1], bias, activation, out)
+
+
+@stage
+def residual_cross(
+    x: Floats, across: int, along: int, weights: Floats, bias: Floats, out: Floats
+) -> None:
+    """`out = x + relu(taps @ weights + bias)`, for one frame of a padded image.
+
+    x, out: (bins, width), which is 6 bins or more. weights: (`TAPS`, width, width). bias: (width,).
+    The taps in time lie `across` rows away, and those in frequency `along`. It works on tiles, as
+    `_products` does, and the last one goes over some of its neighbour's rows again.
+    """
+    bins, width = x.shape
+    for tile in range(0, bins, 6):
+        first = min(tile, bins - 6) * width
+        for column in range(0, width, LANES):
+            a = b = c = d = e = f = load(bias, column)
+            for tap, away in enumerate((0 * along, -across, across, -along, along)):
+                for index in range(width):
+                    weight = load(weights, (tap * width + index) * width + column)
+                    at = first + away * width + index
+                    a = a + splat(element(x, at)) * weight
+                    b = b + splat(element(x, at + width)) * weight
+                    c = c + splat(element(x, at + 2 * width)) * weight
+                    d = d + splat(element(x, at + 3 * width)) * weight
+                    e = e + splat(element(x, at + 4 * width)) * weight
+                    f = f + splat(element(x, at + 5 * width)) * weight
+            for member, sums in ((0, a), (1, b), (2, c), (3, d), (4, e), (5, f)):
+                at = first + member * width + column
+                store(out, at, load(x, at) + positive_part(sums))
 
 
 @stage

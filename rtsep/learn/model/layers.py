@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from rtsep.offline.cnn import ABOVE, BELOW, EARLIER, HERE, LATER, TAPS
+from rtsep.dsp.base.layers import ABOVE, BELOW, EARLIER, HERE, LATER, TAPS
 
 
 @cache

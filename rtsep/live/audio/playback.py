@@ -1,7 +1,7 @@
 """Plays what the player has put in its ring buffer, in place of the device's input.
 
 The ring has four groups of rows, each with one for every channel: the engine's input, and then what
-is added to each of the engine's three tracks. `player/player.py` says what it puts in which.
+is added to each of the engine's three tracks. `player/runs.py` says what it puts in which.
 """
 
 import numpy as np

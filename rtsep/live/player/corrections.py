@@ -2,24 +2,25 @@
 
 import queue
 import threading
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
 from contextlib import suppress
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from rtsep.control.desk import Desk
+from rtsep.dsp.base import native
 from rtsep.dsp.core import Core
 from rtsep.errors import InputError
 from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist
 from rtsep.live.player.song import Song
 from rtsep.offline import segments, studio_pass
-from rtsep.offline.segments import Segment, Shaping
+from rtsep.offline.compiled import KERNELS
+from rtsep.offline.scheduler import Key, Made, Scheduler
+from rtsep.offline.segments import Shaping
 from rtsep.store.dictionaries import Dictionary
-
-
-class _Segment(NamedTuple):
-    song: int
-    number: int
 
 
 class _Reader:
@@ -32,71 +33,18 @@ class _Reader:
         return self._song.read(start, end - start)
 
 
-class Corrections:
-    """`run` has a thread of its own, and all else belongs to the player's. Nothing waits for it:
-    a segment that is not ready plays as `studio` separates it."""
+class Jobs(Executor):
+    """Work for one of the host's threads, which calls `run`."""
 
-    def __init__(self, setlist: Setlist, desk: Desk) -> None:
-        self._setlist, self._desk = setlist, desk
-        self._length = studio_pass.SEGMENT * desk.core.step
-        self._dictionary = desk.loaded.dictionary
-        self._ready: dict[_Segment, Segment | None] = {}
-        self._missed: set[_Segment] = set()
-        self._busy = False
-        self._reader: tuple[int, _Reader] | None = None
-        self._jobs: queue.SimpleQueue[tuple[_Segment, Dictionary]] = queue.SimpleQueue()
-        self._done: queue.SimpleQueue[tuple[_Segment, Dictionary, Segment | None]] = (
+    def __init__(self) -> None:
+        self._waiting: queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]]] = (
             queue.SimpleQueue()
         )
 
-    def read(self, place: Place, frames: int, shaping: Shaping) -> np.ndarray:
-        """As `segments.added`. It fades at the song's ends, as the song itself may not."""
-        core, start, end = self._desk.core, place.frame, place.frame + frames
-        wanted = [_Segment(place.song, n) for n in segments.numbers(start, end, core.step)]
-        self._missed.update(each for each in wanted if each not in self._ready)
-        ready = [own for each in wanted if (own := self._ready.get(each))]
-        out = segments.added(ready, core.channels, start, end, shaping)
-        seam, length = SEAM_S * core.sample_rate, self._setlist.frames.get(place.song, end)
-        if start < seam or end > length - seam:
-            positions = np.arange(start, end)
-            out *= (np.minimum(positions, length - positions) / seam).clip(0, 1)
-        return out
-
-    def covers(self, place: Place) -> bool:
-        return bool(self._ready.get(_Segment(place.song, max(place.frame, 0) // self._length)))
-
-    def update(self, heard: Place, loop: Loop | None) -> bool:
-        """Take what is done, and ask for more. True if what has been read is now out of date."""
-        stale, wanted = False, self._wanted(heard, loop)
-        if not self._dictionary.equals(self._desk.loaded.dictionary):
-            stale, self._ready = bool(self._ready), {}
-        self._dictionary = self._desk.loaded.dictionary
-        with suppress(queue.Empty):
-            segment, dictionary, made = self._done.get_nowait()
-            self._busy = False
-            if dictionary.equals(self._dictionary):
-                self._ready[segment] = made
-                stale |= segment in self._missed
-                self._missed.discard(segment)
-        kept = [*wanted, _Segment(heard.song, wanted[0].number - 1)]
-        self._ready = {segment: self._ready[segment] for segment in self._ready.keys() & kept}
-        if not self._busy and (missing := [one for one in wanted if one not in self._ready]):
-            self._busy = True
-            self._jobs.put((missing[0], self._dictionary))
-        return stale
-
-    def _wanted(self, heard: Place, loop: Loop | None) -> list[_Segment]:
-        """The one that is heard, and those that may follow it."""
-        now = _Segment(heard.song, heard.frame // self._length)
-        wanted = [now]
-        if (now.number + 1) * self._length < self._setlist.frames.get(heard.song, 0):
-            wanted.append(_Segment(now.song, now.number + 1))
-        if loop:
-            wanted.append(_Segment(loop.song, loop.start // self._length))
-        near_end = (now.number + 2) * self._length >= self._setlist.frames.get(heard.song, 0)
-        if near_end and heard.song + 1 < len(self._setlist.paths):
-            wanted.append(_Segment(heard.song + 1, 0))
-        return wanted
+    def submit(self, work: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        self._waiting.put((future, partial(work, *arguments, **named)))
+        return future
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -104,22 +52,78 @@ class Corrections:
 
     def work(self, wait_s: float) -> None:
         with suppress(queue.Empty):
-            segment, dictionary = self._jobs.get(timeout=wait_s)
-            made: Segment | None
-            try:
-                made = self._correction(segment, dictionary)
-            except InputError:  # The setlist says what is wrong with a song.
-                made = None
-            self._done.put((segment, dictionary, made))
+            future, work = self._waiting.get(timeout=wait_s)
+            if future.set_running_or_notify_cancel():
+                future.set_result(work())
 
-    def _correction(self, segment: _Segment, dictionary: Dictionary) -> Segment:
-        if not self._reader or self._reader[0] != segment.song:
-            self._reader = segment.song, _Reader(self._setlist.another(segment.song))
-        live = self._desk.core
-        core = Core(live.sample_rate, live.channels, "studio", dictionary, {})
-        studio = studio_pass.StudioPass(core, self._reader[1])
-        correction = studio.correction(dictionary.weights, segment.number)
-        earlier = self._ready.get(segment._replace(number=segment.number - 1))
-        made = Segment(studio, segment.number, correction, earlier)
-        studio.finish(made.start, made.end)
-        return made
+
+class Corrections:
+    """It belongs to the player's thread, but for `_correct`. Nothing waits for that: a segment that
+    is not ready plays as `studio` separates it."""
+
+    def __init__(self, setlist: Setlist, desk: Desk) -> None:
+        native.library(KERNELS)  # To compile them later would starve the player.
+        self.jobs = Jobs()
+        self._setlist = setlist
+        self._desk = desk
+        self._length = studio_pass.SEGMENT * desk.core.step
+        self._dictionary = desk.loaded.dictionary
+        self._scheduler = Scheduler(self.jobs)
+        self._missed: set[Key] = set()
+        self._reader: tuple[int, _Reader] | None = None
+
+    def read(self, place: Place, frames: int, shaping: Shaping) -> np.ndarray:
+        """As `Scheduler.added`. It fades at the song's ends, as the song itself may not."""
+        core, start, end = self._desk.core, place.frame, place.frame + frames
+        wanted = {Key(place.song, number) for number in segments.numbers(start, end, core.step)}
+        self._missed |= wanted - self._scheduler.ready.keys()
+        out = self._scheduler.added(place.song, core.channels, start, end, shaping)
+        seam, length = SEAM_S * core.sample_rate, self._setlist.frames.get(place.song, end)
+        if start < seam or end > length - seam:
+            positions = np.arange(start, end)
+            out *= (np.minimum(positions, length - positions) / seam).clip(0, 1)
+        return out
+
+    def covers(self, place: Place) -> bool:
+        key = Key(place.song, max(place.frame, 0) // self._length)
+        return bool(self._scheduler.ready.get(key))
+
+    def update(self, heard: Place, loop: Loop | None) -> bool:
+        """Take what is done, and ask for more. True if what has been read is now out of date."""
+        scheduler, stale = self._scheduler, False
+        if not self._dictionary.equals(self._desk.loaded.dictionary):
+            stale = bool(scheduler.ready)
+            scheduler.ready.clear()
+            scheduler.drop_coming()
+        self._dictionary = self._desk.loaded.dictionary
+        late = self._missed.intersection(scheduler.collect())
+        self._missed -= late
+        wanted = self._wanted(heard, loop)
+        scheduler.want(wanted, lambda key: partial(self._correct, key, self._dictionary))
+        return stale or bool(late)
+
+    def _wanted(self, heard: Place, loop: Loop | None) -> list[Key]:
+        """The one that is heard, and those that may follow it."""
+        now = Key(heard.song, heard.frame // self._length)
+        wanted = [now]
+        if (now.number + 1) * self._length < self._setlist.frames.get(heard.song, 0):
+            wanted.append(Key(now.song, now.number + 1))
+        if loop:
+            wanted.append(Key(loop.song, loop.start // self._length))
+        near_end = (now.number + 2) * self._length >= self._setlist.frames.get(heard.song, 0)
+        if near_end and heard.song + 1 < len(self._setlist.paths):
+            wanted.append(Key(heard.song + 1, 0))
+        return wanted
+
+    def _correct(self, key: Key, dictionary: Dictionary) -> Made:
+        live, start = self._desk.core, key.number * self._length
+        with suppress(InputError):  # The setlist says what is wrong with a song.
+            if not self._reader or self._reader[0] != key.song:
+                self._reader = key.song, _Reader(self._setlist.another(key.song))
+            core = Core(live.sample_rate, live.channels, "studio", dictionary, {})
+            studio = studio_pass.StudioPass(core, self._reader[1])
+            studio.skip_to(start - studio_pass.CONTEXT * core.step)
+            correction = studio.work_on(dictionary.weights, key.number)()
+            studio.finish(start, start + correction.audio.shape[1])
+            return studio, correction
+        return None

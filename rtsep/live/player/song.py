@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable, Generator
 
 import numpy as np
-import soxr
 
 from rtsep.media.reading import Source
+from rtsep.media.resampling import Resampler
 
 _KEPT_S = 180
 """How far back a loop or a seek can go before the file must be decoded again."""
@@ -16,7 +16,8 @@ _NEAR_S = 10
 
 class Song:
     def __init__(self, source: Source, channels: list[int], rate: int) -> None:
-        self._source, self._rate = source, rate
+        self._source = source
+        self._rate = rate
         self._mixing = _mixing(source.channels, channels)
         self.frames = round(source.frames * rate / source.rate)
         self._sound_from = 0
@@ -60,13 +61,9 @@ def _converted(
         mixing @ np.nan_to_num(block, posinf=0, neginf=0)
         for block in source.blocks(second * source.rate)
     )
-    if source.rate == rate:
-        yield from blocks
-        return
-    resampler = soxr.ResampleStream(source.rate, rate, len(mixing))
-    for block in blocks:
-        yield resampler.resample_chunk(block.T.copy()).T
-    yield resampler.resample_chunk(np.zeros((0, len(mixing)), np.float32), last=True).T
+    resampler = Resampler(source.rate, rate, len(mixing))
+    yield from map(resampler, blocks)
+    yield resampler.rest()
 
 
 def _mixing(own: int, channels: list[int]) -> np.ndarray:

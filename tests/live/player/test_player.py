@@ -8,14 +8,14 @@ import soxr
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
 from rtsep import InputError, Separator
-from rtsep.live.player import playlists
+from rtsep.live.player import playlists, runs
 from rtsep.live.player.song import Song
 from rtsep.live.ui import status
 from rtsep.media.reading import open_audio
 from rtsep.metrics import sdr_db
 from rtsep.offline import correction
 from rtsep.store.commands import Command
-from tests.live.deck import play, write
+from tests.live.deck import play, turn, write
 from tests.support import mixture, one_error, splatter, tone
 
 
@@ -43,7 +43,7 @@ def correct(host):
     """The corrections' thread gets its turns, until nothing is left to do."""
     for _ in range(3):
         host.player.serve(0)
-        host.player.corrections.work(0)
+        host.player.corrections.jobs.work(0)
 
 
 @pytest.mark.slow
@@ -111,7 +111,7 @@ def test_a_slowed_song_is_corrected_too_and_a_named_latency_is_not(deck):
     song = write("a.wav", mixture(48000, 2, 3))
     corrected, plain = (deck(song, speed=0.7, harmonic_db=-60) for _ in range(2))
     correct(corrected)
-    plain.player._splice(None)  # So that both are stretched by the same grains.
+    plain.player._plan(None)  # So that both are stretched by the same grains.
     assert 3 < sdr_db(play(plain, 2), play(corrected, 2)) < 40
     for named in ({"latency": "studio"}, {"preset": "in-ear"}):
         assert deck(song, **named).player.corrections is None
@@ -135,8 +135,8 @@ def test_start_and_loop_are_exact(deck):
     host = deck(write("a.wav", music), start="0.25", loop="0:00.5-0:01")
     out = play(host, 2)[:, host.core.latency_samples :]
     assert np.allclose(out[:, 1000:36000], music[:, 13000:48000], atol=1e-9)
-    for turn in (36000, 60000):
-        assert np.allclose(out[:, turn + 1000 : turn + 24000], music[:, 25000:48000], atol=1e-9)
+    for lap in (36000, 60000):
+        assert np.allclose(out[:, lap + 1000 : lap + 24000], music[:, 25000:48000], atol=1e-9)
 
 
 @pytest.mark.parametrize("speed", [0.5, 0.7, 1.5])
@@ -208,9 +208,33 @@ def test_after_a_jump_while_paused_nothing_of_the_old_place_is_heard(deck, speed
 def test_a_splice_in_the_last_moments_does_not_put_off_the_end(deck):
     host = deck(write("a.wav", tone(223, seconds=0.4)))
     play(host, 0.2)
-    host.player._splice(None)
+    host.player._plan(None)
     play(host, 0.4)
     assert host.finished and not host.shared.playback.starved_frames
+
+
+@pytest.mark.slow
+def test_on_a_slow_machine_moving_knobs_leave_no_gap_and_a_jump_shows_at_once(deck, monkeypatch):
+    def slowly(*arguments):
+        """The callback plays 0.4 s while each piece is made."""
+        for piece in stretched(*arguments):
+            turn(host, np.zeros((19200, 2), np.float32))
+            places.append(host.player.place.frame / 48000)
+            yield piece
+
+    host = deck(write("a.wav", np.tile(mixture(48000, 2, 10), 3)), speed=0.7)
+    places, stretched = [], runs.stretched
+    play(host, 0.3)
+    monkeypatch.setattr(runs, "stretched", slowly)
+    for move in range(12):
+        host.desk.set("kick_db", -1 - move)
+        play(host, 0.01)
+    assert len(host.player._runs) > 3
+    host.desk.command("seek", 20)
+    places.clear()
+    play(host, 0.05)
+    assert places[0] == 20 and 20 < host.player.place.frame / 48000 < 22
+    assert not host.shared.playback.starved_frames
 
 
 def test_a_footswitch_sets_the_loop_and_clearing_it_leaves_no_seam(deck):

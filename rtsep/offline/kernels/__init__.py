@@ -1,0 +1,1 @@
+"""The inner loops of the offline correction. `offline/compiled.py` is how Python calls them."""
