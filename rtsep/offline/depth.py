@@ -5,8 +5,9 @@ import numpy as np
 from rtsep.offline import stft
 
 FRAME_STEPS, HOP_STEPS = 16, 4
-_MOST_WEIGHT = 256
-"""At a depth of 1, the drums' power counts so many times against the harmonic stem's."""
+_MOST_WEIGHT = 1024
+"""At a depth of 1, the drums' power counts so many times against the harmonic stem's. On held-out
+music that takes as much from the band as the streaming form does at the same depth."""
 _BINS_AROUND = 2
 
 

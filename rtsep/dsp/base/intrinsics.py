@@ -139,6 +139,10 @@ def add_pair_products(
     return _integers(_integers, weights, types.intp, inputs, types.intp), emit
 
 
+def integer_sum(_context: Any, _a: Any, _b: Any) -> Any:
+    return _integers(_integers, _integers), lambda _c, builder, _s, args: builder.add(*args)
+
+
 def as_floats(_context: Any, _sums: Any) -> Any:
     return _lanes(_integers), lambda _c, builder, _s, args: builder.sitofp(args[0], _VECTOR)
 

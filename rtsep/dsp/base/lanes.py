@@ -139,6 +139,11 @@ def add_pair_products(
 
 
 @primitive
+def integer_sum(a: Integers, b: Integers) -> Integers:
+    return a + b
+
+
+@primitive
 def as_floats(sums: Integers) -> Lanes:
     return sums.astype(float32)
 

@@ -231,14 +231,35 @@ def _products(
     out: Floats,
 ) -> None:
     """Outputs `first` to `end` of a dense layer, for each row of `out`. Input i of a row is
-    `x.flat[row * row_stride + i * input_stride]`.
-
-    It works on tiles of 6 rows by 16 outputs, so each weight that is loaded is used six times. With
-    AVX2 the sums take 12 of the 16 registers, and the weights and one input the others.
-    """
-    inputs, outputs = weights.shape
+    `x.flat[row * row_stride + i * input_stride]`, where one of the strides is 1."""
     for at in range(0, weights.size, LANES):  # A tile strides, which the processor cannot foresee.
         prefetch(weights, at)
+    # With a constant stride, a tile's six inputs need only one address.
+    if row_stride == 1:
+        _tiles(x, 1, input_stride, weights, first, end, bias, activation, out)
+    elif row_stride == 32:
+        _tiles(x, 32, 1, weights, first, end, bias, activation, out)
+    else:
+        _tiles(x, row_stride, 1, weights, first, end, bias, activation, out)
+
+
+@kernel
+def _tiles(
+    x: Floats,
+    row_stride: int,
+    input_stride: int,
+    weights: Floats,
+    first: int,
+    end: int,
+    bias: Floats,
+    activation: int,
+    out: Floats,
+) -> None:
+    """Each is 6 rows by 16 outputs, so each weight that is loaded is used six times.
+
+    With AVX2 the sums take 12 of the 16 registers, and the weights and one input the others.
+    """
+    inputs, outputs = weights.shape
     for row in range(0, len(out), 6):
         for column in range(first, end, LANES):
             to = row * outputs + column

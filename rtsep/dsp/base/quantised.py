@@ -19,10 +19,12 @@ from rtsep.dsp.base.lanes import (
     LANES,
     add_pair_products,
     as_floats,
+    integer_sum,
     integer_zeros,
     largest,
     load,
     maximum,
+    prefetch,
     splat,
     store,
     store_rounded,
@@ -37,6 +39,8 @@ SCRATCH = array_of(np.int16, MAX_INPUTS)
 
 _LARGEST_WEIGHT, _LARGEST_INPUT = 127, float32(32767)
 _SCALE_BYTES = 4 * LANES
+_AHEAD_BYTES = 2048
+"""How far ahead the weights are fetched. The processor's own guess stops at each page."""
 
 
 def field(shape: tuple[int, ...]) -> np.dtype:
@@ -83,12 +87,18 @@ def _add_dense(x: Floats, matrix: Bytes, scratch: NDArray[np.int16], out: Floats
     for at in range(0, inputs, LANES):
         store_rounded(scratch, at, load(x, at) / splat(unit))
 
+    floats = floats_at(matrix.ctypes.data, (matrix.size // 4,))
     for tile in range(len(matrix)):
         row = matrix[tile]
-        sums = integer_zeros()
-        for group in range(0, inputs, LANES):
-            for pair in range(LANES // 2):  # A fixed count, so that it is unrolled.
-                first = group + 2 * pair
-                sums = add_pair_products(sums, row, _SCALE_BYTES + first * LANES, scratch, first)
+        a = b = c = d = integer_zeros()  # Four sums hide the latency of each.
+        for first in range(0, inputs, 8):
+            at = _SCALE_BYTES + first * LANES
+            a = add_pair_products(a, row, at, scratch, first)
+            b = add_pair_products(b, row, at + 2 * LANES, scratch, first + 2)
+            c = add_pair_products(c, row, at + 4 * LANES, scratch, first + 4)
+            d = add_pair_products(d, row, at + 6 * LANES, scratch, first + 6)
+            prefetch(floats, (tile * len(row) + at + _AHEAD_BYTES) // 4)
+            prefetch(floats, (tile * len(row) + at + _AHEAD_BYTES) // 4 + LANES)
+        sums = integer_sum(integer_sum(a, b), integer_sum(c, d))
         scales = load(floats_at(row.ctypes.data, (LANES,)), 0) * splat(unit)
         store(out, tile * LANES, load(out, tile * LANES) + as_floats(sums) * scales)
