@@ -1,7 +1,11 @@
 """The `rtsep` command: it parses and prints, and nothing else."""
 
+import atexit
+import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -64,6 +68,21 @@ def application(command: str = "") -> Any:
     return app
 
 
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """Imports leave no garbage, and looking through their objects for some, then and again at the
+    exit, would take a fifth of a short command's time."""
+    is_first = not gc.get_freeze_count()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if is_first:
+            gc.freeze()
+            atexit.register(gc.freeze)
+        gc.enable()
+
+
 def main() -> None:
     terminal.set_up()
     signals.raise_exceptions()
@@ -72,7 +91,8 @@ def main() -> None:
         song = terminal.quoted(arguments[0])
         terminal.warn(f"error: a command comes first. For its stems, run: rtsep split {song}")
         sys.exit(2)
-    app = application(*arguments[:1])
+    with _no_collections():
+        app = application(*arguments[:1])
     try:
         app(arguments, prog_name="rtsep")
     except InputError as error:

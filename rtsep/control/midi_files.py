@@ -8,10 +8,8 @@ Moves that were not MIDI, such as keys and the knobs' starting values, are text 
 import io
 import struct
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
-
-import mido
 
 from rtsep.errors import InputError, parsing
 from rtsep.store import storage
@@ -39,6 +37,8 @@ def about(path: Path) -> dict[str, str]:
 
 
 def _all_events(path: Path) -> list[Event]:
+    import mido  # It is slow to load, and most commands read no MIDI file.
+
     data = storage.read_bytes(path, _LIMIT_MB)
     if data.startswith(b"RIFF"):  # Windows wraps MIDI files as .rmi.
         data = data[max(data.find(b"MThd"), 0) :]
@@ -70,7 +70,7 @@ def _known_chunks(data: bytes) -> bytes:
     return b"".join(kept)
 
 
-def _timed(messages: mido.MidiTrack, division: int) -> list[Event]:
+def _timed(messages: list[Any], division: int) -> list[Event]:
     """`division` is the header's: ticks in a beat or, if it is negative, SMPTE frames and ticks."""
     smpte = division < 0
     frames_per_s = {29: 30000 / 1001}.get(-(division >> 8), -(division >> 8))
@@ -102,6 +102,8 @@ class Writer:
         self.append([])
 
     def append(self, events: list[Event]) -> None:
+        import mido
+
         data, tick = b"", self._tick
         for event in events:
             wait = min(max(round(event.time_s * self._TICKS_PER_S) - tick, 0), (1 << 28) - 1)
@@ -120,6 +122,8 @@ class Writer:
 
 
 def _encoded(event: Event) -> bytes:
+    import mido
+
     if not event.setting:
         return event.message
     text = "=".join(quote(part, errors="surrogateescape") for part in event.setting)

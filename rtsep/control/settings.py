@@ -102,7 +102,8 @@ class Settings:
         from rtsep.offline.core import OfflineCore
 
         check_format(rate, channels)
-        return OfflineCore(rate, channels, *self._dictionary_and_knobs(), threads, count)
+        ahead = max(count - 1, 0)  # Beside the segment that the caller is waiting for.
+        return OfflineCore(rate, channels, *self._dictionary_and_knobs(), threads, ahead)
 
     def weights(self) -> dict[str, np.ndarray]:
         return self._dictionary_and_knobs()[0].weights

@@ -76,7 +76,7 @@ def example(dictionary: Dictionary, drums: np.ndarray, rest: np.ndarray) -> Exam
 def mid_example(dictionary: Dictionary, drums: np.ndarray, rest: np.ndarray) -> MidExample:
     band, surveyed = mid_band.BAND, _surveyed(dictionary, drums + rest)
     so_far = correction.of_low_and_high(dictionary.weights, surveyed)
-    _, analysis = correction.analyse_mid(surveyed, so_far)
+    _, analysis = correction.analyse_mid(surveyed, correction.decimated(so_far, STEP, band))
     mixture, found = surveyed.near[:, 0]
     error, whole = (_spectra(band, audio) for audio in (found + so_far[0] - drums[0], mixture))
     scale = (np.mean(stft.power(error)) + _FLOOR / 4 * np.mean(stft.power(whole)) + 1e-12) ** -0.5

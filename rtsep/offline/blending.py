@@ -83,7 +83,7 @@ def analyse(
 def correction(candidates: Any, outputs: Any) -> Any:
     """(..., frames, bins): what to add to the drums' spectra. NumPy's arrays or PyTorch's."""
     weights = outputs[..., : candidates.shape[-1]].clip(-_WEIGHT_LIMIT, _WEIGHT_LIMIT)
-    return (candidates * weights).sum(-1)
+    return sum(candidates[..., which] * weights[..., which] for which in range(_CANDIDATES))
 
 
 class _Heard(NamedTuple):

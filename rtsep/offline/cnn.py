@@ -13,11 +13,11 @@ import numpy as np
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.base.layers import TAPS
 from rtsep.offline import compiled, features, stft
-from rtsep.offline.kernels import neighbours
+from rtsep.offline.kernels import entries, neighbours
 
 LOW, HIGH, MID, KIT = ("offline_cnn", 0), ("offline_cnn", 1), ("mid_cnn", 0), ("kit_cnn", 0)
 """Each one's stage in a dictionary, and its place along the first axis of that stage's arrays."""
-FEATURES, WIDTH, OUTPUTS = features.COUNT, 32, 8
+FEATURES, WIDTH, OUTPUTS = features.COUNT, entries.WIDTH, 8
 MOST_BINS = neighbours.BINS
 DILATIONS = (1, 2, 4, 8, 1)
 """How far each layer looks to each side, in frames and in bins."""
@@ -45,17 +45,38 @@ def run(
     stage, index = which
     w = {name: weights[f"{stage}.{name}"][index] for name in WEIGHTS}
     frames, bins, _ = features.shape
-    x, spare = padded(frames, bins), padded(frames, bins)
+    image = Image(frames, bins)
     for batch in stft.batches(frames, _AT_ONCE):
-        inputs = features[batch] @ w["input_weights"] + w["input_bias"][:bins]
-        np.maximum(inputs, 0, out=x[batch, :bins])
+        inputs = features[batch].reshape(-1, features.shape[2]) @ w["input_weights"]
+        inputs = inputs.reshape(-1, bins, WIDTH) + w["input_bias"][:bins]
+        np.maximum(inputs, 0, out=image.cells[batch, :bins])
     for layer, dilation in enumerate(DILATIONS):
         own = w["conv_weights"][layer], w["frame_weights"][layer], w["conv_bias"][layer]
-        compiled.residual_convolution(x, bins, dilation, own, spare)
-        x, spare = spare, x
-    return np.asarray(x[:, :bins] @ w["output_weights"] + w["output_bias"])
+        image.convolve(dilation, own)
+    outputs = (image.cells.reshape(-1, WIDTH) @ w["output_weights"]).reshape(frames, -1, OUTPUTS)
+    return np.asarray(outputs[:, :bins] + w["output_bias"])
 
 
-def padded(frames: int, bins: int) -> np.ndarray:
-    """(frames, bins and a margin, 32) of zeros, with more on either side for the taps to reach."""
-    return np.zeros((frames + 2 * _MARGIN, bins + _MARGIN, WIDTH), np.float32)[_MARGIN:-_MARGIN]
+class Image:
+    """A layer's input, with zeros all round for the taps to reach.
+
+    The output is written over it, some frames earlier than any that is still to be read.
+    """
+
+    def __init__(self, frames: int, bins: int) -> None:
+        self._frames = frames
+        self._bins = bins
+        self._first = _MARGIN + len(DILATIONS) * (_MARGIN + 1)
+        self._all = compiled.zeros(self._first + frames + _MARGIN, bins + _MARGIN, WIDTH)
+
+    @property
+    def cells(self) -> np.ndarray:
+        """(frames, bins and a margin, 32)."""
+        return self._all[self._first :][: self._frames]
+
+    def convolve(self, dilation: int, weights: tuple[np.ndarray, ...]) -> None:
+        """`x + relu(taps @ weights + frame's mean @ frame_weights + bias)`."""
+        x = self.cells
+        self._first -= _MARGIN + 1
+        compiled.residual_convolution(x, self._bins, dilation, weights, self.cells)
+        self._all[self._first + self._frames :] = 0

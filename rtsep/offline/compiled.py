@@ -1,16 +1,17 @@
 """The offline kernels as functions of NumPy's arrays. They hold no GIL, and any thread may call."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.base import fft, native, records
+from rtsep.dsp.base import native, records
 from rtsep.dsp.base.lanes import LANES
 from rtsep.dsp.core import address_of
 from rtsep.offline import stft
-from rtsep.offline.kernels import frames, neighbours
+from rtsep.offline.kernels import entries, frames, neighbours
 from rtsep.offline.kernels.frames import THIRD
 
 KERNELS = "rtsep.offline.kernels.entries"
@@ -32,7 +33,7 @@ class Transform:
         Both are (channels, samples). at: the frames' numbers.
         """
         bins = self.size // 2 + 1
-        out = np.zeros((len(at), 3, bins + -bins % LANES), np.float32)
+        out = zeros(len(at), 3, bins + -bins % LANES)
         for pair in zip(one, other, strict=True):
             where = one.shape[1], at.start * hop, hop
             _call("powers", self.state, *pair, *where, out, len(at), out.shape[2])
@@ -89,7 +90,7 @@ class Transform:
 def inner(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """`(one * other.conj()).sum(axis=0)` of complex64, as (real and imaginary, ...)."""
     assert one.shape == other.shape and one.dtype == other.dtype == np.complex64
-    out = np.zeros((2, *one.shape[1:]), np.float32)
+    out = zeros(2, *one.shape[1:])
     _call("inner", one, other, len(one), out.size // 2, out)
     return out
 
@@ -109,13 +110,14 @@ def waveform_peaks(
     transform, hop = Transform(8 * size), 7 * size
     padded = stft.padded(np.pad(audio, (0, size + transform.size)), size)
     spans = np.lib.stride_tricks.sliding_window_view(padded, transform.size)[::hop]
-    spans = _as_rows(np.fft.fft(spans, norm="forward").conj())
-    scratch = np.zeros((2, 2 * len(spans) * hop), np.float32)
+    spans = _as_rows(np.fft.fft(spans, norm="ortho").conj())
+    scratch = zeros(2, 2 * len(spans) * hop)
 
     def peaks(queries: np.ndarray, own_energies: np.ndarray) -> Peaks:
         count = len(queries)
         even = np.arange(count + count % 2) % count
-        pairs = _as_rows(np.fft.fft(queries[even[::2]] + 1j * queries[even[1::2]], transform.size))
+        pairs = queries[even[::2]] + 1j * queries[even[1::2]]
+        pairs = _as_rows(np.fft.fft(pairs, transform.size, norm="ortho"))
         out = np.empty((2, even.size, energies.size // block), np.float32)
         given = pairs, len(pairs), spans, len(spans), hop, energies, energies.size
         own = own_energies[even]
@@ -135,7 +137,7 @@ def diagonal_peaks(
     count, length = own_energies.size, len(products) - own_energies.size + 1
     assert products.shape[1] >= energies.size + length - 1 and not energies.size % LANES
     out = np.empty((2, count, energies.size // block), np.float32)
-    scratch = np.empty(2 * energies.size, np.float32)
+    scratch = zeros(2 * energies.size)
     given = products, count, length, products.shape[1], energies, energies.size, own_energies
     _call("peaks_along_diagonals", *given, scratch, out, out.shape[2])
     return out[0], out[1]
@@ -144,13 +146,21 @@ def diagonal_peaks(
 def residual_convolution(
     x: np.ndarray, bins: int, dilation: int, weights: tuple[np.ndarray, ...], out: np.ndarray
 ) -> None:
-    """x, out: (frames, bins and their padding, width), within arrays that `cnn.padded` made.
+    """x, out: (frames, bins and their padding, width), as a `cnn.Image` lays them out.
 
     weights: those of the taps, those of a frame's mean, and the bias.
     """
     count, pitch, width = x.shape
-    scratch = np.empty((2, width), np.float32)
-    _call("residual_convolution", x, count, bins, pitch, width, dilation, *weights, scratch, out)
+    assert width == entries.WIDTH
+    own = map(_aligned, weights)
+    _call("residual_convolution", x, count, bins, pitch, dilation, *own, zeros(2, width), out)
+
+
+def zeros(*shape: int) -> np.ndarray:
+    """Floats from the start of a cache line, so that no vector of them lies across two."""
+    count = math.prod(shape)
+    room = np.zeros(count + LANES, np.float32)
+    return room[-address_of(room) % records.CACHE_LINE // 4 :][:count].reshape(shape)
 
 
 def _call(name: str, *arguments: Any) -> None:
@@ -164,9 +174,15 @@ def _address(array: np.ndarray) -> int:
     return address_of(array) if array.flags.writeable and array.size else array.ctypes.data
 
 
+def _aligned(array: np.ndarray) -> np.ndarray:
+    out = zeros(*array.shape)
+    out[...] = array
+    return out
+
+
 def _as_rows(spectra: np.ndarray) -> np.ndarray:
     """From complex (..., bins) to (..., real and imaginary, bins)."""
-    return np.stack([spectra.real, spectra.imag], axis=-2, dtype=np.float32)
+    return _aligned(np.stack([spectra.real, spectra.imag], axis=-2))
 
 
 @cache
@@ -176,7 +192,10 @@ def _planned(length: int) -> np.ndarray:
     plan["length"] = length
     plan["size"] = size = length if in_thirds else 1 << (length - 1).bit_length()
     plan["window"][:length] = stft.window(length) / (2 * np.sqrt(size))
-    fft.plan(THIRD if in_thirds else size, plan["twiddles"])
+    points = THIRD if in_thirds else size
+    angles = -2 * np.pi * np.outer(np.arange(1, 4), np.arange(points // 4)) / points
+    twiddles = _as_rows(np.exp(1j * angles))  # `fft.plan` does the same, but slowly in Python.
+    plan["twiddles"][:, : points // 4] = twiddles.reshape(6, -1)
     turns = np.outer(np.arange(3), np.arange(3 * THIRD)).reshape(3, 3, THIRD) / (3 * THIRD)
     plan["radix_3"] = _as_rows(np.exp(-2j * np.pi * turns))
     return plan

@@ -86,16 +86,20 @@ def survey(
 def correction(weights: Weights, surveyed: Survey, report: Callable[[float], None]) -> Correction:
     """report: told each part's share of the work."""
     out = of_low_and_high(weights, surveyed)
+    at_mid_rate = decimated(out, surveyed.step, mid_band.BAND)
     report(0.35)
     if weights["mid_cnn.output_weights"].any():  # An untrained one would add nothing.
-        frames, analysis = analyse_mid(surveyed, out)
-        out += _blended(weights, cnn.MID, mid_band.BAND, analysis, surveyed, frames)
+        frames, analysis = analyse_mid(surveyed, at_mid_rate)
+        blended = _blended(weights, cnn.MID, mid_band.BAND, analysis)
+        del analysis
+        _add(blended, mid_band.BAND, frames, surveyed, surveyed.step, out)
+        _add(blended, mid_band.BAND, frames, surveyed, mid_band.BAND.per_step, at_mid_rate)
     report(0.35)
-    return Correction(out, _trust(surveyed, out))
+    return Correction(out, _trust(surveyed, at_mid_rate))
 
 
 def _trust(surveyed: Survey, added: np.ndarray) -> float:
-    added = decimated(added, surveyed.step, mid_band.BAND)
+    """added: the correction, at the mid band's rate."""
     start = surveyed.segment.start // surveyed.step * mid_band.BAND.per_step
     mixture, drums = surveyed.mid[..., start : start + added.shape[1]]
     sounds = np.flatnonzero(np.abs(surveyed.low[0]).max(axis=0) > 1e-4 * np.abs(surveyed.low).max())
@@ -107,8 +111,7 @@ def _trust(surveyed: Survey, added: np.ndarray) -> float:
 def of_low_and_high(weights: Weights, surveyed: Survey) -> np.ndarray:
     """The correction but for the mid band's."""
     low, high_features = analyse(surveyed)
-    out = _blended(weights, cnn.LOW, low_band.BAND, low, surveyed, surveyed.frames(GRID_STEPS))
-
+    blended = _blended(weights, cnn.LOW, low_band.BAND, low)
     gains = high_bands.gains(cnn.run(weights, cnn.HIGH, high_features))
     frames, hop = surveyed.frames(high_bands.HOP_STEPS), high_bands.HOP_STEPS * surveyed.step
     skipped = surveyed.near_start // hop
@@ -116,7 +119,9 @@ def of_low_and_high(weights: Weights, surveyed: Survey) -> np.ndarray:
     high = high_bands.correction(
         surveyed.near[0], surveyed.near[1], gains, of_near, surveyed.rate, surveyed.step
     )
-    out += high[:, surveyed.segment.start - frames.start * hop :][:, : out.shape[1]]
+    out = high[:, surveyed.segment.start - frames.start * hop :]
+    out = out[:, : surveyed.segment.stop - surveyed.segment.start]
+    _add(blended, low_band.BAND, surveyed.frames(GRID_STEPS), surveyed, surveyed.step, out)
     return out
 
 
@@ -138,12 +143,14 @@ def analyse(surveyed: Survey) -> tuple[blending.Analysis, np.ndarray]:
 
 
 def analyse_mid(surveyed: Survey, so_far: np.ndarray) -> tuple[slice, blending.Analysis]:
-    """Its frames and their analysis, which is of the drums with the correction `so_far`."""
+    """Its frames and their analysis, which is of the drums with the correction `so_far`.
+
+    That is at the mid band's rate.
+    """
     band, (mixture, drums) = mid_band.BAND, surveyed.mid
-    added = decimated(so_far, surveyed.step, band)
     start = surveyed.segment.start // surveyed.step * band.per_step
     drums = drums.copy()
-    drums[:, start : start + added.shape[1]] += added
+    drums[:, start : start + so_far.shape[1]] += so_far
 
     frames = surveyed.frames(band.hop // band.per_step)
     steps = np.arange(frames.start, frames.stop) * (band.hop // band.per_step)
@@ -162,26 +169,27 @@ def analyse_mid(surveyed: Survey, so_far: np.ndarray) -> tuple[slice, blending.A
 
 
 def decimated(audio: np.ndarray, step: int, band: Band) -> np.ndarray:
-    return _resampled(audio, step, band.per_step)
+    return np.stack([soxr.resample(channel, step, band.per_step, "LQ") for channel in audio])
 
 
 def _blended(
-    weights: Weights,
-    which: tuple[str, int],
-    band: Band,
-    analysis: blending.Analysis,
-    surveyed: Survey,
-    frames: slice,
+    weights: Weights, which: tuple[str, int], band: Band, analysis: blending.Analysis
 ) -> np.ndarray:
-    """One band's correction of the segment, at the song's own rate."""
+    """One band's correction at its own rate, from the centre of its first frame."""
     spectra = blending.correction(analysis.candidates, cnn.run(weights, which, analysis.features))
-    audio = _resampled(blending.synthesise(band, spectra), band.per_step, surveyed.step)
-    first = surveyed.segment.start - frames.start * band.hop // band.per_step * surveyed.step
-    return audio[:, first:][:, : surveyed.segment.stop - surveyed.segment.start]
+    return blending.synthesise(band, spectra)
 
 
-def _resampled(audio: np.ndarray, old_rate: int, new_rate: int) -> np.ndarray:
-    return np.stack([soxr.resample(channel, old_rate, new_rate, "LQ") for channel in audio])
+def _add(
+    blended: np.ndarray, band: Band, frames: slice, surveyed: Survey, per_step: int, out: np.ndarray
+) -> None:
+    """To `out`, which is the segment at so many samples for each step."""
+    steps = surveyed.segment.start // surveyed.step - frames.start * band.hop // band.per_step
+    for own, channel in zip(blended, out, strict=True):
+        own = (
+            own if per_step == band.per_step else soxr.resample(own, band.per_step, per_step, "LQ")
+        )
+        channel += own[steps * per_step :][: channel.size]
 
 
 def _frames_around(segment: slice, length: int, hop: int) -> slice:

@@ -30,7 +30,8 @@ def stack(features: dict[str, np.ndarray], out: np.ndarray) -> None:
     A feature of a whole frame is (frames, 1).
     """
     for feature, place in zip(features.values(), np.moveaxis(out, -1, 0), strict=True):
-        np.clip(feature, -_LIMIT, _LIMIT, out=place)
+        place[...] = feature
+    out.clip(-_LIMIT, _LIMIT, out=out)
 
 
 def empty(frames: int, bins: int, count: int = COUNT) -> np.ndarray:

@@ -6,7 +6,7 @@ synthesised band into the drums, and they guess badly on a clip with nothing to 
 
 import numpy as np
 
-from rtsep.offline import mid_band, stft
+from rtsep.offline import compiled, mid_band
 
 _RANGE_HZ = (250, 2000)
 _FRAME = 512
@@ -26,8 +26,12 @@ def trust(tracks: np.ndarray, steps_per_s: float, context_s: float) -> float:
     """
     hz = np.fft.rfftfreq(_FRAME, 1 / (steps_per_s * mid_band.BAND.per_step))
     in_range = (_RANGE_HZ[0] <= hz) & (hz < _RANGE_HZ[1])
-    spectra = stft.spectra(stft.framed(tracks, _FRAME, _FRAME // 2))[..., in_range]
-    mixture, before, after = stft.power(spectra).sum(axis=(1, 2, 3), dtype=float)
+    transform, hop = compiled.Transform(_FRAME), _FRAME // 2
+    frames = range(tracks.shape[2] // hop + 1)
+    (mixture, before, _), (after, _, _) = (
+        transform.powers(tracks[one], tracks[1], frames, hop).sum(axis=0, dtype=float) @ in_range
+        for one in (0, 2)
+    )
     added_db = 10 * np.log10(max(after - before, 0) / (mixture + 1e-30) + 1e-9)
     by_energy = np.interp(added_db, [_TRUSTED_DB, _UNTRUSTED_DB], [1, 0])
     return float(by_energy * np.interp(context_s, [_UNTRUSTED_S, _TRUSTED_S], [0, 1]))

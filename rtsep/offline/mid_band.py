@@ -67,31 +67,36 @@ def _aligned(
     on_grid = np.rint(proposals / _GRID).astype(int).clip(0, len(spectra) - 1)
     own = centres // _GRID
 
-    # The correlation at lag n is a sum of cosines, so all the lags are one product of matrices.
-    lags = np.arange(-_REACH, _REACH + 1) / _OVERSAMPLING
+    # The correlation at lag n is a sum of cosines, which lag -n shares, less a sum of sines.
+    lags = np.arange(_REACH + 1) / _OVERSAMPLING
     angles = 2 * np.pi / BAND.size * np.arange(BAND.bins.start, BAND.bins.stop)[:, None] * lags
-    overlap = 1 - np.abs(lags) / BAND.size  # Of two windows, roughly, when one is shifted.
-    to_lags = np.stack([np.cos(angles), -np.sin(angles)], axis=1).reshape(-1, lags.size)
-    to_lags = (to_lags / np.sqrt(overlap)).astype(np.float32)
+    overlap = 1 - lags / BAND.size  # Of two windows, roughly, when one is shifted.
+    cosines, sines = np.array([np.cos(angles), np.sin(angles)] / np.sqrt(overlap), np.float32)
 
     found = []
     for batch in stft.batches(centres.size, _AT_ONCE):
         tried = on_grid[batch]
-        products = spectra[tried] * spectra[own[batch], None].conj()
-        correlations = products.view(np.float32).reshape(tried.size, -1) @ to_lags
-        peak, offset = _peak(correlations)
+        products = (spectra[tried] * spectra[own[batch], None].conj()).reshape(tried.size, -1)
+        peak, offset = _peak(products.real.copy() @ cosines, products.imag.copy() @ sines)
         scores = peak.reshape(tried.shape) / (norms[tried] * norms[own[batch], None])
-        places = tried * _GRID + (offset.reshape(tried.shape) - _REACH) / _OVERSAMPLING
+        places = tried * _GRID + offset.reshape(tried.shape) / _OVERSAMPLING
         scores *= np.abs(places - centres[batch, None]) > 2 * BAND.size
         scores *= repeats.counted_in(1 / BAND.per_step).is_new(places, centres[batch])
         found.append(_distinct(places.clip(0, drums.size - 1), scores))
     return Matches(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def _peak(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The height and the place of each row's peak, by a parabola through three points."""
-    at = rows.argmax(axis=1).clip(1, rows.shape[1] - 2)
-    before, top, after = (rows[np.arange(len(rows)), at + side] for side in (-1, 0, 1))
+def _peak(even: np.ndarray, odd: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The height and the lag of each row's peak, by a parabola through three points.
+
+    even, odd: (rows, lags from 0 on). A row is their difference, and their sum at negative lags.
+    """
+    rows, at = np.arange(len(even)), (even + np.abs(odd)).argmax(axis=1)
+    at = np.where(odd[rows, at] > 0, -at, at).clip(1 - _REACH, _REACH - 1)
+    before, top, after = (
+        even[rows, abs(lag)] - np.sign(lag, dtype=np.float32) * odd[rows, abs(lag)]
+        for lag in (at - 1, at, at + 1)
+    )
     offset = (0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-20)).clip(-0.5, 0.5)
     return top + 0.25 * (after - before) * offset, at + offset
 

@@ -37,7 +37,7 @@ class Repeats(NamedTuple):
         places: (frames, matches). own_places: (frames,).
         """
         if not self.lags.any():
-            return np.ones(places.shape, bool)
+            return np.ones((1, 1), bool)
         steps, own_steps = places * self.steps_per_place, own_places * self.steps_per_place
         own_lags = self._lags_at(own_steps)
         is_own_original = np.abs(steps - (own_steps - own_lags)[:, None]) < _SAME_MOMENT_STEPS
@@ -67,7 +67,7 @@ def find(band: np.ndarray, per_step: int) -> Repeats:
 def _likely_lags(band: np.ndarray, block: int) -> list[int]:
     """In samples: the highest peaks of the autocorrelation, one at most in a block."""
     size = 1 << (3 * band.size // 2).bit_length()
-    spectrum = np.fft.rfft(band, size)
+    spectrum = np.fft.rfft(band, size, norm="ortho")  # Unscaled, NumPy would work in doubles.
     # Past this lag, the circular correlation would wrap around.
     longest = min(size - band.size, band.size) // block * block
     products = np.fft.irfft(spectrum * spectrum.conj())[:longest]

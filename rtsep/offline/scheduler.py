@@ -65,13 +65,13 @@ class Scheduler:
         return done
 
     def added(self, song: int, channels: int, start: int, end: int, shaping: Shaping) -> np.ndarray:
-        """(2, channels, frames): as `Segment.read`, of all that are ready."""
+        """(2, channels, frames): as `Segment.add_to`, of all that are ready."""
         out = np.zeros((2, channels, end - start), np.float32)
         for key, segment in self.ready.items() if shaping.amount else ():
             if segment and key.song == song:
                 first, last = max(start, segment.start), min(end, segment.end)
                 if first < last:
-                    out[..., first - start : last - start] += segment.read(first, last, shaping)
+                    segment.add_to(out[..., first - start : last - start], first, last, shaping)
         return out
 
     def _begin(self, work: Callable[[], Made]) -> Future[Made]:

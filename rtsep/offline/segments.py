@@ -49,20 +49,18 @@ class Segment:
         self._audio = guard.applied(correction.audio, self.trust, trusted_before, step)
         self.end = self.start + self._audio.shape[1]
 
-    def read(self, start: int, end: int, shaping: Shaping) -> np.ndarray:
-        """(2, channels, frames): what goes to the drums, and what the kit's knobs add to that."""
+    def add_to(self, out: np.ndarray, start: int, end: int, shaping: Shaping) -> None:
+        """out: (2, channels, frames): what goes to the drums, and what kit knobs add to it."""
         if not shaping.piece_changes.any():
-            moved = self._moved(start, end, shaping)
-            return np.stack([moved, np.zeros_like(moved)]) * self._fades(start, end)
+            out[0] += self._moved(start, end, shaping) * self._fades(start, end)
+            return
         hop = SHARE_STEPS * self._step
         first, last = start // hop, -(-end // hop)  # The frames of the STFT around it.
         moved = self._moved((first - 1) * hop, (last + 1) * hop, shaping)
         masks = piece_masks.first_guess(self._studio.shares(first, last + 1))
         three = pieces.masked(pieces.spectra_of(moved, hop), masks, self._studio.core.sample_rate)
         both = np.stack([moved[:, hop:-hop], np.tensordot(shaping.piece_changes, three, 1)])
-        return np.asarray(
-            both[..., start - first * hop : end - first * hop] * self._fades(start, end)
-        )
+        out += both[..., start - first * hop : end - first * hop] * self._fades(start, end)
 
     def _moved(self, start: int, end: int, shaping: Shaping) -> np.ndarray:
         if not shaping.depth:

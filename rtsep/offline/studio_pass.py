@@ -89,14 +89,16 @@ class StudioPass:
         def report(share: float) -> None:
             self.report((1 - _ENGINE_SHARE) * share * frames)
 
-        out = np.zeros((self.core.channels, (SEGMENT + CROSSFADE) * self.core.step), np.float32)
+        length = (SEGMENT + CROSSFADE) * self.core.step
         with blas.one_thread():
-            if not (surveyed := self._survey(first, end, start, start + out.shape[1])):
-                return Correction(out, 1.0)
+            if not (surveyed := self._survey(first, end, start, start + length)):
+                return Correction(np.zeros((self.core.channels, length), np.float32), 1.0)
             frames = surveyed.segment.stop - surveyed.segment.start
             report(correction.SURVEY_SHARE)
-            out[:, :frames], trust = correction.correction(weights, surveyed, report)
-        return Correction(out, trust)
+            out, trust = correction.correction(weights, surveyed, report)
+        return Correction(
+            np.pad(out, [(0, 0), (0, length - frames)]) if frames < length else out, trust
+        )
 
     def _survey(self, first: int, end: int, start: int, stop: int) -> correction.Survey | None:
         """Of a segment within a context. None if all is silent from the segment's start."""

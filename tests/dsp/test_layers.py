@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from rtsep.dsp.base import layers, lowering, quantised  # noqa: F401  It lets Numba call kernels.
 from rtsep.learn.model import layers as twins
-from rtsep.offline import cnn, compiled
+from rtsep.offline import cnn
 
 
 def random(*shapes):
@@ -139,10 +139,10 @@ def test_the_offline_convolution(dilation):
         theirs = x + np.maximum(convolved.permute(1, 2, 0).numpy() + biases, 0)
         twin = twins.residual_convolution(torch.tensor(x), dilation, *tensors(*weights))
         bins = x.shape[1]
-        given, out = cnn.padded(len(x), bins), cnn.padded(len(x), bins)
-        given[:, :bins] = x
-        compiled.residual_convolution(given, bins, dilation, weights, out)
-        assert alike(out[:, :bins], theirs, twin) and not out[:, bins:].any()
+        image = cnn.Image(len(x), bins)
+        image.cells[:, :bins] = x
+        image.convolve(dilation, weights)
+        assert alike(image.cells[:, :bins], theirs, twin) and not image.cells[:, bins:].any()
 
 
 def test_the_gradients_that_are_written_by_hand():

@@ -12,6 +12,9 @@ from rtsep.dsp.base.memory import floats_at, record_at
 from rtsep.offline.kernels import frames, neighbours, peaks
 from rtsep.offline.kernels.neighbours import BINS, POWERS, SPECTRA
 
+WIDTH = 32
+"""Of the CNNs' layers."""
+
 _transform_at = record_at(frames.TRANSFORM)
 _sums_at = record_at(neighbours.SUMS)
 
@@ -166,7 +169,6 @@ def residual_convolution(
     count: int,
     bins: int,
     pitch: int,
-    width: int,
     dilation: int,
     weights_at: int,
     frame_weights_at: int,
@@ -174,16 +176,16 @@ def residual_convolution(
     scratch_at: int,
     out_at: int,
 ) -> None:
-    x, out = floats_at(x_at, (count, pitch, width)), floats_at(out_at, (count, pitch, width))
-    weights = floats_at(weights_at, (layers.TAPS, width, width))
-    frame_weights, bias = floats_at(frame_weights_at, (width, width)), floats_at(bias_at, (width,))
-    scratch = floats_at(scratch_at, (2, width))
+    x, out = floats_at(x_at, (count, pitch, WIDTH)), floats_at(out_at, (count, pitch, WIDTH))
+    weights = floats_at(weights_at, (layers.TAPS, WIDTH, WIDTH))
+    frame_weights, bias = floats_at(frame_weights_at, (WIDTH, WIDTH)), floats_at(bias_at, (WIDTH,))
+    scratch = floats_at(scratch_at, (2, WIDTH))
     mean, frame_bias = scratch[0], scratch[1]
     for frame in range(count):
         cells = x[frame, :bins]
         fill(mean, ZERO)
         for bin in range(bins):
-            rows.add_scaled(float32(1 / bins), cells[bin], mean, width)
+            rows.add_scaled(float32(1 / bins), cells[bin], mean, WIDTH)
         copy(bias, frame_bias)
         layers.add_dense(mean, frame_weights, frame_bias)
         across = dilation * pitch
