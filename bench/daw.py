@@ -177,7 +177,7 @@ def compare(home: Path, audio: np.ndarray, latency: str, kind: Format = VST3) ->
     project.reopen_and_save()
     # Ardour rolls for a few blocks before a song, and does not say how many.
     delay = rtsep.Engine(RATE, latency=latency).latency_samples
-    lengths = [256 * quarters + -delay % 256 for quarters in range(16)]
+    lengths = [256 * quarters + -delay % 256 for quarters in range(48)]
     match_db, silence = max(
         (sdr_db(expected(audio, latency, each), first), each) for each in lengths
     )

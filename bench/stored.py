@@ -21,6 +21,7 @@ _ROOT = Path(__file__).parents[1]
 _LATENCIES = {
     "0.1.0": ("monitor", "live", "studio"),
     "0.2.0": ("monitor", "live", "studio", "offline"),
+    "0.3.0": ("monitor", "live", "studio", "offline"),
 }
 _SPLIT = """
 import sys, numpy, rtsep
@@ -32,8 +33,9 @@ numpy.savez(output, *(separator.split(a, 44100).drums for a in numpy.load(mixtur
 
 def run(songs: list[Song], options: Namespace) -> None:
     release = needed(options.release, "--release").absolute()
-    has_format_2 = (release / "rtsep/lookahead").exists()
-    version = "0.2.0" if has_format_2 else "0.1.0"
+    version = "0.1.0"
+    for later, mark in (("0.2.0", "rtsep/lookahead"), ("0.3.0", "rtsep/offline/mid_band.py")):
+        version = later if (release / mark).exists() else version
     stems = [pieces.demo(), *(song.stems() for song in songs if song.rate == 44100)]
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "in.npz"), *(drums + rest for drums, rest in stems))

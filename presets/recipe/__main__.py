@@ -1,10 +1,10 @@
-"""python -m presets.recipe CORPUS WORK: fits each stage in turn, and writes the dictionaries."""
+"""python -m presets.recipe CORPUS WORK: fits each round in turn, and writes the dictionaries."""
 
 import argparse
 import sys
 from pathlib import Path
 
-from presets.recipe import corpus, stages
+from presets.recipe import corpus, rounds
 from rtsep.errors import InputError
 from rtsep.media import naming
 from rtsep.store import dictionaries
@@ -17,8 +17,8 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=Path("presets"), help="a folder")
     parser.add_argument("--songs", type=Path, help="a folder of your own finished songs")
     parser.add_argument("--multitracks", type=Path, help="one laid out as MUSDB18-HQ is")
-    parser.add_argument("--start", help="a dictionary to go on from, in place of the early stages")
-    parser.add_argument("--after", choices=stages.STAGES, help="the stage that --start stands for")
+    parser.add_argument("--start", help="a dictionary to go on from, in place of the early rounds")
+    parser.add_argument("--after", choices=rounds.ROUNDS, help="the round that --start stands for")
     parser.add_argument("--scale", type=float, default=1, help="a share of the steps, for a trial")
     options = parser.parse_args()
     try:
@@ -29,10 +29,10 @@ def main() -> None:
         if bool(options.start) != bool(options.after):
             raise InputError("--start and --after go together.")
         if options.start:
-            stages.stand_in(dictionaries.load(options.start), options.work, options.after)
+            rounds.stand_in(dictionaries.load(options.start), options.work, options.after)
         own_songs = [*naming.find([options.songs])] if options.songs else []
         gathered = corpus.gather(options.corpus, own_songs, options.multitracks)
-        stages.run(gathered, options.work, options.output, options.scale)
+        rounds.run(gathered, options.work, options.output, options.scale)
     except InputError as error:
         sys.exit(f"error: {error}")
 

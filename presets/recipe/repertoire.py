@@ -1,4 +1,4 @@
-"""The songs that a stage draws from, and those that it is scored on."""
+"""The songs that a round draws from, and those that it is scored on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -155,7 +155,10 @@ class Desk:
                 watcher(command, value)
 
     def switch(self, loaded: LoadedPreset, *, recalls_volume: bool = False) -> None:
-        """recalls_volume: the preset brings its own, up as well as down. A mute or a dim stays."""
+        """On stage the volume is carried over. In a render it shifts as the presets' own differ.
+
+        recalls_volume: the preset brings its own, up as well as down. A mute or a dim stays.
+        """
         with self.lock:
             old, self.loaded = self.loaded, loaded
             new = _controls_of(loaded, loaded.preset.knobs)
@@ -172,6 +175,7 @@ class Desk:
                 volumes_db = (each.preset.knobs[VOLUME] for each in (old, loaded))
                 new[VOLUME] = volume.shifted(self.controls[VOLUME], *volumes_db)
             self.core.use(loaded.dictionary)
+            # The effects' knobs are the new ones. The others move there, and tell the watchers.
             kept = {name: self.controls[name] for name in ON_DESK}
             self.controls = new | kept
             for name in sorted(new, key=lambda name: new[name].heard - self.get(name)):

@@ -104,7 +104,8 @@ class Mapper:
         for move in map(self._decode, messages):
             for control in self._reached(move):
                 if move and not control.binding.is_button and not control.binding.is_relative:
-                    control.position, control.waiting = _position(control, move), True
+                    control.position = _position(control, move)
+                    control.waiting = True
                 elif move and control.binding.is_button:
                     self._edge(move)
 
@@ -158,7 +159,9 @@ class Mapper:
 
     def _faded(self, control: _Physical, move: Move) -> float | None:
         """Where a fader puts its knob, or None if it has yet to reach that."""
-        binding, last, position = control.binding, control.position, _position(control, move)
+        binding = control.binding
+        last = control.position
+        position = _position(control, move)
         if position is None:
             return None
         control.position = position

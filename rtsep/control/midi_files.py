@@ -93,10 +93,14 @@ def _timed(messages: list[Any], division: int) -> list[Event]:
 class Writer:
     """Appends to a type 0 file, which is whole again after each call."""
 
-    _TICKS_PER_S, _TRACK_START, _END = 9600, 22, b"\x00\xff\x2f\x00"
+    _TICKS_PER_S = 9600
+    _TRACK_START = 22
+    _END = b"\x00\xff\x2f\x00"
 
     def __init__(self, file: io.FileIO) -> None:
-        self._file, self._tick, self._size = file, 0, 0
+        self._file = file
+        self._tick = 0
+        self._size = 0
         # At the default 120 beats a minute, a beat is half a second.
         file.write(struct.pack(">4sIHHH4sI", b"MThd", 6, 0, 1, self._TICKS_PER_S // 2, b"MTrk", 0))
         self.append([])

@@ -20,8 +20,9 @@ def teach(
 ) -> tuple[Binding, Preset | InputError]:
     """Bind the control on the desk. With it comes the saved preset, or why there is none."""
     knob, (kind, number) = listener.knob, next(iter(control.items()))
+    desk, preset = midi.desk, midi.desk.preset
     try:
-        saved = save(midi.desk.preset, knob, control)
+        saved = save(preset, knob, control)
     except InputError as error:
         if role_of(knob) is Role.EFFECT:
             raise
@@ -35,8 +36,11 @@ def teach(
             if (b.knob, b.channel, b.kind) == (knob, control["channel"], kind)
             and (b.kind == "bend" or b.number == number)
         )
-        midi.desk.loaded = midi.desk.loaded._replace(preset=saved)
-    midi.learn([binding])
+    with desk.lock:
+        if desk.preset is preset:  # Another may have taken over during the save.
+            if isinstance(result, Preset):
+                desk.loaded = desk.loaded._replace(preset=result)
+            midi.learn([binding])
     midi.mapper.overhear(listener.heard)
     return binding, result
 

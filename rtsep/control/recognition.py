@@ -19,7 +19,8 @@ class Listener:
     """One message cannot tell a fader from a button, an encoder or a 14-bit pair."""
 
     def __init__(self, knob: str) -> None:
-        self.knob, self.heard = knob, list[Sequence[int]]()
+        self.knob = knob
+        self.heard = list[Sequence[int]]()
         self._since: float | None = None
 
     def hear(self, messages: Sequence[Sequence[int]], now_s: float) -> dict[str, Any] | None:

@@ -155,7 +155,9 @@ def _songs(options: Options) -> Generator[Finding, None, list[Path]]:
     from rtsep.media.reading import open_audio
 
     troubles: list[str] = []
-    paths, good, seconds = [], [], 0.0
+    paths = []
+    good = []
+    seconds = 0.0
     try:
         paths = playlists.songs(storage.paths(options.play), troubles.append)
     except InputError as error:
@@ -196,7 +198,9 @@ def _run(options: Options, seconds: float) -> Iterator[Finding]:
     with host:
         time.sleep(0.5)  # Joining a running server is itself worth an xrun.
         late_before = _late_frames(host)
-        xruns, load, until = int(host.shared.meters.xruns), 0.0, time.monotonic() + seconds
+        xruns = int(host.shared.meters.xruns)
+        load = 0.0
+        until = time.monotonic() + seconds
         while time.monotonic() < until:
             time.sleep(0.05)
             load = max(load, float(host.shared.meters.load))

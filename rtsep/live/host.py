@@ -125,7 +125,9 @@ class Host:
         return sizes
 
     def _assemble(self) -> None:
-        options, notices, memory = self.options, self.notices, self._memory
+        options = self.options
+        notices = self.notices
+        memory = self._memory
         # At `offline`, the player adds the rest.
         settings = replace(options.settings, latency=self.latency.replace(OFFLINE, "studio"))
         self.core = settings.core(self.routing.rate, len(self.routing.inputs))

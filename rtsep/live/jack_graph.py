@@ -12,7 +12,8 @@ class Graph:
 
     def __init__(self, *, watch: bool = False) -> None:
         self._client: Any = None
-        self._went_at, self._peers = -_RECENT_S, set[str]()
+        self._went_at = -_RECENT_S
+        self._peers = set[str]()
         self._left = ("", -_RECENT_S)
         try:
             import jack

@@ -180,10 +180,8 @@ class Programs:
             self._ask(partial(self._step, 1 if command == Command.NEXT_PRESET else -1))
 
     def _step(self, way: int) -> None:
-        programs, now = (
-            self._midi.programs,
-            (self._coming.read if self._coming else self._desk).preset,
-        )
+        programs = self._midi.programs
+        now = (self._coming.read if self._coming else self._desk).preset
         numbers = [n for n, name in enumerate(programs) if presets.is_at(name, now.path)]
         if self._number not in numbers and self._stepped_from != now.path:
             self._number = numbers[0] if numbers else -1
@@ -233,6 +231,7 @@ class Programs:
         except InputError as error:
             return self._notices.error(f"not saved: {error}")
         if self._entry:
-            self._entry.effects, self._entry.knobs = saved.effects, saved.knobs
+            self._entry.effects = saved.effects
+            self._entry.knobs = saved.knobs
         self._desk.adopt(saved)
         return self._notices.info(f"saved in {preset.path}")

@@ -169,7 +169,9 @@ class AudioTake(Take):
 
     def _catch_up(self) -> None:
         """What the ring no longer has becomes silence, so that the rest stays in time."""
-        end, first, lost = self._ring.written, self.start, 0
+        end = self._ring.written
+        first = self.start
+        lost = 0
         end = min(end, self._end() or end)
         while (start := self.start + self.wav.frames) < end:
             block = self._ring.read(start, min(end, start + self._rate), self._rows)
@@ -186,7 +188,8 @@ class AudioTake(Take):
 
 class MidiTake(Take):
     def _begin(self) -> None:
-        self._writer, self._waiting = Writer(self._file), deque[Event]()
+        self._writer = Writer(self._file)
+        self._waiting = deque[Event]()
 
     def add(self, event: Event) -> None:
         if not self.failed:

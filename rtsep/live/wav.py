@@ -16,7 +16,9 @@ _RIFF_LIMIT = (1 << 32) - 1
 
 class GrowingWav:
     def __init__(self, file: io.FileIO, rate: int, channels: int) -> None:
-        self._file, self._rate, self._channels = file, rate, channels
+        self._file = file
+        self._rate = rate
+        self._channels = channels
         self.frames = 0
         write_at(self._file, 0, self._header())
 

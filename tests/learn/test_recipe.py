@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 import rtsep
-from presets.recipe import backings, corpus, exposed, hard_cases, records, songs, stages, training
+from presets.recipe import backings, corpus, exposed, hard_cases, records, rounds, songs, training
 from presets.recipe.material import Groove, Loop, Material
 from rtsep.learn.synth import score, studio, voices
 from rtsep.metrics import sdr_db
@@ -64,7 +64,7 @@ def test_a_run_goes_on_from_its_checkpoint_and_averages_its_own_stage(material, 
 
 @pytest.mark.slow
 def test_a_tiny_run_goes_from_nothing_to_a_dictionary_that_separates(material, monkeypatch):
-    """One stage of each kind, with a finished song and a multitrack of the user's own."""
+    """One round of each kind, with a finished song and a multitrack of the user's own."""
     drums, rest = music(seconds=3)
     Path("own/song").mkdir(parents=True)
     for name, audio in (
@@ -73,21 +73,21 @@ def test_a_tiny_run_goes_from_nothing_to_a_dictionary_that_separates(material, m
         ("finished", drums + rest),
     ):
         soundfile.write(f"{name}.wav", audio.T, 44100)
-    chosen = {name: stages.STAGES[name] for name in ("nmf", "lstm-1", "cnn-3", "mid-1", "kit-1")}
-    chosen = {name: stage._replace(steps=stage.steps // 8) for name, stage in chosen.items()}
+    chosen = {name: rounds.ROUNDS[name] for name in ("nmf", "lstm-1", "cnn-3", "mid-1", "kit-1")}
+    chosen = {name: fitting._replace(steps=fitting.steps // 8) for name, fitting in chosen.items()}
     chosen["nmf"] = chosen["nmf"]._replace(steps=4000)
     for name in ("gru-3", "lstm-6"):
-        chosen[name] = stages.STAGES[name]._replace(teacher="cnn-3", start="kit-1", steps=500)
+        chosen[name] = rounds.ROUNDS[name]._replace(teacher="cnn-3", start="kit-1", steps=500)
     chosen["lstm-6"] = chosen["lstm-6"]._replace(exposed_share=0.8, mean_of=())
-    chosen["mean"] = stages.Mean(("gru-3", "lstm-6"))
-    monkeypatch.setattr(stages, "STAGES", chosen)
-    monkeypatch.setattr(stages.bases, "rebuild", lambda *_: None)  # They need a minute of drums.
+    chosen["mean"] = rounds.Mean(("gru-3", "lstm-6"))
+    monkeypatch.setattr(rounds, "ROUNDS", chosen)
+    monkeypatch.setattr(rounds.bases, "rebuild", lambda *_: None)  # They need a minute of drums.
     monkeypatch.setattr(songs, "HELD_OUT_FRAMES", 1 << 16)
     gathered = corpus.Corpus(
         *[material] * 4, [Path("finished.wav")], records.multitracks(Path("own"))
     )
 
-    stages.run(gathered, Path("work"), Path("out"), scale=0.002)
+    rounds.run(gathered, Path("work"), Path("out"), scale=0.002)
     made = dictionaries.read(Path("out/dictionaries.npz"))
     found = rtsep.Separator(latency="offline", dictionary=made).split(mixture(seconds=3), 44100)
     assert sdr_db(drums, found.drums) > 1
@@ -95,12 +95,12 @@ def test_a_tiny_run_goes_from_nothing_to_a_dictionary_that_separates(material, m
 
 
 def test_a_stage_names_only_earlier_ones_and_a_stand_in_serves_for_those():
-    stages.stand_in(dictionaries.load("universal"), Path("work"), "lstm-5")
+    rounds.stand_in(dictionaries.load("universal"), Path("work"), "lstm-5")
     there = {path.stem for path in Path("work").glob("*.npz")}
     assert "cnn-4" not in there
-    for name, stage in stages.STAGES.items():
-        named = {getattr(stage, "teacher", None), getattr(stage, "start", None)} - {None}
-        assert there >= named | {*getattr(stage, "stages", ())}, name
+    for name, fitting in rounds.ROUNDS.items():
+        named = {getattr(fitting, "teacher", None), getattr(fitting, "start", None)} - {None}
+        assert there >= named | {*getattr(fitting, "rounds", ())}, name
         there.add(name)
 
 

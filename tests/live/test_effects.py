@@ -11,7 +11,8 @@ import pytest
 
 from bench.rig import wait_for
 from rtsep import Separator, render_files
-from rtsep.control import midi_files
+from rtsep.control import midi_files, midi_learn
+from rtsep.control.recognition import Listener
 from rtsep.live import priority
 from rtsep.live.recorder import MidiTake
 from rtsep.live.ui import keys, status
@@ -292,6 +293,32 @@ def test_a_footswitch_steps_through_the_set_list_and_past_a_broken_preset(recall
         found.append((stage.desk.preset.name, stage.desk.get("output_db")))
     quiet, loud = ("test", -9), ("loud", 3 if recalls else -9)
     assert found == [quiet, quiet, loud, loud, loud, quiet]
+
+
+def test_what_follows_a_program_change_waits_for_it_unless_a_later_message_overtakes_it():
+    mapped = "[midi]\nmap = [{knob = 'drums_db', note = 36}, {knob = 'harmonic_db', cc = 21}]"
+    names = [write_preset(mapped, f"{name}.toml") for name in "abc"]
+    stage = Stage(write_preset("[midi]\nprograms = ['a.toml', 'b.toml', 'c.toml']"))
+    receive = stage.host.controller._receive
+    receive([[0xC0, 0], [0x90, 36, 100], [0xB0, 21, 0]], now=1)
+    receive([[0xC0, 1], [0xC0, 2]], now=1.01)
+    receive([[0x80, 36, 0]], now=1.2)
+    for now in (2, 3):
+        deck.settle(stage.host)
+        receive([], now)
+    assert stage.desk.preset.path == names[2]
+    assert (stage.desk.get("drums_db"), stage.desk.get("harmonic_db")) == (0, -60)
+
+
+def test_a_control_that_is_learned_during_a_change_of_preset_stays_with_its_own(monkeypatch):
+    def overtaken(*arguments):
+        stage.switch("drumless")
+        return save(*arguments)
+
+    stage, save = Stage(write_preset("")), midi_learn.save
+    monkeypatch.setattr(midi_learn, "save", overtaken)
+    midi_learn.teach(stage.host.midi, Listener("decay"), {"cc": 70, "channel": 1})
+    assert stage.desk.preset.name == "drumless" and "cc = 70" in Path("test.toml").read_text()
 
 
 def test_the_keys_reach_every_effect_by_its_own_names_and_units(zam):

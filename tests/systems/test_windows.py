@@ -13,7 +13,7 @@ import soundfile
 from bench.rig import Live
 from rtsep.live.audio import devices
 from rtsep.metrics import sdr_db
-from tests.support import ROOT, mixture, read, require, tone
+from tests.support import ROOT, mixture, read, require, tone, write_preset
 from tests.systems import winmm
 from tests.systems.test_everyday import command
 
@@ -95,3 +95,15 @@ def test_a_controller_with_accents_is_unplugged_and_picked_up_again(speakers, mo
     finally:
         running.process.kill()
         running.finish()
+
+
+@pytest.mark.parametrize("delay", [(), ("--effects-delay-ms", 0)], ids=["safe", "none"])
+def test_a_worker_plays_the_effects(speakers, delay):
+    """Only the worker can turn the song upside down. A missed answer would leave it upright."""
+    soundfile.write("a.wav", 0.1 + tone(220, seconds=4, channels=2).T / 5, 48000, "FLOAT")
+    preset = write_preset("[[effects.output]]\neffect = 'Invert'")
+    flags = "--play a.wav --record take.wav --sample-rate 48000 --latency live"
+    log = command("live", *flags.split(), "--preset", preset, *delay)
+    assert "error" not in log and ("effects 30.0" in log) != bool(delay)
+    heard = np.trim_zeros(read("take.wav")[0])
+    assert np.mean(heard < 0) > 0.5

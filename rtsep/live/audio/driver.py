@@ -148,7 +148,9 @@ class Slips:
 def new_stream(shared: Any, routing: Routing) -> tuple[Any, bool]:
     """The stream, and whether its callback is the compiled one."""
     sd, callback = devices.portaudio(), native.library(CALLBACK).callback
-    source, sink, address = routing.source, routing.sink, shared.array.ctypes.data
+    source = routing.source
+    sink = routing.sink
+    address = shared.array.ctypes.data
     inputs, outputs = routing.opened_inputs, routing.opened_outputs
     options = {
         "device": (source.number, sink.number) if source else sink.number,
@@ -188,7 +190,9 @@ def _extras(routing: Routing) -> Any:
 
 
 def _explain(routing: Routing, error: Exception) -> str:
-    sd, source, sink = devices.portaudio(), routing.source, routing.sink
+    sd = devices.portaudio()
+    source = routing.source
+    sink = routing.sink
     ends = [(sink, sd.check_output_settings, routing.opened_outputs)]
     ends += [(source, sd.check_input_settings, routing.opened_inputs)] if source else []
 

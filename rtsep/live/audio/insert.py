@@ -140,6 +140,7 @@ def take_back(own: Record, clock: int, rate: float, dry_gain: float32, tracks: F
 
 @exact
 def _has_come(own: Record, start: int, frames: int) -> bool:
+    """Whether all that is due of these frames is back. Positions count the frames sent."""
     if start + frames <= 0:
         return True
     if start < own.wet_from and own.wet_from:

@@ -32,7 +32,9 @@ class Driver:
         self._progress = (0, time.monotonic())
         self._shared = memory.shared
         self._shared.limiter.ceiling = 10 ** (ceiling_db / 20)
-        channels, thru, outputs = self._shared.channels, self._shared.thru, routing.outputs
+        channels = self._shared.channels
+        thru = self._shared.thru
+        outputs = routing.outputs
         channels.device_inputs = routing.opened_inputs
         channels.device_outputs = routing.opened_outputs
         channels.inputs[: len(routing.inputs)] = routing.inputs
@@ -122,12 +124,14 @@ class Driver:
         try:
             if not self._has_code:
                 self._child.send_code()
-                self._has_code, self._heard_at = True, time.monotonic()
+                self._has_code = True
+                self._heard_at = time.monotonic()
             if not self._child.pipe.poll(0.1):
                 if time.monotonic() - self._heard_at > _SILENT_S:
                     raise DriverEnded(f'the driver of "{self._routing.sink.name}" does not answer.')
                 return False
-            (word, detail), self._heard_at = self._child.pipe.recv(), time.monotonic()
+            (word, detail) = self._child.pipe.recv()
+            self._heard_at = time.monotonic()
         except (EOFError, OSError):
             raise DriverEnded(f'the driver of "{self._routing.sink.name}" crashed.') from None
         if word != "open":

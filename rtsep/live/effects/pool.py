@@ -126,8 +126,9 @@ class Pool:
                 self._lose(each, "hung")
 
     def put_to_work(self) -> None:
+        """There is always one free worker, and while none is heard a second, to be the spare."""
         free = [each for each in self.workers if not self._is_heard(each) and not each.is_slow]
-        needed = max(2 - len(self.workers) + len(free), 1)
+        needed = 2 if len(free) == len(self.workers) else 1
         if not any(not entry.failure for entry in self.entries):
             needed = min(len(free), needed)
         if len(free) < needed:
@@ -145,7 +146,8 @@ class Pool:
     def _is_heard(self, each: Worker) -> bool:
         port = self._shared.ports[each.number]
         is_cued = each.last_cue > 0 and each.last_cue == self._shared.last_cue
-        return bool(is_cued or port.seen_cue < each.last_cue or port.is_heard)
+        has_a_cue_to_take = port.seen_cue < each.last_cue
+        return bool(is_cued or has_a_cue_to_take or port.is_heard)  # The last covers its tails.
 
     def _launch(self) -> None:
         if len(self.workers) == WORKERS and (slow := [w for w in self.workers if w.is_slow]):
@@ -163,7 +165,8 @@ class Pool:
             if entry.number not in each.racks and not entry.failure and is_free:
                 keep = frozenset(own.number for own in self.entries)
                 each.racks &= keep
-                each.loading, each.since = entry, time.monotonic()
+                each.loading = entry
+                each.since = time.monotonic()
                 each.child.send(messages.Load(entry.number, entry.effects, keep))
                 self._memory.wakes[each.number].release()
                 return
@@ -182,7 +185,8 @@ class Pool:
                 each.racks.add(entry.number)
             else:
                 entry.failure = message.why
-            each.loading, each.since = None, time.monotonic()
+            each.loading = None
+            each.since = time.monotonic()
 
     def _has_hung(self, each: Worker) -> bool:
         now, answered = time.monotonic(), int(self._shared.ports[each.number].answered)
@@ -191,7 +195,8 @@ class Pool:
         is_behind = self._is_heard(each) and answered < self._shared.sent_until
         is_behind &= each.last_cue <= self._shared.cued
         if not is_behind or answered != each.answered:
-            each.since, each.answered = now, answered
+            each.since = now
+            each.answered = answered
         return now - each.since > _HUNG_S
 
     def _place(self, each: Worker) -> tuple[Entry | None, Effect | None]:

@@ -131,7 +131,9 @@ class _Worker:
         answered, slow_at = word(self._port, "answered"), word(self._port, "slow_at")
         while True:
             self._wake.acquire()
-            began, start, end = time.perf_counter(), self._position, sent_until[0]
+            began = time.perf_counter()
+            start = self._position
+            end = sent_until[0]
             if cued[0] != self._seen_cue:
                 self._take_cues(end)
             if moves[0] != self._seen_moves:

@@ -27,7 +27,8 @@ class _Reader:
     """A song as a pass reads it."""
 
     def __init__(self, song: Song) -> None:
-        self._song, self.sounds_until = song, song.frames
+        self._song = song
+        self.sounds_until = song.frames
 
     def read(self, start: int, end: int) -> np.ndarray:
         return self._song.read(start, end - start)
@@ -74,7 +75,9 @@ class Corrections:
 
     def read(self, place: Place, frames: int, shaping: Shaping) -> np.ndarray:
         """As `Scheduler.added`. It fades at the song's ends, as the song itself may not."""
-        core, start, end = self._desk.core, place.frame, place.frame + frames
+        core = self._desk.core
+        start = place.frame
+        end = place.frame + frames
         wanted = {Key(place.song, number) for number in segments.numbers(start, end, core.step)}
         self._missed |= wanted - self._scheduler.ready.keys()
         out = self._scheduler.added(place.song, core.channels, start, end, shaping)

@@ -147,7 +147,9 @@ class Maker:
 
         The engine hears more than that first, so that it does not start from nothing.
         """
-        live, song, rate = self._desk.core, self._setlist.song(place.song), self._rate
+        live = self._desk.core
+        song = self._setlist.song(place.song)
+        rate = self._rate
         dictionary, late = self._desk.loaded.dictionary, live.latency_samples
         core = new_core(rate, self._channels, live.latency, dictionary, treatment.knobs)
         core.set({"depth": treatment.knobs["depth"] * self.depth_left(place, treatment)})

@@ -59,7 +59,8 @@ class Setlist:
         self.played = Played(self.paths[0].name, 2 if several else source.channels)
 
     def convert_to(self, channels: list[int], rate: int) -> None:
-        self._channels, self.rate = channels, rate
+        self._channels = channels
+        self.rate = rate
 
     def song(self, index: int) -> Song | None:
         """Only the last two that were asked for stay in memory."""

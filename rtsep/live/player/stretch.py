@@ -31,7 +31,8 @@ class _Stream:
     """Blocks of (2 stems, channels, frames), read by position, with silence before and after."""
 
     def __init__(self, blocks: Iterable[np.ndarray], channels: int, first: int) -> None:
-        self._blocks, self._first = iter(blocks), first
+        self._blocks = iter(blocks)
+        self._first = first
         self._held = np.zeros((2, channels, 0), np.float32)
         self.length: int | None = None
         """Known once the end has been read."""
@@ -60,7 +61,9 @@ def stretched(
 ) -> Iterator[np.ndarray]:
     """Blocks of (drums and band, channels, frames). Frame n after the lead goes to n / speed."""
     stream = _Stream(blocks, channels, -int(LEAD_S * rate))
-    slices, drums, done = _drums(stream, speed, rate), np.zeros((channels, 0), np.float32), 0
+    slices = _drums(stream, speed, rate)
+    drums = np.zeros((channels, 0), np.float32)
+    done = 0
     for band in _band(stream, speed, rate):
         while drums.shape[1] < band.shape[1]:
             drums = np.hstack([drums, next(slices)])
@@ -79,7 +82,9 @@ def stretched(
 def _band(stream: _Stream, speed: float, rate: int) -> Iterator[np.ndarray]:
     """pedalboard stretches only whole pieces, so these overlap, and each is joined to the last."""
     settling, join = int(_SETTLING_S * rate), int(_JOIN_S * rate)
-    start, length, overlap = 0, int(_FIRST_PIECE_S * rate), None
+    start = 0
+    length = int(_FIRST_PIECE_S * rate)
+    overlap = None
     while True:
         first, end = start - settling, start + length + join + settling
         given = stream.read(round(first * speed), round(end * speed) + 2)[1]

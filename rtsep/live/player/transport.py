@@ -20,7 +20,9 @@ class Transport:
 
     def __init__(self, setlist: Setlist, snap: Callable[[Place], int]) -> None:
         """snap: from a place to the frame of the hit that was meant by it."""
-        self._setlist, self._snap, self._rate = setlist, snap, setlist.rate
+        self._setlist = setlist
+        self._snap = snap
+        self._rate = setlist.rate
         self.loop: Loop | None = None
 
     def obey(self, command: Command, value: float, now: Place) -> Place | None:

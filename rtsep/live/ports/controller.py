@@ -38,7 +38,8 @@ class Controller:
         self._notices = notices
         self._feedback = Feedback(midi)
         self._listener: Listener | None = None
-        self._off, self._closed = threading.Event(), threading.Event()
+        self._off = threading.Event()
+        self._closed = threading.Event()
         self._switched = threading.Event()
         self._asked_at = -_BURST_S
         self._for_next_preset: list[list[int]] = []
@@ -118,18 +119,26 @@ class Controller:
         return any((binding.kind, binding.number) == (move.kind, move.number) for binding in held)
 
     def _receive(self, messages: list[list[int]], now: float) -> None:
+        """Of several program changes, only the last counts."""
         if self._switched.is_set():
             messages, self._for_next_preset = self._for_next_preset + messages, []
         presets = [self._midi.program(message) for message in messages]
         last = max((index for index, preset in enumerate(presets) if preset), default=-1)
         for index, (message, preset) in enumerate(zip(messages, presets, strict=True)):
-            if preset and index == last:
-                self._switched, self._asked_at = self._switch(preset), now
-            elif not self._switched.is_set() and now - self._asked_at < _BURST_S:
-                self._for_next_preset.append(message)
-            else:
-                self._for_next_preset = [m for m in self._for_next_preset if m[:2] != message[:2]]
-                self._moves.feed(message)
+            if not preset:
+                self._feed_or_keep(message, now)
+            elif index == last:
+                self._switched = self._switch(preset)
+                self._asked_at = now
+
+    def _feed_or_keep(self, message: list[int], now: float) -> None:
+        if not self._switched.is_set() and now - self._asked_at < _BURST_S:
+            self._for_next_preset.append(message)
+            return
+        # A control's later move, such as its release, overtakes one that is being kept.
+        kept, own = self._for_next_preset, _control_of(message)
+        self._for_next_preset = [each for each in kept if _control_of(each) != own]
+        self._moves.feed(message)
 
     def _listen(self, listener: Listener, messages: list[list[int]], now: float) -> None:
         if not (control := listener.hear(messages, now)):
@@ -142,3 +151,8 @@ class Controller:
         else:
             self._notices.info(f"{found} and saved in {preset.path}")
         self.on_learned()
+
+
+def _control_of(message: list[int]) -> tuple[str, int, int] | None:
+    move = decode(message)
+    return (move.kind, move.channel, move.number) if move else None

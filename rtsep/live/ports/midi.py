@@ -109,7 +109,11 @@ class Ports:
             backend.close()
         if self._graph:
             self._graph.close()
-        self._virtual, self._graph, self._open, self._backends, self._said = None, None, {}, [], {}
+        self._virtual = None
+        self._graph = None
+        self._open = {}
+        self._backends = []
+        self._said = {}
 
     def _present(self, sends: bool) -> list[tuple[str, Backend]]:
         present: list[tuple[str, Backend]] = []

@@ -31,7 +31,8 @@ logging.getLogger().addFilter(lambda record: "pythonosc" not in record.pathname)
 
 class Osc:
     def __init__(self, host: Host, listening: socket.socket) -> None:
-        self._host, self._socket = host, listening
+        self._host = host
+        self._socket = listening
         self._reported: set[str] = set()
         self._told: dict[Address, dict[str, Any]] = {}
         """What each subscriber was last sent."""
@@ -81,8 +82,10 @@ class Osc:
         found["state/loading"] = self._host.programs.loading
         found["state/recording"] = int(bool(self._host.takes.running))
         if playing := status.playing(self._host):
-            found["state/song"], found["state/title"] = playing.number, playing.name
-            found["state/paused"], found["state/seconds"] = int(playing.paused), int(playing.at_s)
+            found["state/song"] = playing.number
+            found["state/title"] = playing.name
+            found["state/paused"] = int(playing.paused)
+            found["state/seconds"] = int(playing.at_s)
             found["state/loop"] = playing.loop
         return {f"/rtsep/{name}": value for name, value in found.items()}
 
@@ -108,7 +111,9 @@ class Osc:
                         told[address] = value
 
     def _obey(self, address: str, values: list[Any]) -> None:
-        host, desk, name = self._host, self._host.desk, address.removeprefix("/rtsep/")
+        host = self._host
+        desk = self._host.desk
+        name = address.removeprefix("/rtsep/")
         knobs = {name: control.knob for name, control in desk.shown().items()}
         mutes = [f"{name}/mute" for name, knob in knobs.items() if knob.is_gain]
         listed = [*knobs, "preset", *desk.commands, "subscribe", "unsubscribe"]

@@ -33,7 +33,8 @@ ALL = (*COMMANDS, *_TURNS, "up", "down", "0", "m", "b", "l", "escape")
 
 class Keys:
     def __init__(self, host: Host) -> None:
-        self._host, self._row = host, 0
+        self._host = host
+        self._row = 0
 
     @property
     def rows(self) -> list[str]:

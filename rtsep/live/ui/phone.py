@@ -70,7 +70,9 @@ class _Grip(NamedTuple):
 
 class Phone:
     def __init__(self, host: Host, monitor: status.Monitor, presets: Sequence[Path]) -> None:
-        self._host, self._monitor, self._presets = host, monitor, presets
+        self._host = host
+        self._monitor = monitor
+        self._presets = presets
         self._grips: dict[str, _Grip] = {}
 
     def obey(self, action: str, name: str, number: float) -> None:
@@ -89,7 +91,9 @@ class Phone:
                 self._move(action, control, number)
 
     def _move(self, action: str, control: Control, number: float) -> None:
-        desk, knob, now = self._host.desk, control.knob, control.level
+        desk = self._host.desk
+        knob = control.knob
+        now = control.level
         grip = self._grips.pop(knob.name, None)
         grip = grip if grip and grip.left_at == now else None
         if action == "drag":  # By a share of the fader's length.
@@ -119,7 +123,9 @@ class Phone:
         }
 
     def state(self) -> dict[str, Any]:
-        host, desk, read = self._host, self._host.desk, self._monitor.read()
+        host = self._host
+        desk = self._host.desk
+        read = self._monitor.read()
         meters = {name: 1 - db / status.FLOOR_DB for name, db in read.levels_db.items()}
         with desk.lock:
             controls = [each for each in desk.shown().values() if each.knob.name != BYPASS]

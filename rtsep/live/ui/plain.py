@@ -14,7 +14,9 @@ def follow(
     host: Host, monitor: status.Monitor, stopping: Callable[[], bool], write: Callable[[str], None]
 ) -> None:
     write(f"running: {status.route(host)}, preset {host.desk.preset.name}, {status.delay(host)}")
-    reported, settled, song = time.monotonic(), 0.0, ""
+    reported = time.monotonic()
+    settled = 0.0
+    song = ""
     alerts: list[str] = []
     knobs, delay = status.values(host), status.delay(host)
     while not stopping() and not host.finished:

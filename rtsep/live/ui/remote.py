@@ -51,7 +51,9 @@ class Remote:
     def __init__(
         self, host: Host, monitor: status.Monitor, listening: socket.socket, token: str = ""
     ) -> None:
-        self._host, self._monitor, self._socket = host, monitor, listening
+        self._host = host
+        self._monitor = monitor
+        self._socket = listening
         self._token = token or network.new_token()
         addresses = network.addresses(listening)
         self.url, *self.other_urls = (f"http://{each}/?token={self._token}" for each in addresses)

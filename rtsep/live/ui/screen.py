@@ -46,7 +46,8 @@ class _PresetMenu(ModalScreen[Path | None]):
 
     def compose(self) -> ComposeResult:
         menu = OptionList(*(Text(readable(path.stem)) for path in self._choices))
-        menu.border_title, menu.border_subtitle = "Presets", "enter: switch, esc: cancel"
+        menu.border_title = "Presets"
+        menu.border_subtitle = "enter: switch, esc: cancel"
         yield menu
 
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
@@ -84,9 +85,13 @@ class Screen(App[None]):
     ) -> None:
         """is_stalled: whether the terminal has stopped reading, so that drawing would be wasted."""
         super().__init__()
-        self._host, self._stopping, self._invitation = host, stopping, invitation
+        self._host = host
+        self._stopping = stopping
+        self._invitation = invitation
         self._monitor = monitor or status.Monitor(host)
-        self._keys, self._is_stalled, self._asked_to_leave = keys.Keys(host), is_stalled, -np.inf
+        self._keys = keys.Keys(host)
+        self._is_stalled = is_stalled
+        self._asked_to_leave = -np.inf
         names = "title meters state song midi knobs notices keys".split()
         self._panels = {name: Static(id=name) for name in names}
         self._panels["meters"].styles.height = 5 if host.routing.thru else 4
@@ -189,7 +194,9 @@ class Screen(App[None]):
         return Text(f"MIDI in: {', '.join(controller.ports.connected) or 'none'}", "dim")
 
     def _knob_rows(self) -> Text:
-        desk, rows, names = self._host.desk, [], self._keys.rows
+        desk = self._host.desk
+        rows = []
+        names = self._keys.rows
         bindings = self._host.midi.mapper.bindings
         shown, selected = desk.shown(), names.index(self._keys.selected)
         width, cells = (24, 19) if self.size.width >= _WIDE else (12, max(self.size.width - 42, 5))

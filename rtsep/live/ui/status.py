@@ -54,9 +54,14 @@ class Playing(NamedTuple):
 def playing(host: Host) -> Playing | None:
     if not (player := host.player):
         return None
-    place, loop, paths, rate = player.place, player.loop, player.setlist.paths, host.routing.rate
+    place = player.place
+    loop = player.loop
+    paths = player.setlist.paths
+    rate = host.routing.rate
     length_s = player.setlist.frames.get(place.song, 0) / rate
-    at_s, looping, loop_s = min(place.frame / rate, length_s), "", []
+    at_s = min(place.frame / rate, length_s)
+    looping = ""
+    loop_s = []
     if loop and loop.song == place.song:
         loop_s = [loop.start / rate, *([loop.end / rate] if loop.end else [])]
         start, end = [*(timecode(seconds, 2) for seconds in loop_s), ""][:2]
@@ -145,12 +150,14 @@ class Monitor:
     }
 
     def __init__(self, host: Host) -> None:
-        self._host, self._then = host, time.monotonic()
+        self._host = host
+        self._then = time.monotonic()
         self._levels = np.full(len(meters.NAMES), FLOOR_DB)
         self._clipped_at = np.full(len(meters.NAMES), -np.inf)
         self._counts = dict.fromkeys(_counts(host), 0)
         self._raised = dict.fromkeys(self._counts, -np.inf)
-        self._lock, self._doubts_input = threading.Lock(), not host.player
+        self._lock = threading.Lock()
+        self._doubts_input = not host.player
 
     def read(self) -> Status:
         """For any number of views, from any thread."""

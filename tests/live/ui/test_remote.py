@@ -166,6 +166,23 @@ def test_no_slip_of_a_thumb_raises_a_level_and_each_refusal_says_why(host, bay, 
         until(running, lambda: "which is the most" in one_too_many.text("#lost"))
 
 
+@pytest.mark.slow
+def test_every_effect_is_on_a_page_of_its_own_with_its_switch_and_save(host, home):
+    require(CHROMIUM, "Chromium")
+    with closing(Browser()) as browser, host("dry-drums") as running, served(running) as url:
+        desk, phone = running.desk, Phone(browser, url)
+        for page in ("kit", "effects"):
+            phone.drag(f"[data-show={page}]", 0.5)
+        phone.drag('[id="knob-hall.damping"] .fader', 0.5, 0.6, 0.8)
+        until(running, lambda: desk.get("hall.damping") > 0.6)
+        assert "Damping" in phone.text('[id="knob-hall.damping"]')
+        phone.drag('[id="knob-hall.enabled"] button', 0.5)
+        until(running, lambda: not desk.get("hall.enabled"))
+        phone.drag("[data-command=save]", 0.5)
+        until(running, (home / "dry-drums.toml").exists)
+    assert "enabled = false" in (home / "dry-drums.toml").read_text()
+
+
 def test_strangers_floods_and_crowds_are_refused_and_move_nothing(host):
     async def closes(link):
         async for _ in link:

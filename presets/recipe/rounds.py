@@ -1,4 +1,4 @@
-"""Every stage behind the weights that ship, in order, and the program that goes through them."""
+"""Every round behind the weights that ship, in order, and the program that goes through them."""
 
 import os
 from collections.abc import Callable
@@ -23,7 +23,7 @@ _MIXTURES, _HELD_OUT_MIXTURES, _BACKINGS = 4800, 120, 1100
 
 
 class OnMixtures(NamedTuple):
-    """A stage of NMF and the band GRU, on a fixed set of mixtures."""
+    """A round of NMF and the band GRU, on a fixed set of mixtures."""
 
     steps: int
     rate: float
@@ -32,13 +32,13 @@ class OnMixtures(NamedTuple):
 
 
 class OnSongs(NamedTuple):
-    """A stage of one network, on ever-new songs."""
+    """A round of one network, on ever-new songs."""
 
     train: Callable[[training.Run, Dictionary], Dictionary]
     steps: int
     rate: float
     teacher: str | None = None
-    """The stage whose `offline` splits the finished songs."""
+    """The round whose `offline` splits the finished songs."""
     taught_share: float = 0
     hard_share: float = 0
     """Of the songs that are not taught."""
@@ -46,23 +46,23 @@ class OnSongs(NamedTuple):
     exposed_share: float = 0
     """Of all the songs, those that are only tones, or one stem alone."""
     start: str | None = None
-    """The stage whose weights it starts from, if not the one before."""
+    """The round whose weights it starts from, if not the one before."""
     loop_share: float = 0
     teacher_speeds: tuple[float, ...] = (1,)
     """The teacher's stems are the mean of its splits at these."""
 
 
 class OnPieces(NamedTuple):
-    """A stage of the kit's CNN."""
+    """A round of the kit's CNN."""
 
     steps: int
     rate: float
 
 
 class Mean(NamedTuple):
-    """Of earlier stages' weights."""
+    """Of earlier rounds' weights."""
 
-    stages: tuple[str, ...]
+    rounds: tuple[str, ...]
 
 
 _LAST_LSTM = OnSongs(
@@ -87,7 +87,7 @@ _ON_LOOPS = partial(
     loop_share=0.2,
 )
 
-STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
+ROUNDS: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
     "nmf": OnMixtures(
         1100, 0.0025, True, partial(band_loss.draw, clips=12, steps=512, floor=0.004)
     ),
@@ -132,7 +132,7 @@ STAGES: dict[str, OnMixtures | OnSongs | OnPieces | Mean] = {
 
 
 def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
-    """Each stage leaves `work/NAME.npz`, and one that has done so is not run again.
+    """Each round leaves `work/NAME.npz`, and one that has done so is not run again.
 
     With a `scale` under 1, there is that much less of everything, for a trial.
     """
@@ -156,66 +156,66 @@ def run(corpus: Corpus, work: Path, output: Path, scale: float = 1) -> None:
         bases.rebuild(output / "bases", examples, corpus.first)
         return examples
 
-    def on_mixtures(name: str, stage: OnMixtures, start: Dictionary) -> Dictionary:
+    def on_mixtures(name: str, fitting: OnMixtures, start: Dictionary) -> Dictionary:
         rng = np.random.default_rng([*name.encode()])
-        batches = partial(stage.draw, rng, mixtures(), banks=len(BANKS))
+        batches = partial(fitting.draw, rng, mixtures(), banks=len(BANKS))
         with terminal.progress(name) as report:
             weights = fit.descend(
                 start.weights,
                 batches,
-                scaled(stage.steps),
-                stage.rate,
-                with_nmf=stage.with_nmf,
+                scaled(fitting.steps),
+                fitting.rate,
+                with_nmf=fitting.with_nmf,
                 report=report,
             )
         return Dictionary(BANKS, weights)
 
     held_out = cache(partial(repertoire.held_out, corpus.held_out, scale))
 
-    def on_songs(name: str, stage: OnSongs, start: Dictionary) -> Dictionary:
+    def on_songs(name: str, fitting: OnSongs, start: Dictionary) -> Dictionary:
         bank = backings.bank(work / "backings", corpus.whole, range(scaled(_BACKINGS)))
         taught = None
-        if stage.teacher:
-            teacher = result(stage.teacher)
-            folder = work / f"split-by-{stage.teacher}"
-            taught = records.taught(folder, teacher, corpus.finished, stage.teacher_speeds)
+        if fitting.teacher:
+            teacher = result(fitting.teacher)
+            folder = work / f"split-by-{fitting.teacher}"
+            taught = records.taught(folder, teacher, corpus.finished, fitting.teacher_speeds)
         music = repertoire.Repertoire(
             corpus.whole,
             bank,
             corpus.multitracks,
             taught,
-            stage.taught_share,
-            stage.hard_share,
-            stage.exposed_share,
-            stage.loop_share,
+            fitting.taught_share,
+            fitting.hard_share,
+            fitting.exposed_share,
+            fitting.loop_share,
         )
-        steps, mean_of = scaled(stage.steps), [*map(scaled, stage.mean_of)]
-        own = training.Run(music.draw, held_out(), work / name, steps, stage.rate, mean_of)
-        return stage.train(own, result(stage.start) if stage.start else start)
+        steps, mean_of = scaled(fitting.steps), [*map(scaled, fitting.mean_of)]
+        own = training.Run(music.draw, held_out(), work / name, steps, fitting.rate, mean_of)
+        return fitting.train(own, result(fitting.start) if fitting.start else start)
 
     work.mkdir(parents=True, exist_ok=True)
-    done = [name for name in STAGES if (work / f"{name}.npz").exists()]
+    done = [name for name in ROUNDS if (work / f"{name}.npz").exists()]
     fitted = result(done[-1]) if done else _untrained()
-    for name, stage in [*STAGES.items()][[*STAGES].index(done[-1]) + 1 if done else 0 :]:
-        if isinstance(stage, OnMixtures):
-            fitted = on_mixtures(name, stage, fitted)
-        elif isinstance(stage, OnPieces):
-            fitted = training.kit_cnn(fitted, corpus.first, scaled(stage.steps), stage.rate)
-        elif isinstance(stage, Mean):
-            fitted = _mean([result(one) for one in stage.stages])
+    for name, fitting in [*ROUNDS.items()][[*ROUNDS].index(done[-1]) + 1 if done else 0 :]:
+        if isinstance(fitting, OnMixtures):
+            fitted = on_mixtures(name, fitting, fitted)
+        elif isinstance(fitting, OnPieces):
+            fitted = training.kit_cnn(fitted, corpus.first, scaled(fitting.steps), fitting.rate)
+        elif isinstance(fitting, Mean):
+            fitted = _mean([result(one) for one in fitting.rounds])
         else:
-            fitted = on_songs(name, stage, fitted)
+            fitted = on_songs(name, fitting, fitted)
         dictionaries.write(work / f"{name}.npz", fitted)
     dictionaries.write(output / "dictionaries.npz", fitted)
 
 
 def stand_in(dictionary: Dictionary, work: Path, last: str) -> None:
-    """Let a dictionary be the result of `last`, and of each earlier stage that has none in `work`.
+    """Let a dictionary be the result of `last`, and of each earlier round that has none in `work`.
 
-    A later stage may name any of those as its teacher or its start.
+    A later round may name any of those as its teacher or its start.
     """
     work.mkdir(parents=True, exist_ok=True)
-    for name in [*STAGES][: [*STAGES].index(last) + 1]:
+    for name in [*ROUNDS][: [*ROUNDS].index(last) + 1]:
         if name == last or not (work / f"{name}.npz").exists():
             dictionaries.write(work / f"{name}.npz", dictionary)
 
