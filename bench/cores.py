@@ -55,5 +55,6 @@ def run(songs: list[Song], options: Namespace) -> None:
 
 def _in_order_s(song: Path) -> float:
     """The job's own thread starts, reads, runs the engine and writes. It needs two cores."""
-    command = [sys.executable, "-c", _OWN_THREAD, "split", song, "-o", song.parent, "--overwrite"]
+    arguments = ["split", str(song), "-o", str(song.parent), "--overwrite"]
+    command = [sys.executable, "-c", _OWN_THREAD, *arguments]
     return float(subprocess.check_output(command, cwd=Path(__file__).parents[1]).split()[-1])

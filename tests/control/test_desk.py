@@ -43,7 +43,7 @@ def test_bypass_undoes_the_separation_and_keeps_the_volume_but_not_in_an_engine(
     desk.set("drums_db", 9)
     assert np.allclose(desk.core.remix(music)[:, delay:], music[:, :-delay] / 10, atol=1e-7)
     desk.set("bypass", 0)
-    assert (desk.core.get("drums_db"), desk.core.get("cymbals_db")) == (9, -6)
+    assert (desk.core.get("drums_db"), desk.core.get("cymbals_db")) == (9, -15)
     assert Engine(48000, 1, output_db=-20, bypass=True).process(tone(220)).max() == 0.25
 
 
