@@ -54,6 +54,7 @@ _UNPRIVILEGED = ["nice", "prlimit", "--rtprio=0"]
 if os.geteuid() == 0:
     _UNPRIVILEGED += ["setpriv", "--bounding-set", "-sys_nice", "--inh-caps", "-sys_nice"]
 _FIRST_LV2_KNOB = 9
+_ROUNDING_DB = 100
 _TICKS_A_SECOND = 282240000
 
 
@@ -175,12 +176,15 @@ def compare(home: Path, audio: np.ndarray, latency: str, kind: Format = VST3) ->
     project = Project(home, audio, latency, kind)
     first, second = project.export(), project.export()
     project.reopen_and_save()
-    # Ardour rolls for a few blocks before a song, and does not say how many.
-    delay = rtsep.Engine(RATE, latency=latency).latency_samples
-    lengths = [256 * quarters + -delay % 256 for quarters in range(48)]
-    match_db, silence = max(
-        (sdr_db(expected(audio, latency, each), first), each) for each in lengths
-    )
+    # Ardour rolls before a song, and does not say for how long. A VST3 is told when the export
+    # starts. An LV2 is not, and so it also hears the 2 s that Ardour plays for old tails to end.
+    delay, least = rtsep.Engine(RATE, latency=latency).latency_samples, 2 * RATE * (kind is LV2)
+    match_db, silence = -np.inf, 0
+    for length in range(least + -delay % 256, least + 4 * RATE, 256):
+        tried = sdr_db(expected(audio, latency, length), first), length
+        match_db, silence = max((match_db, silence), tried)
+        if match_db > _ROUNDING_DB:
+            break
     return [
         silence,
         match_db,

@@ -254,7 +254,7 @@ class Desk:
     def _set_bypass_level(self) -> None:
         by_rules = {
             Rules.FILE: 0.0,
-            Rules.OUTPUT_ONLY: self.get(VOLUME),
+            Rules.OUTPUT_ONLY: volume.output_db(self.controls),
             Rules.STAGE: volume.bypass_db(self.controls),
         }
         self.core.set({f"{BYPASS}_db": by_rules[self.rules]})

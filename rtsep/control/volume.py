@@ -19,6 +19,11 @@ from rtsep.dsp.synthesis import faders
 Controls = Mapping[str, Control]
 
 
+def output_db(controls: Controls) -> float:
+    """That of the volume's fader. It is minus infinity if that is muted."""
+    return -math.inf if controls[VOLUME].is_muted else controls[VOLUME].heard
+
+
 def shared_db(controls: Controls) -> float:
     """That of the stems' faders. It is minus infinity if both are silent."""
     return common_db(*_stems_db(controls))
@@ -26,8 +31,7 @@ def shared_db(controls: Controls) -> float:
 
 def bypass_db(controls: Controls) -> float:
     """The level of the bypass, which undoes the balance and keeps the volume."""
-    volume = controls[VOLUME]
-    return SILENCE_DB if volume.is_muted else max(volume.heard + shared_db(controls), SILENCE_DB)
+    return output_db(controls) + shared_db(controls)
 
 
 def raises(before: Controls, changed: Control) -> bool:

@@ -159,7 +159,7 @@ def flush(stream: Stream, channels: int, missing: int) -> Iterator[np.ndarray]:
     for tried in range(1000):
         if missing <= 0:
             return
-        frames = min(max(missing, 1024 << tried // 2), 1 << 16)
+        frames = min(max(missing, 1024 << tried // 2), 1 << 15)
         tail = stream(np.zeros((channels, frames), np.float32))[..., :missing]
         missing -= tail.shape[-1]
         yield tail

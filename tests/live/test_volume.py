@@ -39,7 +39,8 @@ PRESETS = {
     "stems-cut": GAIN.format("drums", -9) + GAIN.format("harmonic", -9),
     "boost": GAIN.format("output", 9),
 }
-SILENT = -100
+SILENT = -96
+"""Lower than this, the rounding of the bypass's gain would pass 0.02 dB."""
 
 
 @pytest.fixture(autouse=True)
@@ -74,7 +75,7 @@ class Box:
     def heard(self):
         """In dB: of the drums, the band and the thru channel."""
         gains = deck.gains(self.host)
-        return dict(zip((DRUMS, BAND, THRU), 20 * np.log10(gains + 1e-9).clip(-5), strict=True))
+        return dict(zip((DRUMS, BAND, THRU), (20 * np.log10(gains + 1e-9)).clip(SILENT), strict=True))
 
     def volumes(self):
         """The band's volume is that of its louder stem, as no test boosts one alone."""
@@ -282,6 +283,14 @@ def test_a_cut_that_both_stems_share_carries_over_and_through_bypass(preset, dru
     box.send("bypass", 1)
     level_db = max(drums_db, band_db)
     assert box.heard() == pytest.approx({DRUMS: level_db, BAND: level_db, THRU: 0}, abs=0.01)
+
+
+def test_the_bypass_keeps_a_volume_that_is_lower_than_any_one_fader_goes():
+    box = Box()
+    for name in (VOLUME, DRUMS, BAND):
+        box.send(name, -35)
+    box.send("bypass", 1)
+    assert box.heard() == pytest.approx({DRUMS: -70, BAND: -70, THRU: 0}, abs=0.01)
 
 
 def test_after_a_restart_the_preset_and_its_levels_agree():

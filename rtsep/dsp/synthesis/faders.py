@@ -39,6 +39,12 @@ def linear(db: float | float32) -> float:
 
 
 @exact
+def _bypass_gain(knobs: Record) -> float:
+    """Its level is a sum of faders, which may be under their floor and still not be silence."""
+    return float(10 ** (float(knobs.bypass_db) / 20))
+
+
+@exact
 def stem_gains(knobs: Record) -> tuple[float, float]:
     """Of the drums and of the rest, before the volume."""
     balance = float(knobs.balance)
@@ -57,7 +63,7 @@ def jump(own: Record, knobs: Record) -> None:
     """Put every fader where it is set, at once."""
     for fader, target in enumerate(_targets(knobs)):
         own.poles[fader, 0] = own.poles[fader, 1] = target
-    own.cut_poles[0] = own.cut_poles[1] = 1 - linear(knobs.bypass_db)
+    own.cut_poles[0] = own.cut_poles[1] = 1 - _bypass_gain(knobs)
 
 
 @exact
@@ -105,14 +111,14 @@ def _bypassed(own: Record, frame: int, wet: float32, dry: float32) -> float32:
 def _advance(own: Record, knobs: Record, rate: float, frames: int) -> None:
     for fader, target in enumerate(_targets(knobs)):
         glide(own.poles[fader], target, rate, own.curves[fader, :frames])
-    glide(own.cut_poles, 1 - linear(knobs.bypass_db), rate, own.cut_curve[:frames])
+    glide(own.cut_poles, 1 - _bypass_gain(knobs), rate, own.cut_curve[:frames])
 
 
 @exact
 def _targets(knobs: Record) -> tuple[float, float, float]:
     """Of bypass, the drums and the rest."""
     if knobs.bypass >= 0.5:
-        return 1.0, linear(knobs.bypass_db), linear(knobs.bypass_db)
+        return 1.0, _bypass_gain(knobs), _bypass_gain(knobs)
     drums, rest = stem_gains(knobs)
     return 0.0, linear(knobs.output_db) * drums, linear(knobs.output_db) * rest
 

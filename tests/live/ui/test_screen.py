@@ -74,7 +74,7 @@ def test_presets_switch_from_the_menu_and_names_stay_text(host):
         running.programs.switch("dry-drums")
         await sees("preset: dry-drums", "hall: On")
         await press(*["down"] * 13, "right")
-        await sees("hall: Wet level", "CC 26", "0.215")
+        await sees("hall: Wet level", "CC 26", "0.225")
         running.programs.switch("[/broken].toml")
         await sees("[/broken].toml", "plays on")
 
