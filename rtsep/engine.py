@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtsep.dsp.constants import LATENCIES, MAX_CHANNELS, MAX_RATE, MIN_RATE, OFFLINE
-from rtsep.dsp.core import REMIX, STEMS, Core, as_float32
+from rtsep.dsp.core import FLOAT, REMIX, STEMS, Core, as_float32
 from rtsep.dsp.knobs import KNOBS
+from rtsep.dsp.prepared import MOST_FRAMES, PreparedRemix
 from rtsep.errors import InputError, unknown
 from rtsep.moved import public
 from rtsep.store import checks, dictionaries, old_engines, presets
@@ -127,6 +128,7 @@ class Engine(HasKnobs):
         self._dictionary = dictionary
         self._core = new_core(sample_rate, channels, latency, dictionary, knobs)
         self._knobs = self._core.knobs
+        self._prepared = PreparedRemix(self._core)
         self._in_use = threading.Lock()
 
     @property
@@ -148,6 +150,15 @@ class Engine(HasKnobs):
 
     def process(self, block: np.ndarray) -> np.ndarray:
         """The remix of the next `(channels, frames)` of float32 or float64, in the same form."""
+        prepared = self._prepared
+        if type(block) is np.ndarray and block.dtype is FLOAT and self._in_use.acquire(False):
+            try:
+                if block.shape == prepared.shape:
+                    prepared.block[...] = block
+                    prepared.run()
+                    return prepared.block.copy()
+            finally:
+                self._in_use.release()
         return self._run(REMIX, block)
 
     def split(self, block: np.ndarray) -> Stems:
@@ -159,7 +170,7 @@ class Engine(HasKnobs):
         self._core.reset()
 
     def _run(self, job: int, block: np.ndarray) -> np.ndarray:
-        """It makes few calls. On stage Python's own code is cold too, and a call costs 5 µs."""
+        """For any block. The next of the same shape is likely, so that is prepared for."""
         audio, core = as_float32(block), self._core
         if block.ndim != 2 or len(block) != core.channels:
             raise InputError(
@@ -169,6 +180,8 @@ class Engine(HasKnobs):
         if not self._in_use.acquire(False):
             raise InputError("this Engine is in use by another thread. Make one for each.")
         try:
+            if job == REMIX and block.shape[1] <= MOST_FRAMES:
+                self._prepared.resize(block.shape[1])
             out = core.run(job, audio, audio.shape if job == REMIX else (2, *audio.shape))
             return out if audio is block else out.astype(block.dtype, copy=False)
         finally:

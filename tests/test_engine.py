@@ -240,6 +240,15 @@ def test_a_wrong_setting_says_what_is_valid(options, words):
         Engine(**{"sample_rate": 48000} | options)
 
 
+def test_blocks_of_one_size_give_the_same_samples_each_in_an_array_of_its_own():
+    music, engine = mixture(48000, 2, 0.2), Engine(48000, drums_db=6)
+    kept = music.copy()
+    ends = np.cumsum([128] * 5 + [0, 0, 1, 1] + [1024] * 2 + [1025] * 2 + [128] * 3)
+    outputs = [engine.process(block) for block in np.split(music, ends, axis=1)]
+    assert np.array_equal(np.hstack(outputs), Engine(48000, drums_db=6).process(music))
+    assert np.array_equal(music, kept)
+
+
 def test_any_float_array_is_taken_and_left_alone():
     audio = mixture(seconds=0.3)
     wanted, frozen = Engine(44100, drums_db=4).process(audio), audio.copy()

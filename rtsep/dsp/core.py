@@ -20,7 +20,7 @@ REMIX, STEMS, SEPARATE, FADE = range(4)
 """The jobs of `rtsep_run`, each the method of that name below."""
 TRACKS_IN, TRACKS_OUT = np.array([[1, 1, 1, 3], [1, 2, 3, 3]])
 
-_FLOAT = np.dtype(np.float32)
+FLOAT = np.dtype(np.float32)
 _first_byte: Any = ctypes.c_char.from_buffer
 _address_of = ctypes.addressof
 
@@ -162,7 +162,7 @@ class Core:
 
     def run(self, job: int, audio: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """For a caller that has checked the audio's type and shape. shape: the output's."""
-        out = np.empty(shape, _FLOAT)
+        out = np.empty(shape, FLOAT)
         if frames := shape[-1]:
             source, target = _address_of(_first_byte(audio)), _address_of(_first_byte(out))
             self._engine.rtsep_run(self.address, job, source, target, frames)
@@ -176,7 +176,7 @@ def address_of(audio: np.ndarray) -> int:
 
 def as_float32(audio: np.ndarray) -> np.ndarray:
     """Audio as the kernels take it: contiguous, aligned, native float32."""
-    if type(audio) is np.ndarray and audio.dtype is _FLOAT and audio.flags.carray:
+    if type(audio) is np.ndarray and audio.dtype is FLOAT and audio.flags.carray:
         return audio
     if not isinstance(audio, np.ndarray) or audio.dtype.char not in "fd":
         kind = audio.dtype if isinstance(audio, np.ndarray) else type(audio).__name__
