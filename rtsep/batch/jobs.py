@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtsep.batch import cores, effects, headroom, streaming
+from rtsep.batch import background, cores, effects, headroom, streaming
 from rtsep.batch.streaming import AUTO
 from rtsep.control import midi_files
 from rtsep.control.midi_files import Event
@@ -187,9 +187,7 @@ def _convert(
                     "have clipped. A float WAV needs none."
                 )
         gain = np.float32(10 ** (gain_db / 20) if gain_db > SILENCE_DB else 0)
-        for tracks in fitted:
-            for sink, track in zip(sinks, tracks, strict=True):
-                sink.write(track * gain if gain_db else track)
+        background.write((tracks * gain for tracks in fitted) if gain_db else fitted, sinks)
     if recipe.plot:
         from rtsep.batch import pictures
 

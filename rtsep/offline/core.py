@@ -152,9 +152,8 @@ class OfflineCore(Core):
     def _forget(self, start: int, end: int) -> None:
         """Let go of the audio that no later frame will need."""
         segment_start = start - start % (studio_pass.SEGMENT * self.step)
-        context_start = segment_start - studio_pass.CONTEXT * self.step
-        self._song.forget(context_start - (studio_pass.WARM_UP + REFRESH_STEPS) * self.step)
-        self._plain.forget(context_start)
+        self._song.forget(start - (studio_pass.WARM_UP + REFRESH_STEPS) * self.step)
+        self._plain.forget(segment_start - studio_pass.CONTEXT * self.step)
         if self._shaped:
             self._shaped.forget(end)
 

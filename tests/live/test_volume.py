@@ -74,8 +74,8 @@ class Box:
 
     def heard(self):
         """In dB: of the drums, the band and the thru channel."""
-        gains = deck.gains(self.host)
-        return dict(zip((DRUMS, BAND, THRU), (20 * np.log10(gains + 1e-9)).clip(SILENT), strict=True))
+        gains_db = 20 * np.log10(deck.gains(self.host) + 1e-9)
+        return dict(zip((DRUMS, BAND, THRU), gains_db.clip(SILENT), strict=True))
 
     def volumes(self):
         """The band's volume is that of its louder stem, as no test boosts one alone."""
