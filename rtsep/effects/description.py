@@ -72,6 +72,15 @@ class Description:
         """All of them, with those inside a Mix, in the order written."""
         return [effect for chain in self.chains.values() for effect in _walk(chain)]
 
+    def files(self) -> list[Path]:
+        """The impulse responses and saved states that they name."""
+        return [
+            effect.file(key)
+            for effect in self.effects()
+            for key in _FILE_KEYS
+            if isinstance(effect.values.get(key), str)
+        ]
+
     def gain_db(self, values: Mapping[str, float]) -> float:
         """What the `Gain` effects add to the volume. values: those of the effects' knobs."""
         drums_db, rest_db, output_db = (
@@ -130,7 +139,7 @@ class _Reader:
         label = self._new_id(_text(table, "id"), name)
         files = [
             self._folder / os.path.expanduser(_text(values, key))
-            for key in ("file", "state_file")
+            for key in _FILE_KEYS
             if isinstance(values.get(key), str)
         ]
         return Effect(
@@ -191,6 +200,7 @@ class _Reader:
         return mapped
 
 
+_FILE_KEYS = ("file", "state_file")
 _FILES = (*finding.SUFFIXES, ".so", ".dll")
 
 

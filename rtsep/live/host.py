@@ -22,13 +22,14 @@ from rtsep.live.audio.supervisor import Away, Driver, DriverEnded
 from rtsep.live.audio.workers import BAND, WORKERS
 from rtsep.live.effects.client import Client
 from rtsep.live.effects.racks import MAX_LATENCY_S, Format
+from rtsep.live.loader import Coming, Loader
 from rtsep.live.moves import Moves
 from rtsep.live.notices import Notices
 from rtsep.live.options import Options
 from rtsep.live.player.practice import AHEAD_S
 from rtsep.live.ports.controller import Controller
 from rtsep.live.ports.midi import Ports
-from rtsep.live.programs import Coming, Loader, Programs
+from rtsep.live.programs import Programs
 from rtsep.live.recorder import BUFFER_S
 from rtsep.live.takes import Takes
 from rtsep.live.threads import Threads

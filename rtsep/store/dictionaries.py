@@ -77,9 +77,14 @@ def load(name: str | os.PathLike[str] | Dictionary) -> Dictionary:
         return read(Path(name))
     if name not in names():
         raise InputError(unknown("dictionary", name, names()))
-    if (own := storage.user_folder() / f"{name}.npz").exists():
+    if (own := own_file(name)).exists():
         return read(own)
     return _shipped() if name == "auto" else _shipped().only(str(name))
+
+
+def own_file(name: str | os.PathLike[str]) -> Path:
+    """Where the user's dictionary of this name is, if there is one."""
+    return Path(name) if storage.is_path(name, ".npz") else storage.user_folder() / f"{name}.npz"
 
 
 def read(path: Path) -> Dictionary:

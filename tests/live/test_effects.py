@@ -17,7 +17,7 @@ from rtsep.live import priority
 from rtsep.live.recorder import MidiTake
 from rtsep.live.ui import keys, status
 from rtsep.metrics import sdr_db
-from rtsep.store import presets
+from rtsep.store import dictionaries, presets
 from rtsep.store.commands import Command
 from tests.live import deck
 from tests.live.waiting import said
@@ -264,6 +264,26 @@ def test_save_keeps_the_comments_and_a_shipped_preset_becomes_the_users_own(home
     stage.host.programs.switch("dry-drums")
     stage.host.programs.poll(0)
     assert (stage.desk.get("hall.wet_level"), stage.desk.get("hall.enabled")) == (0.45, 0)
+
+
+def test_a_preset_is_read_again_only_when_it_or_a_file_that_it_names_has_changed():
+    deck.write("room.wav", np.ones((1, 1)))
+    dictionaries.write(Path("kit.npz"), dictionaries.load("rock"))
+    text = "dictionary = 'kit.npz'\n[[effects.output]]\neffect = 'Convolution'\nfile = 'room.wav'\n"
+    preset, stage = write_preset(text), Stage("default")
+
+    def is_read_again():
+        before = stage.desk.loaded.preset
+        stage.switch(preset)
+        assert stage.desk.preset.name == "test"
+        return stage.desk.loaded.preset is not before
+
+    assert [is_read_again(), is_read_again()] == [True, False]
+    for name in ("room.wav", "kit.npz"):
+        os.utime(name, (1e9, 1e9))
+        assert [is_read_again(), is_read_again()] == [True, False]
+    write_preset(text + "mix = 0.5")
+    assert is_read_again() and stage.desk.get("convolution.mix") == 0.5
 
 
 def test_a_preset_whose_effects_were_edited_meanwhile_is_not_saved_over():

@@ -25,6 +25,7 @@ _NOTICE_S, _MARGIN_S = 0.15, 0.03
 """How far ahead of the callback a splice is planned, and how near to it one may still be made."""
 _LONGEST_PIECE_S = 3
 _MOST_RESERVE_S = 3
+_LEAST_AHEAD_S = 1
 
 
 class _Asked(NamedTuple):
@@ -183,11 +184,21 @@ class Player:
         is_wanted = self._splice or self._is_out_of_date()
         ahead = self._ring.written - int(self._playback.position)
         runs_low = ahead < 2 * self._reserve() and not self._is_resting()
-        if (runs_low or not is_wanted) and self._top_up(self._ring.written + 1):
+        has_time = not is_wanted and ahead < self._wanted_ahead()
+        if (runs_low or has_time) and self._top_up(self._ring.written + 1):
             return True
         if is_wanted:
             self._advance(self._splice or self._plan(None))
         return bool(is_wanted)
+
+    def _wanted_ahead(self) -> float:
+        """In frames. One command often follows another, and would have to wait for a long piece. So
+        after a splice the ring fills with stretched music only a little faster than it plays."""
+        run = self._runs[-1]
+        if run.treatment.speed == 1 or run is self._runs[0]:
+            return AHEAD_S * self._rate
+        played = max(int(self._playback.position) - run.start, 0)
+        return max(_LEAST_AHEAD_S * self._rate, 4 * self._reserve()) + played / 2
 
     def _is_out_of_date(self) -> bool:
         run = self._runs[-1]

@@ -88,7 +88,12 @@ def _band(stream: _Stream, speed: float, rate: int) -> Iterator[np.ndarray]:
     while True:
         first, end = start - settling, start + length + join + settling
         given = stream.read(round(first * speed), round(end * speed) + 2)[1]
-        made = library.pedalboard().time_stretch(given, rate, speed, preserve_formants=False)
+        # A command waits for the first piece. A short window takes two fifths of the time, and
+        # makes held chords a little rougher.
+        window = {"use_long_fft_window": False} if overlap is None else {}
+        made = library.pedalboard().time_stretch(
+            given, rate, speed, preserve_formants=False, **window
+        )
         made = made[:, settling : settling + length + join]
         if overlap is not None:
             made[:, :join] = _joined(overlap, made[:, :join], rate)
