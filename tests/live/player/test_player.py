@@ -232,7 +232,7 @@ def test_on_a_slow_machine_moving_knobs_leave_no_gap_and_a_jump_shows_at_once(de
     assert len(host.player._runs) > 3
     host.desk.command("seek", 20)
     places.clear()
-    play(host, 0.05)
+    play(host, 0.1)
     assert places[0] == 20 and 20 < host.player.place.frame / 48000 < 22
     assert not host.shared.playback.starved_frames
 
