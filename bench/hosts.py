@@ -40,7 +40,7 @@ def _engines(audio: np.ndarray, rate: int) -> Iterator[list[Any]]:
     The host's copying of six channels is in the time."""
     target = targets.named(None)
     runnable = target.instructions[target.instructions.index(target.only_here().instructions[0]) :]
-    engine = rtsep.Engine(rate, drums_db=6)
+    engine, audio = rtsep.Engine(rate, drums_db=6), audio[:, : 10 * rate].copy()
     with tempfile.TemporaryDirectory() as folder:
         builds = [(kind, runnable[0]) for kind in FORMATS.values()]
         for kind, instructions in builds + [(VST3, slower) for slower in runnable[1:]]:
@@ -50,6 +50,6 @@ def _engines(audio: np.ndarray, rate: int) -> Iterator[list[Any]]:
             ratios = [
                 strict_host.render(host, library, audio, rate)[1]
                 / cpu_seconds(engine.process, audio)[0]
-                for _ in range(7)
+                for _ in range(25)
             ]
             yield [kind.name, instructions.name, float(np.median(ratios))]

@@ -81,8 +81,7 @@ def _priority() -> Finding:
 
 def _cache() -> Finding:
     modules = ENGINE, CALLBACK, KERNELS
-    for module in modules:
-        native.build(module)
+    native.build_together(*modules)
     if all(map(native.on_disk, modules)):
         return Finding("cache", True, "warm, so nothing will be compiled at the start")
     how = "Set NUMBA_CACHE_DIR to a folder that you can write."

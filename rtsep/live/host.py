@@ -12,11 +12,14 @@ from typing import TYPE_CHECKING
 
 from rtsep.control.desk import Desk, Rules
 from rtsep.control.midi_map import MidiMap
+from rtsep.dsp.base import native
 from rtsep.dsp.constants import OFFLINE
+from rtsep.dsp.core import ENGINE
 from rtsep.engine import streaming_latency
 from rtsep.errors import InputError
 from rtsep.live import priority
 from rtsep.live.audio import playback, routing
+from rtsep.live.audio.shared import CALLBACK
 from rtsep.live.audio.shared_memory import Memory
 from rtsep.live.audio.supervisor import Away, Driver, DriverEnded
 from rtsep.live.audio.workers import BAND, WORKERS
@@ -78,6 +81,7 @@ class Host:
             self.driver.launch()
             stack.callback(self.driver.close)
             stack.callback(self.effects.pool.close)
+            self._compile()
             self._assemble()
             # A busy Python thread would otherwise hold up MIDI and effects for 5 ms at a time.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -124,6 +128,14 @@ class Host:
                 BUFFER_S * rate,
             )
         return sizes
+
+    def _compile(self) -> None:
+        modules = [ENGINE, CALLBACK]
+        if self.latency == OFFLINE:
+            from rtsep.offline.compiled import KERNELS
+
+            modules.append(KERNELS)  # To compile them later would starve the player.
+        native.build_together(*modules)
 
     def _assemble(self) -> None:
         options = self.options

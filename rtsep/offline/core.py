@@ -6,12 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from rtsep.dsp.base import native
 from rtsep.dsp.constants import DRUMS, MIX
-from rtsep.dsp.core import Core, Weights, as_float32
+from rtsep.dsp.core import ENGINE, Core, Weights, as_float32
 from rtsep.dsp.knobs import KNOBS, Role, named
 from rtsep.dsp.model.nmf import REFRESH_STEPS
 from rtsep.dsp.synthesis.faders import ROUNDING
 from rtsep.offline import studio_pass
+from rtsep.offline.compiled import KERNELS
 from rtsep.offline.paged_audio import PagedAudio
 from rtsep.offline.scheduler import Key, Made, Scheduler
 from rtsep.offline.segments import Shaping
@@ -45,6 +47,7 @@ class OfflineCore(Core):
     ) -> None:
         """ahead: it takes its input so many segments earlier, for the `threads` to work on them.
         That changes no sample."""
+        native.build_together(ENGINE, KERNELS)
         self._threads = threads
         self._ahead = ahead
         self._dictionary = self._first_dictionary = dictionary

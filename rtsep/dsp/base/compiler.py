@@ -12,7 +12,7 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -40,11 +40,12 @@ def build(name: str) -> Build:
 
     _log.info(name, extra={"done": 0.0})
     try:
-        with _helper(name, is_wanted=bool(apart)) as other_half:
+        with _python("-m", __name__, name) if apart else nullcontext(bytes) as other_half:
             halves = [_half(exports, report)]
             if apart:
                 _log.info(name, extra={"done": 0.95})
-                halves.append(other_half() or _half(apart, None))
+                pickled = other_half()
+                halves.append(pickle.loads(pickled) if pickled else _half(apart, None))
     finally:
         _log.info(name, extra={"done": 1.0})
 
@@ -102,27 +103,38 @@ def _named(functions: Any) -> set[jit.Marked]:
 
 
 @contextmanager
-def _helper(name: str, is_wanted: bool) -> Iterator[Callable[[], tuple[bytes, bytes] | None]]:
-    """Yields the way to wait for the other half."""
+def meanwhile(names: list[str]) -> Iterator[None]:
+    """Other Pythons compile these modules into the cache, if they can. The end waits for them."""
+    program = "import os, sys, rtsep.dsp.base.native as n; n.build(sys.argv[1]); os._exit(0)"
+    with ExitStack() as stack:
+        waits = [stack.enter_context(_python("-c", program, name)) for name in names]
+        yield
+        for wait in waits:
+            wait()
+
+
+@contextmanager
+def _python(*arguments: str) -> Iterator[Callable[[], bytes | None]]:
+    """Yields the way to wait for its output, which is None if it failed or would be no help."""
     process = None
     # In a frozen or an embedded Python, the executable is some other program.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
-    if is_wanted and is_python and (os.cpu_count() or 1) > 1:
+    if is_python and (os.cpu_count() or 1) > 1:
         with suppress(OSError):
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, name],
+                [sys.executable, "-P", *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             )
 
-    def result() -> tuple[bytes, bytes] | None:
-        output = process.communicate()[0] if process else b""
-        return pickle.loads(output) if process and process.returncode == 0 else None
+    def output() -> bytes | None:
+        printed = process.communicate()[0] if process else b""
+        return printed if process and process.returncode == 0 else None
 
     try:
-        yield result
+        yield output
     finally:
         if process and process.poll() is None:
             process.kill()

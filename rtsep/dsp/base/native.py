@@ -57,6 +57,21 @@ def build(module: str) -> Build:
         return _builds[module]
 
 
+def build_together(*modules: str) -> None:
+    """Those that must be compiled are compiled at the same time. Name the slowest first."""
+    with _lock:
+        for module in modules:
+            if module not in _builds and (found := on_disk(module)):
+                _builds[module] = found
+        if missing := [module for module in modules if module not in _builds]:
+            from rtsep.dsp.base import compiler
+
+            with compiler.meanwhile(missing[1:]):
+                build(missing[0])
+        for module in missing:
+            build(module)
+
+
 def on_disk(module: str) -> Build | None:
     return builds.cached(module) or builds.prebuilt(module)
 

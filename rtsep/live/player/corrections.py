@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 
 from rtsep.control.desk import Desk
-from rtsep.dsp.base import native
 from rtsep.dsp.core import Core
 from rtsep.errors import InputError
 from rtsep.live.player.setlist import SEAM_S, Loop, Place, Setlist
 from rtsep.live.player.song import Song
 from rtsep.offline import segments, studio_pass
-from rtsep.offline.compiled import KERNELS
 from rtsep.offline.scheduler import Key, Made, Scheduler
 from rtsep.offline.segments import Shaping
 from rtsep.store.dictionaries import Dictionary
@@ -63,7 +61,6 @@ class Corrections:
     is not ready plays as `studio` separates it."""
 
     def __init__(self, setlist: Setlist, desk: Desk) -> None:
-        native.library(KERNELS)  # To compile them later would starve the player.
         self.jobs = Jobs()
         self._setlist = setlist
         self._desk = desk
