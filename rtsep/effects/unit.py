@@ -17,6 +17,8 @@ from rtsep.errors import InputError
 
 _GRAIN_S = 1 / 6000
 """A gliding parameter takes a step so often: every 8 frames at 48 kHz."""
+_PLUGIN_GLIDE_S = 0.006
+"""Shorter than a built-in effect's, since many plugins add smoothing of their own."""
 
 
 class Unit(Protocol):
@@ -60,7 +62,7 @@ class LocalUnit:
     ) -> None:
         self.loaded = loaded
         self._instances = Instances(loaded, rate, channels, min(buffer_size, BUFFER_SIZE))
-        self._length = fade_frames(rate)
+        self._length = round(_PLUGIN_GLIDE_S * rate) if loaded.is_plugin else fade_frames(rate)
         self._grain = max(round(_GRAIN_S * rate), 1)
         self._into_grain = 0
         self._glides: dict[str, _Glide] = {}
