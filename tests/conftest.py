@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import sys
 
@@ -100,7 +101,9 @@ def cli(capfd, monkeypatch):
         capfd.readouterr()
         with pytest.raises(SystemExit) as ending:
             commands.main()
-        return ending.value.code, "".join(capfd.readouterr())
+        # A Zam plugin that an earlier test loaded in this process prints whenever it is collected.
+        printed = re.sub(r".*DPF warning: asked to delete.*\n", "", "".join(capfd.readouterr()))
+        return ending.value.code, printed
 
     return run
 
