@@ -237,7 +237,7 @@ def causal_branch(state: Record, step: int) -> None:
         gru_mask = branch.features.low.values[GRU_MASK]
         complex_mask.set_weights(s.query_mask, outputs, gru_mask, _AS_TRAINED, WHOLE)
         mixture = branch.spectra.centred[:NEIGHBOURS_LONG]
-        complex_mask.apply(s.query_mask, w.complex_mask.synthesis[QUERY_HEAD], CENTRE, mixture)
+        complex_mask.apply(s.query_mask, w.complex_mask.synthesis[:], QUERY_HEAD, CENTRE, mixture)
 
         history.write_mixture(similar.history, step, s.spectra.bands[SHORT], scale)
         search.extend_query(similar.search, s.query_mask.grains[CENTRE], scale)
@@ -285,11 +285,10 @@ def look_ahead_branch(state: Record, step: int) -> None:
         outputs = branch.heads.outputs[:, subband_lstm.columns_of(HISTORY_HEAD)]
         gru_mask = branch.features.low.values[GRU_MASK]
         complex_mask.set_weights(s.history_mask, outputs, gru_mask, _AS_TRAINED, WHOLE)
-        synthesis = w.complex_mask.synthesis[HISTORY_HEAD]
+        synthesis = w.complex_mask.synthesis[:]
         for channel in range(setup.channels):
-            complex_mask.apply(
-                s.history_mask, synthesis, channel, branch.spectra.by_channel[channel]
-            )
+            low = branch.spectra.by_channel[channel]
+            complex_mask.apply(s.history_mask, synthesis, HISTORY_HEAD, channel, low)
         centre = s.stereo.centre.gains
         history.write_drums(similar.history, step, setup.channels, s.history_mask.grains, centre)
 
@@ -408,9 +407,9 @@ def _apply_masks(state: Record, stem: Record, mask: Floats, low: Record) -> None
     into_step = s.input.position % setup.step
     if into_step == 0:
         head = subband_lstm.head_of(setup.latency)
-        synthesis = state.weights[state.slot].complex_mask.synthesis[head]
+        synthesis = state.weights[state.slot].complex_mask.synthesis[:]
         for channel in range(setup.channels):
-            complex_mask.apply(stem.complex_mask, synthesis, channel, low.by_channel[channel])
+            complex_mask.apply(stem.complex_mask, synthesis, head, channel, low.by_channel[channel])
             low_correction.add_grain(
                 stem.low_correction,
                 plans.low_correction,

@@ -20,7 +20,7 @@ from rtsep.dsp.analysis import (
     stft,
 )
 from rtsep.dsp.analysis.bands import BANDS
-from rtsep.dsp.base import quantised
+from rtsep.dsp.base import fft, quantised
 from rtsep.dsp.base.records import array_of, record
 from rtsep.dsp.constants import CHUNK, KEPT_SHARES, MAX_CHANNELS, PIECES
 from rtsep.dsp.model import (
@@ -84,7 +84,7 @@ _STEM = record(
 STAGES = record(
     steps=np.int64,  # That have been analysed.
     is_unfinished=np.int64,  # Whether the last of them has work left that no output needs yet.
-    fft_work=stft.WORK,
+    fft_work=fft.WORK,  # All the frames share it.
     # Analysis.
     input=input_buffer.STATE,
     lowband=lowband.STATE,

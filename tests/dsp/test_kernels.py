@@ -15,9 +15,9 @@ def transformed(work, size, twiddles):
 
 @pytest.mark.parametrize("size", 2 ** np.arange(6, 14))
 def test_the_fft_is_numpys(size):
-    work = np.random.default_rng(0).standard_normal((2, 2, size), np.float32)
-    wanted = np.fft.fft(work[0, 0] + 1j * work[0, 1].astype(float))
-    re, im = transformed(work, size, np.zeros((6, size // 4 + 16), np.float32))
+    work = np.random.default_rng(0).standard_normal(fft.WORK, np.float32)
+    wanted = np.fft.fft(work[0, 0, :size] + 1j * work[0, 1, :size].astype(float))
+    re, im = transformed(work, size, np.zeros(fft.TWIDDLES, np.float32))[:, :size]
     assert np.abs(re + 1j * im - wanted).max() < 2e-6 * np.abs(wanted).max()
 
 

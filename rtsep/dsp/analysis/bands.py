@@ -3,11 +3,11 @@
 import numpy as np
 from numpy import float32
 
+from rtsep.dsp.base import fft
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
-from rtsep.dsp.base.lanes import LANES, backwards, load, root, splat, store, store_totals, total
+from rtsep.dsp.base.lanes import LANES, Lanes, backwards, load, root, splat, store, store_totals
 from rtsep.dsp.base.maths import TINY, ZERO, fill
 from rtsep.dsp.base.records import array_of, record
-from rtsep.dsp.constants import MAX_STEP
 
 BANDS = 48
 TOP_HZ = 16000.0
@@ -16,7 +16,6 @@ _KNEE_HZ = 180.0
 EDGES_HZ = _KNEE_HZ * np.expm1(np.linspace(0, np.log1p(TOP_HZ / _KNEE_HZ), BANDS + 2))
 """Band b rises from edge b to edge b + 1, and falls to edge b + 2."""
 
-MAX_FFT = 16 * MAX_STEP
 MAX_BINS = 1536
 """Under `TOP_HZ`. An FFT spans less than 93 ms, which gives at most 1,488."""
 
@@ -27,7 +26,7 @@ FILTERBANK = record(
     first_bin=array_of(np.int64, BANDS),
     offset=array_of(np.int64, BANDS + 1),
     # Each bin lies in two bands, each band is padded to whole lanes, and one may run to Nyquist.
-    weights=(2 * MAX_BINS + 3 * LANES * BANDS + MAX_FFT // 2,),
+    weights=(2 * MAX_BINS + 3 * LANES * BANDS + fft.LARGEST // 2,),
 )
 
 
@@ -86,14 +85,22 @@ def _normalise(filterbank: Record, bin: int) -> None:
 @stage
 def pool(filterbank: Record, power: Floats, magnitudes: Floats) -> None:
     """From the power in each bin to the magnitude in each band. magnitudes: (48,), overwritten."""
-    for band in range(BANDS):
-        to_bin = filterbank.first_bin[band] - filterbank.offset[band]
-        sums = splat(ZERO)
-        for at in range(filterbank.offset[band], filterbank.offset[band + 1], LANES):
-            sums = sums + load(filterbank.weights, at) * load(power, at + to_bin)
-        magnitudes[band] = total(sums)
-    for band in range(BANDS):
-        magnitudes[band] = np.sqrt(magnitudes[band] + TINY)
+    for band in range(0, BANDS, 4):
+        a, b = _weighed(filterbank, band, power), _weighed(filterbank, band + 1, power)
+        c, d = _weighed(filterbank, band + 2, power), _weighed(filterbank, band + 3, power)
+        store_totals(magnitudes, band, a, b, c, d)
+    for band in range(0, BANDS, LANES):
+        store(magnitudes, band, root(load(magnitudes, band) + splat(TINY)))
+
+
+@kernel
+def _weighed(filterbank: Record, band: int, power: Floats) -> Lanes:
+    """The lanes add up to one band's power."""
+    to_bin = filterbank.first_bin[band] - filterbank.offset[band]
+    sums = splat(ZERO)
+    for at in range(filterbank.offset[band], filterbank.offset[band + 1], LANES):
+        sums = sums + load(filterbank.weights, at) * load(power, at + to_bin)
+    return sums
 
 
 @stage

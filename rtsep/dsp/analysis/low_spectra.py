@@ -2,7 +2,8 @@
 
 Each branch has five spectra. Three are of the mixture, through a long, a middle and a brief window.
 Two are of the mean of the similar moments, its neighbours, through the first two windows. With so
-few bins, a matrix is quicker than an FFT.
+few bins, a matrix is quicker than an FFT. All the windows share one small matrix, as each frame is
+first folded into half a period of the first bin.
 """
 
 import numpy as np
@@ -10,7 +11,20 @@ from numpy import float32
 
 from rtsep.dsp.analysis import lowband
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
-from rtsep.dsp.base.lanes import LANES, element, load, maximum, minimum, root, splat, store
+from rtsep.dsp.base.lanes import (
+    HALF_LANES,
+    LANES,
+    Lanes,
+    backwards,
+    load,
+    load_half,
+    maximum,
+    minimum,
+    root,
+    splat,
+    splat_half,
+    store,
+)
 from rtsep.dsp.base.maths import ONE, TINY, ZERO, fill
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import MAX_CHANNELS
@@ -38,11 +52,18 @@ _SHAPES = (
 _HEADROOM = float32(2)
 """The neighbours are held to 6 dB over the mixture, so that silence stays silent."""
 
+_EVEN, _ODD = range(2)
+_Part = tuple[Lanes, Lanes, Lanes]
+"""The real or the imaginary parts of the bins, in half lanes."""
+
 STATE = record(
     by_channel=(MAX_CHANNELS, SPECTRA, SPECTRUM),
     # Mixed down to the stereo centre and scaled to the music's level. Lanes reach into a spare row.
     centred=(SPECTRA + 1, SPECTRUM),
+    # Scratch.
     limits=(PADDED_BINS,),
+    wrapped=(PERIOD + LANES,),
+    folded=(2, 2, PERIOD // 2 + LANES),  # Of two channels, each even and odd.
 )
 
 
@@ -61,32 +82,36 @@ def phasors(branch: int, samples: np.ndarray) -> np.ndarray:
     return np.hstack([np.cos(2 * np.pi * cycles), -np.sin(2 * np.pi * cycles)])
 
 
-def _dft(branch: int, window: int) -> np.ndarray:
-    """(window's length, 48), scaled so that a sine gives its own amplitude."""
+def _laid_out(branch: int, window: int) -> np.ndarray:
+    """(2 * PERIOD,): around the phase origin, and scaled so that a sine gives its own amplitude."""
     shape = window_shape(branch, window)
-    inside = np.flatnonzero(shape)
-    return np.asarray(phasors(branch, inside) * shape[inside, None] * 2 / shape.sum(), np.float32)
+    padded = np.pad(2 * shape / shape.sum(), PERIOD)
+    return padded[_ORIGINS[branch] :][: 2 * PERIOD].astype(np.float32)
 
 
-# The six matrices, one above the other, and for each its rows and the samples that it reads.
-_DFTS = np.vstack([_dft(branch, window) for branch in range(2) for window in range(WINDOWS)])
-_LENGTHS, _, _ENDS = np.reshape(_SHAPES, (-1, 3)).T.copy()
-_FIRST_ROWS = np.cumsum(_LENGTHS) - _LENGTHS
-_FIRST_SAMPLES = lowband.SPAN - _LENGTHS - _ENDS
+_ORIGINS = (lowband.SPAN - 0.5 - np.array(_PHASE_ORIGINS)).astype(int)
+"""For each branch, the sample of the span at which all phases are zero."""
+_WINDOWS = np.array([[_laid_out(branch, each) for each in range(WINDOWS)] for branch in range(2)])
+# For each of those: where it starts and ends, and how much of the fold it fills.
+_STARTS = (_WINDOWS > 0).argmax(axis=-1)
+_ENDS = 2 * PERIOD - (_WINDOWS[..., ::-1] > 0).argmax(axis=-1)
+_REACHES = np.maximum(PERIOD + 1 - _STARTS, _ENDS - PERIOD).clip(max=PERIOD // 2 + 1)
+_DFT = phasors(0, _ORIGINS[0] + np.arange(PERIOD // 2 + 1)).astype(np.float32)
+_DFT[[0, -1]] /= 2  # The fold counts these two samples twice.
 
 
 @kernel
 def of_mixture(own: Record, branch: int, channels: int, samples: Floats) -> None:
     """samples: (channels, 240), the low band."""
     for window in range(WINDOWS):
-        _transform(own, LONG + window, WINDOWS * branch + window, channels, samples)
+        _transform(own, LONG + window, branch, window, channels, samples)
 
 
 @stage
 def of_neighbours(own: Record, branch: int, channels: int, samples: Floats) -> None:
     """samples: (channels, 240), the neighbours' mean. The mixture's spectra must be there."""
     for window in range(NEIGHBOUR_WINDOWS):
-        _transform(own, NEIGHBOURS_LONG + window, WINDOWS * branch + window, channels, samples)
+        _transform(own, NEIGHBOURS_LONG + window, branch, window, channels, samples)
     for channel in range(channels):
         for row in range(NEIGHBOURS_LONG, SPECTRA):
             _limit(own.by_channel[channel], row, own.limits)
@@ -112,21 +137,58 @@ def forget_neighbours(own: Record) -> None:
 
 
 @stage
-def _transform(own: Record, row: int, dft: int, channels: int, samples: Floats) -> None:
-    """Two channels at a time, with three sums each, so the matrix is read half as often."""
+def _transform(
+    own: Record, row: int, branch: int, window: int, channels: int, samples: Floats
+) -> None:
+    """Two channels at a time, so the matrix is read half as often."""
+    left, right, zero = own.folded[0], own.folded[1], splat_half(ZERO)
     for channel in range(0, channels, 2):
-        a = b = c = d = e = f = splat(ZERO)
-        for tap in range(_LENGTHS[dft]):
-            sample = channel * lowband.SPAN + _FIRST_SAMPLES[dft] + tap
-            left = splat(element(samples, sample))
-            right = splat(element(samples, sample + lowband.SPAN))
-            at = (_FIRST_ROWS[dft] + tap) * SPECTRUM
-            u, v, w = load(_DFTS, at), load(_DFTS, at + LANES), load(_DFTS, at + 2 * LANES)
-            a, b, c = a + left * u, b + left * v, c + left * w
-            d, e, f = d + right * u, e + right * v, f + right * w
-        for at, left, right in ((0, a, d), (LANES, b, e), (2 * LANES, c, f)):
-            store(own.by_channel[channel, row], at, left)
-            store(own.by_channel[channel + 1, row], at, right)
+        for member in range(2):
+            _fold(own, branch, window, samples[channel + member], own.folded[member])
+        left_re = left_im = right_re = right_im = zero, zero, zero
+        for time in range(_REACHES[branch, window]):
+            cosines, sines = time * SPECTRUM, time * SPECTRUM + BINS
+            left_re = _add_products(left_re, left[_EVEN, time], cosines)
+            right_re = _add_products(right_re, right[_EVEN, time], cosines)
+            left_im = _add_products(left_im, left[_ODD, time], sines)
+            right_im = _add_products(right_im, right[_ODD, time], sines)
+        _put(own.by_channel[channel, row], left_re, left_im)
+        _put(own.by_channel[channel + 1, row], right_re, right_im)
+
+
+@kernel
+def _fold(own: Record, branch: int, window: int, samples: Floats, out: Floats) -> None:
+    """Window one channel, and wrap it into one period, which all the bins share. Then the cosines
+    need only its even part about the origin, and the sines its odd part."""
+    wrapped, shape = own.wrapped, _WINDOWS[branch, window]
+    fill(wrapped, ZERO)
+    for at in range(_STARTS[branch, window] & -LANES, _ENDS[branch, window], LANES):
+        windowed = load(shape, at) * load(samples, _ORIGINS[branch] - PERIOD + at)
+        store(wrapped, at % PERIOD, load(wrapped, at % PERIOD) + windowed)
+    wrapped[PERIOD] = wrapped[0]
+    for time in range(0, _REACHES[branch, window], LANES):
+        after, mirror = load(wrapped, time), load(wrapped, PERIOD - time - (LANES - 1))
+        before = backwards(mirror, mirror)
+        store(out[_EVEN], time, after + before)
+        store(out[_ODD], time, after - before)
+
+
+@kernel
+def _add_products(sums: _Part, sample: float32, at: int) -> _Part:
+    """at: a place in `_DFT`."""
+    value = splat_half(sample)
+    return (
+        sums[0] + value * load_half(_DFT, at),
+        sums[1] + value * load_half(_DFT, at + HALF_LANES),
+        sums[2] + value * load_half(_DFT, at + 2 * HALF_LANES),
+    )
+
+
+@kernel
+def _put(spectrum: Floats, re: _Part, im: _Part) -> None:
+    for third in range(3):
+        store(spectrum, third * HALF_LANES, re[third])
+        store(spectrum, BINS + third * HALF_LANES, im[third])
 
 
 @kernel

@@ -7,25 +7,20 @@ frame still shows an onset at once.
 import numpy as np
 
 from rtsep.dsp.analysis import bands, input_buffer
-from rtsep.dsp.analysis.bands import MAX_BINS, MAX_FFT
+from rtsep.dsp.analysis.bands import MAX_BINS
 from rtsep.dsp.base import fft, rows
 from rtsep.dsp.base.jit import Floats, Record, stage
-from rtsep.dsp.base.lanes import LANES
 from rtsep.dsp.base.maths import TINY, ZERO, fill
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import MAX_CHANNELS
 
 REAL, IMAGINARY = range(2)
 
-WORK = (2, 2, MAX_FFT + 5 * LANES)
-"""The shape of the FFT's scratch, which all frames share. `rows.untangle` writes one point past the
-end, and the rest of the padding keeps the rows off each other's cache sets."""
-
 PLAN = record(
     length=np.int64,  # Of the window.
     size=np.int64,  # Of the FFT.
-    window=(MAX_FFT,),
-    twiddles=(6, MAX_FFT // 4 + LANES),
+    window=(fft.LARGEST,),
+    twiddles=fft.TWIDDLES,
     filterbank=bands.FILTERBANK,
 )
 STATE = record(

@@ -7,9 +7,27 @@ It works on half lanes, since a butterfly of whole ones overflows the registers 
 import numpy as np
 
 from rtsep.dsp.base.jit import Floats, kernel, stage
-from rtsep.dsp.base.lanes import HALF_LANES, Lanes, element, load_half, shuffle, splat_half, store
+from rtsep.dsp.base.lanes import (
+    HALF_LANES,
+    LANES,
+    Lanes,
+    element,
+    load_half,
+    shuffle,
+    splat_half,
+    store,
+)
+from rtsep.dsp.constants import MAX_STEP
 
-SMALLEST = 64
+SMALLEST, LARGEST = 64, 16 * MAX_STEP
+# Rows have one length for every size, so that one address serves all the rows of an array.
+_ROW, _TWIDDLE_ROW = LARGEST + 5 * LANES, LARGEST // 4 + LANES
+"""The padding keeps the rows off each other's cache sets. `rows.untangle` uses one point of it."""
+WORK = (2, 2, _ROW)
+"""Two sides, each real and imaginary. Each pass goes from one side to the other."""
+TWIDDLES = (6, _TWIDDLE_ROW)
+"""The cosines and sines of w, w² and w³."""
+
 Complex = tuple[Lanes, Lanes]
 Four = tuple[Complex, Complex, Complex, Complex]
 
@@ -22,7 +40,6 @@ _EVERY_FOURTH = shuffle([0, 0, 0, 0, 4, 4, 4, 4])
 
 @kernel
 def plan(size: int, twiddles: Floats) -> None:
-    """twiddles: (6, size / 4 or more), for the cosines and sines of w, w² and w³."""
     for power in range(3):
         for n in range(size // 4):
             angle = -2 * np.pi * (power + 1) * n / size
@@ -33,8 +50,7 @@ def plan(size: int, twiddles: Floats) -> None:
 def transform(work: Floats, side: int, size: int, twiddles: Floats) -> int:
     """Transform `work[side]`, and return the side that has the result.
 
-    work: (2 sides, real and imaginary, points). Each pass goes from one side to the other. A pass's
-    stride is the number of butterflies in a row that share their twiddles.
+    A pass's stride is the number of butterflies in a row that share their twiddles.
     """
     quarter = size // 4
     _stride_of_1(work[side], work[1 - side], quarter, twiddles)
@@ -60,33 +76,33 @@ def _stride_of_1(x: Floats, y: Floats, quarter: int, twiddles: Floats) -> None:
     """One pass, from `x` to `y`. Both are (real and imaginary, points)."""
     for n in range(0, quarter, HALF_LANES):
         a, b, c, d = _butterfly(x, n, quarter)
-        b = _product(b, _get(twiddles, n))
-        c = _product(c, _get(twiddles[2:], n))
-        d = _product(d, _get(twiddles[4:], n))
-        _interleave_ones(y[0], 4 * n, a[0], b[0], c[0], d[0])
-        _interleave_ones(y[1], 4 * n, a[1], b[1], c[1], d[1])
+        b = _product(b, _twiddle(twiddles, 0, n))
+        c = _product(c, _twiddle(twiddles, 1, n))
+        d = _product(d, _twiddle(twiddles, 2, n))
+        _interleave_ones(y, 4 * n, a[0], b[0], c[0], d[0])
+        _interleave_ones(y, _ROW + 4 * n, a[1], b[1], c[1], d[1])
 
 
 @kernel
 def _stride_of_4(x: Floats, y: Floats, quarter: int, twiddles: Floats) -> None:
     for n in range(0, quarter, HALF_LANES):
         a, b, c, d = _butterfly(x, n, quarter)
-        b = _product(b, _every_fourth(_get(twiddles, n)))
-        c = _product(c, _every_fourth(_get(twiddles[2:], n)))
-        d = _product(d, _every_fourth(_get(twiddles[4:], n)))
-        _interleave_fours(y[0], 4 * n, a[0], b[0], c[0], d[0])
-        _interleave_fours(y[1], 4 * n, a[1], b[1], c[1], d[1])
+        b = _product(b, _every_fourth(_twiddle(twiddles, 0, n)))
+        c = _product(c, _every_fourth(_twiddle(twiddles, 1, n)))
+        d = _product(d, _every_fourth(_twiddle(twiddles, 2, n)))
+        _interleave_fours(y, 4 * n, a[0], b[0], c[0], d[0])
+        _interleave_fours(y, _ROW + 4 * n, a[1], b[1], c[1], d[1])
 
 
 @kernel
 def _wide_stride(x: Floats, y: Floats, quarter: int, stride: int, twiddles: Floats) -> None:
-    for group in range(0, quarter, stride):
-        for n in range(group, group + stride, HALF_LANES):
-            a, b, c, d = _butterfly(x, n, quarter)
-            b = _product(b, _repeated(twiddles, group))
-            c = _product(c, _repeated(twiddles[2:], group))
-            d = _product(d, _repeated(twiddles[4:], group))
-            _put_four(y, n + 3 * group, stride, (a, b, c, d))
+    for n in range(0, quarter, HALF_LANES):
+        group = n & -stride
+        a, b, c, d = _butterfly(x, n, quarter)
+        b = _product(b, _repeated(twiddles, 0, group))
+        c = _product(c, _repeated(twiddles, 1, group))
+        d = _product(d, _repeated(twiddles, 2, group))
+        _put_four(y, n + 3 * group, stride, (a, b, c, d))
 
 
 @kernel
@@ -122,13 +138,20 @@ def _interleave_fours(y: Floats, at: int, a: Lanes, b: Lanes, c: Lanes, d: Lanes
 
 @kernel
 def _get(x: Floats, at: int) -> Complex:
-    """From the first two rows of `x`."""
-    return load_half(x, at), load_half(x, at + x.shape[1])
+    return load_half(x, at), load_half(x, at + _ROW)
 
 
 @kernel
-def _repeated(x: Floats, at: int) -> Complex:
-    return splat_half(element(x, at)), splat_half(element(x, at + x.shape[1]))
+def _twiddle(twiddles: Floats, power: int, n: int) -> Complex:
+    at = 2 * power * _TWIDDLE_ROW + n
+    return load_half(twiddles, at), load_half(twiddles, at + _TWIDDLE_ROW)
+
+
+@kernel
+def _repeated(twiddles: Floats, power: int, n: int) -> Complex:
+    """One twiddle in every lane."""
+    at = 2 * power * _TWIDDLE_ROW + n
+    return splat_half(element(twiddles, at)), splat_half(element(twiddles, at + _TWIDDLE_ROW))
 
 
 @kernel
@@ -139,7 +162,7 @@ def _every_fourth(z: Complex) -> Complex:
 @kernel
 def _put(x: Floats, at: int, z: Complex) -> None:
     store(x, at, z[0])
-    store(x, at + x.shape[1], z[1])
+    store(x, at + _ROW, z[1])
 
 
 @kernel

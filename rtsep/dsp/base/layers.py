@@ -188,8 +188,14 @@ def min_gru_cell(gates: Floats, hidden: Floats) -> None:
 @kernel
 def add_dense(x: Floats, weights: Floats, out: Floats) -> None:
     """`out += x @ weights`, for one vector. The inputs are a multiple of 4."""
+    add_first_outputs(x, weights, weights.shape[1], out)
+
+
+@kernel
+def add_first_outputs(x: Floats, weights: Floats, end: int, out: Floats) -> None:
+    """The same for `out[:end]` alone."""
     inputs, outputs = weights.shape
-    wide = outputs - outputs % (4 * LANES)
+    wide = end - end % (4 * LANES)
     # Four sums at once hide the latency of each multiply-add: side by side while they fit ...
     for column in range(0, wide, 4 * LANES):
         a, b = load(out, column), load(out, column + LANES)
@@ -206,7 +212,7 @@ def add_dense(x: Floats, weights: Floats, out: Floats) -> None:
         store(out, column + 2 * LANES, c)
         store(out, column + 3 * LANES, d)
     # ... and one above the other for the columns that are left.
-    for column in range(wide, outputs, LANES):
+    for column in range(wide, end, LANES):
         a = load(out, column)
         b = c = d = splat(ZERO)
         for row in range(0, inputs, 4):
@@ -232,8 +238,6 @@ def _products(
 ) -> None:
     """Outputs `first` to `end` of a dense layer, for each row of `out`. Input i of a row is
     `x.flat[row * row_stride + i * input_stride]`, where one of the strides is 1."""
-    for at in range(0, weights.size, LANES):  # A tile strides, which the processor cannot foresee.
-        prefetch(weights, at)
     # With a constant stride, a tile's six inputs need only one address.
     if row_stride == 1:
         _tiles(x, 1, input_stride, weights, first, end, bias, activation, out)
@@ -258,16 +262,25 @@ def _tiles(
     """Each is 6 rows by 16 outputs, so each weight that is loaded is used six times.
 
     With AVX2 the sums take 12 of the 16 registers, and the weights and one input the others.
+    The processor cannot foresee a tile's strides, and drops a burst of prefetches. So those are
+    spread over the arithmetic.
     """
     inputs, outputs = weights.shape
-    for row in range(0, len(out), 6):
-        for column in range(first, end, LANES):
+    for column in range(first, end, LANES):
+        # The next tiles' weights. After this matrix's last, they are most often the next matrix's.
+        coming = column + LANES if column + LANES < end else weights.size + first
+        for row in range(0, len(out), 6):
             to = row * outputs + column
+            following = to + 6 * outputs if row + 6 < len(out) else column + LANES
+            for member in range(6):
+                prefetch(bias, following + member * outputs)
+                prefetch(out, to + member * outputs)
             a, b, c = load(bias, to), load(bias, to + outputs), load(bias, to + 2 * outputs)
             d = load(bias, to + 3 * outputs)
             e, f = load(bias, to + 4 * outputs), load(bias, to + 5 * outputs)
             for index in range(inputs):
                 weight = load(weights, index * outputs + column)
+                prefetch(weights, index * outputs + coming)
                 at = row * row_stride + index * input_stride
                 a = a + splat(element(x, at)) * weight
                 b = b + splat(element(x, at + row_stride)) * weight

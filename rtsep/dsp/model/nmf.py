@@ -64,7 +64,9 @@ def step(own: Record, weights: Record, spectra: Floats) -> None:
             own.ratio[row] = own.target[row] / own.estimate[row]
         fill(own.estimate, TINY)
         # Some templates are updated and at once added to the next WH, while they are in the cache.
-        for first in range(0, TEMPLATES, LANES):
+        # They go up and down in turn, so each iteration begins with those that the last left there.
+        for done in range(0, TEMPLATES, LANES):
+            first = TEMPLATES - LANES - done if iteration % 2 else done
             templates = own.templates[first : first + LANES]
             activations = own.activations[first : first + LANES]
             layers.dot_rows(templates, own.ratio[:], own.update[:])

@@ -4,12 +4,14 @@ A grain is up to four steps of the low band. A band mask cannot part a kick from
 its bins, and these weights can, as they turn phases too, and bring in the neighbours' kicks.
 """
 
+import numpy as np
 from numpy import float32
 
 from rtsep.dsp.analysis import lowband
 from rtsep.dsp.analysis.low_spectra import BINS, MIDDLE, PADDED_BINS, SPECTRA, SPECTRUM, WINDOWS
 from rtsep.dsp.base import layers
 from rtsep.dsp.base.jit import Floats, Record, kernel, stage
+from rtsep.dsp.base.lanes import HALF_LANES, load_half, store
 from rtsep.dsp.base.maths import HALF, ZERO, fill, sigmoid
 from rtsep.dsp.base.records import record
 from rtsep.dsp.constants import MAX_CHANNELS
@@ -17,6 +19,8 @@ from rtsep.dsp.model.scaling import LOGIT_SCALE
 from rtsep.dsp.model.subband_lstm import GATE, HEADS
 
 GRAIN = 4 * lowband.PER_STEP
+LENGTHS = np.array([GRAIN // 2, GRAIN // 2, GRAIN, GRAIN, GRAIN // 2])
+"""Of each head's grain. Those of the causal branch come at every step, and so last only two."""
 GRU_IN_GATE = HALF / LOGIT_SCALE
 """A bin's gate starts from half of the GRU's logit, which comes scaled as a feature."""
 WEIGHT_LIMIT = float32(4)
@@ -66,16 +70,20 @@ def scale_weights(own: Record, weights: Floats, gains: Floats) -> None:
 
 
 @stage
-def apply(own: Record, synthesis: Floats, channel: int, spectra: Floats) -> None:
+def apply(own: Record, synthesis: Floats, head: int, channel: int, spectra: Floats) -> None:
     """Fill `own.grains[channel]`. spectra: (5, 48), or the mixture's 3 alone."""
     weighted = own.weighted
     fill(weighted, ZERO)
     for row in range(len(spectra)):
-        first = row % WINDOWS * SPECTRUM
-        for bin in range(BINS):
-            re, im = spectra[row, bin], spectra[row, BINS + bin]
-            weight_re, weight_im = own.weights[row, bin], own.weights[row, BINS + bin]
-            weighted[first + bin] += weight_re * re - weight_im * im
-            weighted[first + BINS + bin] += weight_re * im + weight_im * re
+        sums, spectrum, weights = (
+            weighted[row % WINDOWS * SPECTRUM :],
+            spectra[row],
+            own.weights[row],
+        )
+        for bin in range(0, BINS, HALF_LANES):
+            re, im = load_half(spectrum, bin), load_half(spectrum, BINS + bin)
+            weight_re, weight_im = load_half(weights, bin), load_half(weights, BINS + bin)
+            store(sums, bin, load_half(sums, bin) + (weight_re * re - weight_im * im))
+            store(sums, BINS + bin, load_half(sums, BINS + bin) + (weight_re * im + weight_im * re))
     fill(own.grains[channel], ZERO)
-    layers.add_dense(weighted, synthesis, own.grains[channel])
+    layers.add_first_outputs(weighted, synthesis[head], LENGTHS[head], own.grains[channel])

@@ -20,7 +20,7 @@ PLAN = record(
     window=(4 * MAX_STEP,),
 )
 STATE = record(
-    gains=(bands.MAX_FFT + 2 * LANES,),
+    gains=(fft.LARGEST + 2 * LANES,),
     overlap=(MAX_CHANNELS, 2 * MAX_STEP),
     ready=(MAX_CHANNELS, 2 * MAX_STEP),  # The output: one hop.
 )

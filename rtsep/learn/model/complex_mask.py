@@ -10,18 +10,17 @@ from rtsep.dsp.constants import CAUSAL, LOOK_AHEAD
 from rtsep.dsp.model.features.low import GRU_MASK
 from rtsep.dsp.model.subband_lstm import GATE
 from rtsep.dsp.synthesis import complex_mask
-from rtsep.dsp.synthesis.complex_mask import GRAIN
 
 _GRU_IN_GATE, _LIMIT = float(complex_mask.GRU_IN_GATE), float(complex_mask.WEIGHT_LIMIT)
 
 _GRAINS = (
-    (CAUSAL, 233.5, GRAIN // 2),  # monitor, whose grain lies mostly in the future
-    (CAUSAL, 225.5, GRAIN // 2),  # live
-    (LOOK_AHEAD, 105.5, GRAIN),  # studio
-    (LOOK_AHEAD, 104, GRAIN),  # the history
-    (CAUSAL, 224, GRAIN // 2),  # the query
+    (CAUSAL, 233.5),  # monitor, whose grain lies mostly in the future
+    (CAUSAL, 225.5),  # live
+    (LOOK_AHEAD, 105.5),  # studio
+    (LOOK_AHEAD, 104),  # the history
+    (CAUSAL, 224),  # the query
 )
-"""Each head's branch, where in the low band's 240 samples its grain starts, and its length."""
+"""Each head's branch, and where in the low band's 240 samples its grain starts."""
 
 
 def grains(
@@ -47,7 +46,8 @@ def grains(
 def untrained() -> dict[str, np.ndarray]:
     """Inverse DFTs that undo each window, but for where it has fallen under a half."""
     synthesis = np.zeros(complex_mask.WEIGHTS["synthesis"], np.float32)
-    for head, (branch, start, length) in enumerate(_GRAINS):
+    for head, (branch, start) in enumerate(_GRAINS):
+        length = complex_mask.LENGTHS[head]
         samples = start + np.arange(length)
         for window, table in enumerate(np.split(synthesis[head], WINDOWS)):
             shape = low_spectra.window_shape(branch, window)

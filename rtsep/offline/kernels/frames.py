@@ -11,8 +11,6 @@ from rtsep.dsp.base.rows import IMAGINARY, REAL
 from rtsep.dsp.constants import MAX_STEP
 
 _MOST_POINTS = 8 * MAX_STEP
-_ROW = _MOST_POINTS + 5 * LANES
-"""The padding keeps the rows off each other's cache sets."""
 THIRD = 128
 """Beside the powers of two, a transform may have three times so many points."""
 
@@ -20,12 +18,12 @@ TRANSFORM = record(
     length=np.int64,  # Of the window.
     size=np.int64,  # Of the FFT.
     window=(_MOST_POINTS,),
-    twiddles=(6, _MOST_POINTS // 4 + LANES),
+    twiddles=fft.TWIDDLES,
     radix_3=(3, 3, 2, THIRD),  # For each third of the bins, the factor of each third of the points.
     # Scratch.
-    work=(2, 2, _ROW),
+    work=fft.WORK,
     thirds=(2, 3, 2, THIRD),
-    spectra=(2, 2, _ROW // 2),
+    spectra=(2, 2, _MOST_POINTS // 2 + 3 * LANES),
 )
 
 
