@@ -14,6 +14,7 @@ from rtsep.learn.lstm_loss import softened
 from rtsep.learn.model import Weights, layers, offline_cnn
 from rtsep.learn.model.synthesis import RATE, STEP
 from rtsep.offline import blending, cnn, correction, high_bands, low_band, mid_band, stft
+from rtsep.offline.context import Contexts, decimated
 from rtsep.store.dictionaries import Dictionary
 
 _FLOOR = 0.004
@@ -76,7 +77,7 @@ def example(dictionary: Dictionary, drums: np.ndarray, rest: np.ndarray) -> Exam
 def mid_example(dictionary: Dictionary, drums: np.ndarray, rest: np.ndarray) -> MidExample:
     band, surveyed = mid_band.BAND, _surveyed(dictionary, drums + rest)
     so_far = correction.of_low_and_high(dictionary.weights, surveyed)
-    _, analysis = correction.analyse_mid(surveyed, correction.decimated(so_far, STEP, band))
+    _, analysis = correction.analyse_mid(surveyed, decimated(so_far, STEP, band))
     mixture, found = surveyed.near[:, 0]
     error, whole = (_spectra(band, audio) for audio in (found + so_far[0] - drums[0], mixture))
     scale = (np.mean(stft.power(error)) + _FLOOR / 4 * np.mean(stft.power(whole)) + 1e-12) ** -0.5
@@ -109,13 +110,16 @@ def _surveyed(dictionary: Dictionary, mixture: np.ndarray) -> correction.Survey:
     core = Core(RATE, len(mixture), "studio", dictionary, {})
     delay = core.latency_samples
     found = core.stems(np.pad(mixture, [(0, 0), (0, delay)]))[0, :, delay:]
-    return correction.survey(mixture, found, RATE, STEP, slice(0, mixture.shape[1]))
+    tracks, length = np.stack([mixture, found]), mixture.shape[1]
+    contexts = Contexts(lambda first, end: tracks[..., first:end], RATE, STEP)
+    return correction.survey(contexts, 0, length, slice(0, length))
 
 
 def _spectra(band: blending.Band, audio: np.ndarray) -> np.ndarray:
     """(frames, bins) of mono audio at the song's own rate."""
-    decimated = correction.decimated(audio[None], STEP, band)[0]
-    return stft.spectra(stft.framed(decimated, band.size, band.hop))[:, band.bins]
+    return stft.spectra(stft.framed(decimated(audio, STEP, band), band.size, band.hop))[
+        :, band.bins
+    ]
 
 
 def _as_pairs(spectra: np.ndarray, scale: float) -> Tensor:

@@ -22,7 +22,7 @@ _HEADROOM = 4
 """Nothing is taken from elsewhere that is 6 dB louder than the mixture is here."""
 _WEIGHT_LIMIT = 2
 _CANDIDATES = 7
-_AT_ONCE = 32
+_AT_ONCE = 96
 
 
 class Band(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 from rtsep.dsp.analysis.bands import BANDS
 from rtsep.dsp.base.layers import TAPS
-from rtsep.offline import compiled, features, stft
+from rtsep.offline import compiled, features
 from rtsep.offline.kernels import entries, neighbours
 
 LOW, HIGH, MID, KIT = ("offline_cnn", 0), ("offline_cnn", 1), ("mid_cnn", 0), ("kit_cnn", 0)
@@ -35,7 +35,6 @@ WEIGHTS = {
 MID_WEIGHTS = {name: (1, *shape[1:]) for name, shape in WEIGHTS.items()}
 KIT_WEIGHTS = MID_WEIGHTS | {"input_weights": (1, 24, WIDTH), "input_bias": (1, BANDS, WIDTH)}
 _MARGIN = max(DILATIONS)
-_AT_ONCE = 32
 
 
 def run(
@@ -46,15 +45,14 @@ def run(
     w = {name: weights[f"{stage}.{name}"][index] for name in WEIGHTS}
     frames, bins, _ = features.shape
     image = Image(frames, bins)
-    for batch in stft.batches(frames, _AT_ONCE):
-        inputs = features[batch].reshape(-1, features.shape[2]) @ w["input_weights"]
-        inputs = inputs.reshape(-1, bins, WIDTH) + w["input_bias"][:bins]
-        np.maximum(inputs, 0, out=image.cells[batch, :bins])
+    compiled.input_layer(features, w["input_weights"], w["input_bias"], image.cells)
     for layer, dilation in enumerate(DILATIONS):
         own = w["conv_weights"][layer], w["frame_weights"][layer], w["conv_bias"][layer]
         image.convolve(dilation, own)
-    outputs = (image.cells.reshape(-1, WIDTH) @ w["output_weights"]).reshape(frames, -1, OUTPUTS)
-    return np.asarray(outputs[:, :bins] + w["output_bias"])
+    # As with the features, each output is in one piece.
+    outputs = w["output_weights"].T @ image.cells.reshape(-1, WIDTH).T
+    outputs += w["output_bias"][:, None]
+    return np.moveaxis(outputs.reshape(OUTPUTS, frames, -1)[..., :bins], 0, -1)
 
 
 class Image:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtsep.dsp.base import native, records
+from rtsep.dsp.base import layers, native, records
 from rtsep.dsp.base.lanes import LANES
 from rtsep.dsp.core import address_of
 from rtsep.offline import stft
@@ -24,15 +24,17 @@ class Transform:
     def __init__(self, length: int) -> None:
         self.state = records.allocate(frames.TRANSFORM)
         self.state[()] = _planned(length)
+        self._sums = records.allocate(neighbours.SUMS)
         self.size = int(self.state["size"])
         """That of the FFT, up to which a frame is padded."""
 
-    def powers(self, one: np.ndarray, other: np.ndarray, at: range, hop: int) -> np.ndarray:
+    def powers(
+        self, one: np.ndarray, other: np.ndarray, at: range, hop: int, bins: int
+    ) -> np.ndarray:
         """(frames, 3, bins): each signal's power and the product of the two, over all channels.
 
         Both are (channels, samples). at: the frames' numbers.
         """
-        bins = self.size // 2 + 1
         out = zeros(len(at), 3, bins + -bins % LANES)
         for pair in zip(one, other, strict=True):
             where = one.shape[1], at.start * hop, hop
@@ -80,7 +82,7 @@ class Transform:
         shape = len(places), neighbours.BINS
         spectra = np.empty((2 + neighbours.SPECTRA, stems.shape[1], *shape), np.complex64)
         powers = np.empty((neighbours.POWERS, *shape), np.float32)
-        own = records.allocate(neighbours.SUMS), self.state
+        own = self._sums, self.state
         audio = stems, *stems.shape[1:], first_bin
         given = matches, *weights.shape[:2], scales
         _call("sums_of_neighbours", *own, *audio, *given, spectra, powers)
@@ -90,8 +92,16 @@ class Transform:
 def inner(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """`(one * other.conj()).sum(axis=0)` of complex64, as (real and imaginary, ...)."""
     assert one.shape == other.shape and one.dtype == other.dtype == np.complex64
-    out = zeros(2, *one.shape[1:])
+    out = np.empty((2, *one.shape[1:]), np.float32)
     _call("inner", one, other, len(one), out.size // 2, out)
+    return out
+
+
+def scaled_log(x: np.ndarray, floor: float, scale: float, offset: float) -> np.ndarray:
+    """`scale * log(x + floor) + offset`, as float32."""
+    x = np.ascontiguousarray(x, np.float32)
+    out = np.empty_like(x)
+    _call("scaled_log", x, x.size, floor, scale, offset, out)
     return out
 
 
@@ -143,6 +153,15 @@ def diagonal_peaks(
     return out[0], out[1]
 
 
+def input_layer(
+    features: np.ndarray, weights: np.ndarray, bias: np.ndarray, out: np.ndarray
+) -> None:
+    """`relu(features @ weights + bias)`, from (frames, bins, features) to a `cnn.Image`'s cells."""
+    x = np.ascontiguousarray(np.moveaxis(features, -1, 0), np.float32)
+    assert out.shape[2] == entries.WIDTH and len(bias) >= x.shape[2] >= layers.TILE
+    _call("input_layer", x, *x.shape, out.shape[1], _aligned(weights), _aligned(bias), out)
+
+
 def residual_convolution(
     x: np.ndarray, bins: int, dilation: int, weights: tuple[np.ndarray, ...], out: np.ndarray
 ) -> None:
@@ -165,7 +184,7 @@ def zeros(*shape: int) -> np.ndarray:
 
 def _call(name: str, *arguments: Any) -> None:
     """An array goes as its address."""
-    words = [_address(each) if isinstance(each, np.ndarray) else int(each) for each in arguments]
+    words = [_address(each) if isinstance(each, np.ndarray) else each for each in arguments]
     getattr(native.library(KERNELS), name)(*words)
 
 

@@ -12,6 +12,7 @@ import soxr
 
 from rtsep.offline import blending, cnn, guard, high_bands, low_band, mid_band
 from rtsep.offline.blending import Band
+from rtsep.offline.context import Contexts, decimated
 from rtsep.offline.repeats import Repeats
 from rtsep.offline.similarity import Matches
 
@@ -31,7 +32,7 @@ class Correction(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """All that is kept of the context. It shares no memory with the audio that it came from."""
+    """All that is kept of the context."""
 
     rate: float
     step: int
@@ -54,30 +55,25 @@ class Survey(NamedTuple):
         return _frames_around(self.segment, self.length, hop_steps * self.step)
 
 
-def survey(
-    mixture: np.ndarray, drums: np.ndarray, rate: float, step: int, segment: slice
-) -> Survey:
-    """step: the engine's, in samples."""
+def survey(contexts: Contexts, first: int, end: int, segment: slice) -> Survey:
+    """Of the song's frames from `first` to `end`. The segment counts from the first of those."""
+    step, length = contexts.step, end - first
     hop = high_bands.HOP_STEPS * step
-    frames = _frames_around(segment, mixture.shape[1], hop)
-    powers = high_bands.powers(mixture, drums, rate, step)
-    near = slice(max(frames.start - 1, 0) * hop, frames.stop * hop)
-    mid = np.stack([decimated(audio, step, mid_band.BAND) for audio in (mixture, drums)])
-    low = np.stack([decimated(audio, mid_band.BAND.per_step, low_band.BAND) for audio in mid])
+    frames = _frames_around(segment, length, hop)
+    near = slice(max(frames.start - 1, 0) * hop, min(frames.stop * hop, length))
+    low, mid, powers = contexts.of(first, end)
     repeats = mid_band.repeats_in(mid[0], mid[1])
     return Survey(
-        rate,
+        contexts.rate,
         step,
         segment,
-        mixture.shape[1],
-        np.stack([mixture[:, near], drums[:, near]]),
+        length,
+        contexts.read(first + near.start, first + near.stop),
         near.start,
         low,
         mid,
         powers,
-        low_band.search(
-            low[0], low[1], _frames_around(segment, mixture.shape[1], GRID_STEPS * step)
-        ),
+        low_band.search(low[0], low[1], _frames_around(segment, length, GRID_STEPS * step)),
         high_bands.search(powers, np.arange(frames.start, frames.stop), repeats),
         repeats,
     )
@@ -166,10 +162,6 @@ def analyse_mid(surveyed: Survey, so_far: np.ndarray) -> tuple[slice, blending.A
         proposals.append((steps[:, None] + lags) * band.per_step)
     found = mid_band.search(mixture, drums, frames, np.hstack(proposals), surveyed.repeats)
     return frames, blending.analyse(band, mixture, drums, frames, found)
-
-
-def decimated(audio: np.ndarray, step: int, band: Band) -> np.ndarray:
-    return np.stack([soxr.resample(channel, step, band.per_step, "LQ") for channel in audio])
 
 
 def _blended(

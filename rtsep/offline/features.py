@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rtsep.offline import compiled
 from rtsep.offline.kernels.neighbours import LEAST_POWER
 
 COUNT = 40
@@ -10,11 +11,7 @@ _LIMIT = 6
 
 def level(power: np.ndarray) -> np.ndarray:
     """The music's own power is 0.6, and each 22 dB is 1 more."""
-    out = power + LEAST_POWER
-    np.log(out, out=out)
-    out *= np.float32(0.2)
-    out += np.float32(0.6)
-    return out
+    return compiled.scaled_log(power, LEAST_POWER, scale=0.2, offset=0.6)
 
 
 def loudness(powers: np.ndarray, reach: int) -> np.ndarray:

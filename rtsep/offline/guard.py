@@ -25,11 +25,13 @@ def trust(tracks: np.ndarray, steps_per_s: float, context_s: float) -> float:
     corrected drums. context_s: how much of the song was searched.
     """
     hz = np.fft.rfftfreq(_FRAME, 1 / (steps_per_s * mid_band.BAND.per_step))
-    in_range = (_RANGE_HZ[0] <= hz) & (hz < _RANGE_HZ[1])
+    in_range = _RANGE_HZ[0] <= hz[hz < _RANGE_HZ[1]]
+    bins = in_range.size
     transform, hop = compiled.Transform(_FRAME), _FRAME // 2
     frames = range(tracks.shape[2] // hop + 1)
     (mixture, before, _), (after, _, _) = (
-        transform.powers(tracks[one], tracks[1], frames, hop).sum(axis=0, dtype=float) @ in_range
+        transform.powers(tracks[one], tracks[1], frames, hop, bins).sum(axis=0, dtype=float)
+        @ in_range
         for one in (0, 2)
     )
     added_db = 10 * np.log10(max(after - before, 0) / (mixture + 1e-30) + 1e-9)

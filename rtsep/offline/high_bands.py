@@ -25,7 +25,7 @@ _LOUDNESS_FRAMES = 128
 _MATCH_REACH = 4
 """Frames to each side, so two moments are compared over 0.1 s."""
 _BEST = 4
-_AT_ONCE = 64
+_AT_ONCE = 128
 
 
 @cache
@@ -39,14 +39,15 @@ def powers(mixture: np.ndarray, drums: np.ndarray, rate: float, step: int) -> np
     """(3, frames, bands): those of the drums and of the rest, and the product of the two."""
     transform, hop = compiled.Transform(SIZE_STEPS * step), HOP_STEPS * step
     is_heard = np.fft.rfftfreq(transform.size, 1 / rate) < EDGES_HZ[-1]
-    to_bands = triangles(rate, transform.size).T * is_heard[:, None]
+    to_bands = triangles(rate, transform.size).T[is_heard]
     frames, parts = range(-(-mixture.shape[1] // hop) + 1), []
     for batch in stft.batches(len(frames), _AT_ONCE):
         # Of a few samples at a time, so that the rest is never all in memory.
         first = max(batch.start - 1, 0)
         near = slice(first * hop, (batch.stop + 1) * hop)
         own = range(batch.start - first, frames[batch].stop - first)
-        by_bin = transform.powers(drums[:, near], mixture[:, near] - drums[:, near], own, hop)
+        rest = mixture[:, near] - drums[:, near]
+        by_bin = transform.powers(drums[:, near], rest, own, hop, len(to_bands))
         parts.append((by_bin.reshape(-1, len(to_bands)) @ to_bands).reshape(len(own), 3, -1))
     return np.ascontiguousarray(np.concatenate(parts).swapaxes(0, 1))
 
@@ -164,7 +165,8 @@ def correction(
     out = np.zeros((len(drums), (len(gains) + 2) * hop), np.float32)
     for batch in stft.batches(len(gains), _AT_ONCE):
         of_drums, of_rest = gains[batch, :, _DRUMS], gains[batch, :, _REST]
-        by_bin = np.stack([of_rest, of_drums - of_rest], axis=1) @ triangles(rate, transform.size)
+        by_band = np.stack([of_rest, of_drums - of_rest], axis=1)
+        by_bin = np.tensordot(by_band, triangles(rate, transform.size), 1)
         first = frames.start + batch.start
         transform.add_filtered(mixture, drums, by_bin, first, hop, out[:, batch.start * hop :])
     return out[:, SIZE_STEPS * step // 2 :]

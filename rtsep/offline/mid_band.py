@@ -31,7 +31,7 @@ _REACH = _GRID * _OVERSAMPLING
 """How far to each side a proposal is aligned, in oversampled lags."""
 _QUIET = np.float32(1e-3)
 """A frame that is 30 dB under the music around it matches nothing."""
-_AT_ONCE = 32
+_AT_ONCE = 64
 
 
 def repeats_in(mixture: np.ndarray, drums: np.ndarray) -> Repeats:

@@ -21,7 +21,7 @@ _NO_MATCH = 0.01
 """The weight of silence among the matches, which is that of one with a score of 0.22."""
 _BAND_BLOCK = 8
 """In frames, 93 ms. Each block gives one candidate, so that the matches are different hits."""
-_AT_ONCE = 32
+_AT_ONCE = 64
 
 
 class Matches(NamedTuple):
@@ -35,7 +35,8 @@ class Matches(NamedTuple):
 
     def weights(self, count: int = MATCHES) -> np.ndarray:
         """Those of the best `count`. They add up to far under one where none is good."""
-        weights = self.scores**3 * (np.arange(self.scores.shape[1]) < count)
+        weights = np.square(self.scores) * self.scores
+        weights[:, count:] = 0
         return np.asarray(weights / (weights.sum(axis=1, keepdims=True) + _NO_MATCH), np.float32)
 
 

@@ -7,10 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from rtsep.dsp.analysis.bands import BANDS
-from rtsep.dsp.constants import DRUMS, KEPT_SHARES, MIX, PIECES, SHARE_STEPS
+from rtsep.dsp.constants import KEPT_SHARES, MIX, PIECES, SHARE_STEPS
 from rtsep.dsp.core import Core
 from rtsep.dsp.model.nmf import REFRESH_STEPS
 from rtsep.offline import blas, correction
+from rtsep.offline.context import Contexts
 from rtsep.offline.correction import Correction
 from rtsep.offline.paged_audio import PagedAudio
 
@@ -46,6 +47,7 @@ class StudioPass:
         core.keep_shares()
         self._tracks, self._count = PagedAudio(tracks, core.channels), tracks
         self._shares = PagedAudio(PIECES, BANDS, page=256)
+        self._contexts = Contexts(self._tracks.read, core.sample_rate, core.step)
         self._song = song
         self._is_finished = False
         self._position = self._began_at = self._shares_until = self._sounds_until = 0
@@ -62,6 +64,7 @@ class StudioPass:
 
     def forget(self, before: int) -> None:
         self._tracks.forget(before)
+        self._contexts.forget(before)
         self._shares.forget(before // (SHARE_STEPS * self.core.step))
 
     def finish(self, start: int, end: int) -> None:
@@ -69,6 +72,7 @@ class StudioPass:
         margin = RINGING * self.core.step
         self._run(end + margin)
         self.forget(start - margin)
+        self._contexts.forget(end + CONTEXT * self.core.step)
         self._is_finished = True
 
     def skip_to(self, frame: int) -> None:
@@ -102,17 +106,23 @@ class StudioPass:
 
     def _survey(self, first: int, end: int, start: int, stop: int) -> correction.Survey | None:
         """Of a segment within a context. None if all is silent from the segment's start."""
-        step, tracks = self.core.step, self._tracks.read(first, end)
-        sounds, grid = tracks[MIX].any(axis=0), correction.GRID_STEPS * step
-        if not sounds.any():
+        grid, last = correction.GRID_STEPS * self.core.step, self._last_sound(first, end)
+        if last < first:
             return None
-        last = sounds.size - 1 - int(sounds[::-1].argmax())
-        length = min((last // grid + _TAIL_GRIDS) * grid, sounds.size)
-        if length <= start - first:
+        end = min(first + ((last - first) // grid + _TAIL_GRIDS) * grid, end)
+        if end <= start:
             return None
-        segment = slice(start - first, min(stop - first, length))
-        mixture, drums = tracks[MIX, :, :length], tracks[DRUMS, :, :length]
-        return correction.survey(mixture, drums, self.core.sample_rate, step, segment)
+        segment = slice(start - first, min(stop, end) - first)
+        return correction.survey(self._contexts, first, end, segment)
+
+    def _last_sound(self, first: int, end: int) -> int:
+        """Of the mixture among these frames. With none, it is before the first."""
+        while end > first:
+            start = max(end - RINGING * self.core.step, first)
+            if (sounds := np.flatnonzero(self._tracks.read(start, end)[MIX].any(axis=0))).size:
+                return start + int(sounds[-1])
+            end = start
+        return first - 1
 
     def _with_context(self, number: int) -> tuple[int, int]:
         """The first frame and the end of a segment with its context, up to the last sound."""

@@ -24,6 +24,8 @@ from rtsep.dsp.base.memory import floats_at
 
 LINEAR, RELU = range(2)
 """The activations."""
+TILE = 6
+"""The rows that a dense layer works on at once. It must have a whole number of those."""
 TAPS = 5
 HERE, EARLIER, LATER, BELOW, ABOVE = range(TAPS)
 """Those of a convolution in two dimensions, which lie in a cross."""
@@ -97,8 +99,8 @@ def residual_cross(
     `_products` does, and the last one goes over some of its neighbour's rows again.
     """
     bins, width = x.shape
-    for tile in range(0, bins, 6):
-        first = min(tile, bins - 6) * width
+    for tile in range(0, bins, TILE):
+        first = min(tile, bins - TILE) * width
         for column in range(0, width, LANES):
             a = b = c = d = e = f = load(bias, column)
             for tap, away in enumerate((0 * along, -across, across, -along, along)):
@@ -269,10 +271,10 @@ def _tiles(
     for column in range(first, end, LANES):
         # The next tiles' weights. After this matrix's last, they are most often the next matrix's.
         coming = column + LANES if column + LANES < end else weights.size + first
-        for row in range(0, len(out), 6):
+        for row in range(0, len(out), TILE):
             to = row * outputs + column
-            following = to + 6 * outputs if row + 6 < len(out) else column + LANES
-            for member in range(6):
+            following = to + TILE * outputs if row + TILE < len(out) else column + LANES
+            for member in range(TILE):
                 prefetch(bias, following + member * outputs)
                 prefetch(out, to + member * outputs)
             a, b, c = load(bias, to), load(bias, to + outputs), load(bias, to + 2 * outputs)

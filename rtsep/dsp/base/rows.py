@@ -25,6 +25,16 @@ def add_product(a: Floats, b: Floats, out: Floats, count: int) -> None:
         store(out, at, load(out, at) + load(a, at) * load(b, at))
 
 
+@kernel
+def sum_of_rows(x: Floats, rows: int, stride: int, out: Floats, count: int) -> None:
+    """Of so many rows of `count` floats, which start `stride` apart in `x`."""
+    for at in range(0, count, LANES):
+        sums = load(x, at)
+        for row in range(1, rows):
+            sums = sums + load(x, row * stride + at)
+        store(out, at, sums)
+
+
 @stage
 def multiply(a: Floats, b: Floats, out: Floats, bins: int, adds: bool) -> None:
     """`out = a * b` of complex rows, or `out += a * b`. `out` may be either of the others."""

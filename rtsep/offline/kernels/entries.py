@@ -7,7 +7,7 @@ from numpy import float32
 
 from rtsep.dsp.base import layers, rows
 from rtsep.dsp.base.jit import export
-from rtsep.dsp.base.maths import ONE, ZERO, copy, fill
+from rtsep.dsp.base.maths import ZERO, copy, fill, log
 from rtsep.dsp.base.memory import floats_at, record_at
 from rtsep.offline.kernels import frames, neighbours, peaks
 from rtsep.offline.kernels.neighbours import BINS, POWERS, SPECTRA
@@ -106,11 +106,22 @@ def inner(one_at: int, other_at: int, channels: int, count: int, out_at: int) ->
     )
     out = floats_at(out_at, (2, count))
     re, im = out[0], out[1]
+    fill(re, ZERO)
+    fill(im, ZERO)
     for channel in range(channels):
         one, other = ones[channel], others[channel]
         for n in range(count):
             re[n] += one[2 * n] * other[2 * n] + one[2 * n + 1] * other[2 * n + 1]
             im[n] += one[2 * n + 1] * other[2 * n] - one[2 * n] * other[2 * n + 1]
+
+
+@export
+def scaled_log(
+    x_at: int, count: int, floor: float, scale: float, offset: float, out_at: int
+) -> None:
+    x, out = floats_at(x_at, (count,)), floats_at(out_at, (count,))
+    for n in range(count):
+        out[n] = float32(scale) * log(x[n] + float32(floor)) + float32(offset)
 
 
 @export
@@ -157,10 +168,29 @@ def peaks_along_diagonals(
     energies, own = floats_at(energies_at, (places,)), floats_at(own_energies_at, (count,))
     sums, out = floats_at(scratch_at, (2 * places,)), floats_at(out_at, (2, count, blocks))
     for frame in range(count):
-        fill(sums[:places], ZERO)
-        for offset in range(length):
-            rows.add_scaled(ONE, products[frame + offset, offset:], sums, places)
+        rows.sum_of_rows(products[frame], length, width + 1, sums, places)
         peaks.of_blocks(sums, energies, own[frame], out[0, frame], out[1, frame])
+
+
+@export
+def input_layer(
+    x_at: int,
+    features: int,
+    count: int,
+    bins: int,
+    pitch: int,
+    weights_at: int,
+    bias_at: int,
+    out_at: int,
+) -> None:
+    weights, bias = floats_at(weights_at, (features, WIDTH)), floats_at(bias_at, (bins, WIDTH))
+    out = floats_at(out_at, (count, pitch, WIDTH))
+    for frame in range(count):
+        for tile in range(0, bins, layers.TILE):
+            first = min(tile, bins - layers.TILE)  # The last goes over some of its neighbour again.
+            x = floats_at(x_at + 4 * (frame * bins + first), (features, count * bins))
+            cells = out[frame, first : first + layers.TILE]
+            layers.dense_columns(x, weights, bias[first:], layers.RELU, cells)
 
 
 @export
@@ -183,9 +213,9 @@ def residual_convolution(
     mean, frame_bias = scratch[0], scratch[1]
     for frame in range(count):
         cells = x[frame, :bins]
-        fill(mean, ZERO)
-        for bin in range(bins):
-            rows.add_scaled(float32(1 / bins), cells[bin], mean, WIDTH)
+        rows.sum_of_rows(x[frame, 0], bins, WIDTH, mean, WIDTH)
+        for unit in range(WIDTH):
+            mean[unit] /= float32(bins)
         copy(bias, frame_bias)
         layers.add_dense(mean, frame_weights, frame_bias)
         across = dilation * pitch
