@@ -88,7 +88,7 @@ def convolution(
     _products(padded, padded.shape[1], 1, weights, 0, out.shape[1], bias, activation, out)
 
 
-@stage
+@kernel
 def residual_cross(
     x: Floats, across: int, along: int, weights: Floats, bias: Floats, out: Floats
 ) -> None:
