@@ -84,6 +84,8 @@ def _no_collections() -> Iterator[None]:
 
 
 def main() -> None:
+    # Or each of NumPy's BLAS threads would spin for 0.1 s after loading, and after every product.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     terminal.set_up()
     signals.raise_exceptions()
     arguments = windows.expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]

@@ -20,6 +20,7 @@ from rtsep.errors import InputError
 from rtsep.hush import hushed
 from rtsep.live import levels, network
 from rtsep.live.audio.devices import Missing
+from rtsep.live.audio.supervisor import Launched, launched_early
 from rtsep.live.host import Host
 from rtsep.live.options import Options
 from rtsep.live.ui.status import Monitor
@@ -64,7 +65,7 @@ def live(
     with spooled(give_up) as spool:
         with ExitStack() as stack:
             sockets = {name: stack.enter_context(cabling.listen(name)) for name in cabling.ports}
-            host = _host(options, cabling, wait)
+            host = _host(options, cabling, wait, stack.enter_context(launched_early()))
             stack.enter_context(hushed())
             stack.enter_context(host)
             for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -81,9 +82,9 @@ def live(
         _report(host)
 
 
-def _host(options: Options, cabling: Cabling, wait: bool) -> Host:
+def _host(options: Options, cabling: Cabling, wait: bool, early: Launched) -> Host:
     try:
-        host = Host(options, terminal.say if wait else None)
+        host = Host(options, terminal.say if wait else None, early)
     except InputError as error:
         with cabling.named_in_errors(
             is_relevant=isinstance(error, Missing) or "-channels" in str(error)

@@ -21,7 +21,7 @@ from rtsep.live import priority
 from rtsep.live.audio import playback, routing
 from rtsep.live.audio.shared import CALLBACK
 from rtsep.live.audio.shared_memory import Memory
-from rtsep.live.audio.supervisor import Away, Driver, DriverEnded
+from rtsep.live.audio.supervisor import Away, Driver, DriverEnded, Launched
 from rtsep.live.audio.workers import BAND, WORKERS
 from rtsep.live.effects.client import Client
 from rtsep.live.effects.racks import MAX_LATENCY_S, Format
@@ -46,7 +46,12 @@ if TYPE_CHECKING:
 class Host:
     """A context manager."""
 
-    def __init__(self, options: Options, wait: Callable[[str], None] | None = None) -> None:
+    def __init__(
+        self,
+        options: Options,
+        wait: Callable[[str], None] | None = None,
+        early: Launched | None = None,
+    ) -> None:
         """With `wait`, a device that is not there is waited for, and that is told why."""
         self.options = options
         self.notices = Notices()
@@ -54,6 +59,7 @@ class Host:
         self.player: Player | None = None
         self.rig_was_used = False
         self._wait = wait
+        self._early = early
         self._setlist: Setlist | None = None
         self.latency = options.settings.latency
         if options.play:
@@ -71,14 +77,15 @@ class Host:
             raise InputError("--record-thru needs inputs to record. Add --thru-channels.")
         self._format = Format(self.routing.rate, len(self.routing.inputs), len(self.routing.thru))
         self.effects_delay = priority.effects_delay(options.effects_delay_ms)
-        self._memory = Memory(self._ring_sizes())
+        self._memory = early.memory if early else Memory()
+        self._memory.make_rings(self._ring_sizes())
         self.effects = Client(self._memory, self._format, self.effects_delay.ms, self.notices)
         self.shared = self._memory.shared
         self.driver = Driver(self._memory, self.routing, options.ceiling_db, self.notices)
 
     def __enter__(self) -> "Host":
         with ExitStack() as stack:
-            self.driver.launch()
+            self.driver.launch(self._early)
             stack.callback(self.driver.close)
             stack.callback(self.effects.pool.close)
             self._compile()

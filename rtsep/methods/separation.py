@@ -2,37 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rtsep.engine import Stems, as_float32, check_format
 from rtsep.errors import InputError, unknown
 from rtsep.methods import options
-from rtsep.methods.kam import Kam
-from rtsep.methods.kam_nmf import KamNmf
-from rtsep.methods.median import Median
-from rtsep.methods.ntf import Ntf
-from rtsep.methods.regnmf import Regnmf
-from rtsep.methods.simm import Simm
-from rtsep.methods.spnmf import Spnmf
-from rtsep.methods.updates import Report
 from rtsep.store import dictionaries
+
+if TYPE_CHECKING:
+    from rtsep.methods.updates import Report
 
 ENGINE = "engine"
 _LOUDEST, _UNUSABLE = 1e5, 1e10
 _MOST_ENGINE_SAMPLES = 1 << 32
 """More would not fit in memory beside its stems."""
-METHODS = {
-    "median": Median,
-    "kam": Kam,
-    "kam-nmf": KamNmf,
-    "spnmf": Spnmf,
-    "regnmf": Regnmf,
-    "ntf": Ntf,
-    "simm": Simm,
-}
+METHODS = ("median", "kam", "kam-nmf", "spnmf", "regnmf", "ntf", "simm")
+"""Each is a class in the module of its name, which is imported only when it is used."""
 _LONGEST_S, _MOST_SAMPLES = 600, 600 * 48000 * 2
 
 
@@ -84,7 +73,7 @@ def _suits_the_engine(audio: np.ndarray) -> bool:
 
 @dataclass(frozen=True)
 class _Engine:
-    def drums(self, audio: np.ndarray, rate: float, _rng: Any, report: Report) -> np.ndarray:
+    def drums(self, audio: np.ndarray, rate: float, _rng: Any, report: "Report") -> np.ndarray:
         from rtsep.offline.core import OfflineCore
 
         core, done = OfflineCore(rate, len(audio), dictionaries.load("universal"), {}), 0.0
@@ -101,6 +90,11 @@ class _Engine:
         return drums
 
 
+def _class_of(method: str) -> Any:
+    module = import_module(f"rtsep.methods.{method.replace('-', '_')}")
+    return getattr(module, method.title().replace("-", ""))
+
+
 class Method:
     """A method with its options checked, ready for any number of pieces."""
 
@@ -114,10 +108,10 @@ class Method:
         seed = int(seed) if isinstance(seed, str) and seed.isdecimal() else seed
         if not isinstance(seed, Integral) or seed < 0:
             raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
-        self._method = _Engine() if name == ENGINE else options.build(name, METHODS[name], given)
+        self._method = _Engine() if name == ENGINE else options.build(name, _class_of(name), given)
         self._seed = int(seed)
 
-    def split(self, audio: np.ndarray, rate: float, report: Report | None = None) -> Stems:
+    def split(self, audio: np.ndarray, rate: float, report: "Report | None" = None) -> Stems:
         shape = np.shape(audio)
         if len(shape) not in (1, 2):
             raise InputError(f"audio must have 1 or 2 dimensions, not shape {shape}.")

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import tomlkit
-
 from rtsep.dsp.knobs import ON_DESK, SILENCE_DB, VOLUME
 from rtsep.errors import InputError, check_version
 from rtsep.store import bindings, checks, presets, storage, tables
@@ -101,7 +99,7 @@ def save(rig: Rig) -> None:
         table["effects_delay_ms"] = 0
     controls = {"map": [binding.entry for binding in rig.controls]} if rig.controls else {}
     with storage.whole(path(), private=True) as draft:  # The token opens the remote.
-        draft.write_text(tomlkit.dumps({"version": VERSION} | table | controls), encoding="utf-8")
+        draft.write_text(_as_toml(table | controls), encoding="utf-8")
 
 
 def _levels_path() -> Path:
@@ -159,6 +157,12 @@ def _levels_of_format_2(table: dict[str, Any]) -> dict[str, Any]:
 
 def save_levels(levels: Levels) -> None:
     faders = {name: fader._asdict() for name, fader in levels.faders.items()}
-    text = tomlkit.dumps({"version": VERSION} | levels._asdict() | {"faders": faders})
+    text = _as_toml(levels._asdict() | {"faders": faders})
     with storage.whole(_levels_path(), private=True) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def _as_toml(table: dict[str, Any]) -> str:
+    import tomlkit  # It is slow to load, and most runs save nothing.
+
+    return tomlkit.dumps({"version": VERSION} | table)

@@ -35,7 +35,8 @@ for rate, channels, latency in [(8000, 1, "monitor"), (48000, 2, "live"), (19200
     engine = rtsep.Engine(rate, channels, latency=latency, dictionary="auto", kick_db=-9)
     sizes = {"take": (channels + 2, 9999), "played": (4 * channels, 9999)}
     sizes |= dict.fromkeys(["sent 0", "wet 0 0"], (3 * channels, 9999))
-    memory = Memory(sizes | dict.fromkeys(["sent 1", "wet 1 0"], (1, 9999)))
+    memory = Memory()
+    memory.make_rings(sizes | dict.fromkeys(["sent 1", "wet 1 0"], (1, 9999)))
     core = engine._core
     core.move_to(memory.state)
     memory.attach()

@@ -23,6 +23,12 @@ from tests.support import read, tone
 NO_MIDI = "import sys; sys.modules['rtmidi'] = sys.modules['supriya_midi'] = None"
 
 
+def mono_ring(frames):
+    memory = Memory()
+    memory.make_rings({"take": (1, frames)})
+    return memory.ring("take")
+
+
 @pytest.fixture
 def long_tone():
     soundfile.write("a.wav", tone(220, seconds=100, channels=2).T, 48000, "FLOAT")
@@ -79,7 +85,7 @@ def test_a_full_disk_ends_the_take_and_not_the_sound(live, bay, long_tone):
 
 
 def test_a_stalled_disk_leaves_a_reported_gap_and_the_rest_in_time():
-    ring, said, stop = Memory({"take": (1, 8000)}).ring("take"), Notices(), threading.Event()
+    ring, said, stop = mono_ring(8000), Notices(), threading.Event()
     take = AudioTake(Path("out.wav"), ring, slice(0, 1), 8000, lambda: None, said)
     ramp = np.arange(1, 30145, dtype="f")[None]
     ring.append(ramp)
@@ -92,7 +98,7 @@ def test_a_stalled_disk_leaves_a_reported_gap_and_the_rest_in_time():
 
 
 def running_take(path):
-    ring, said, stop = Memory({"take": (1, 80000)}).ring("take"), Notices(), threading.Event()
+    ring, said, stop = mono_ring(80000), Notices(), threading.Event()
     take = AudioTake(Path(path), ring, slice(0, 1), 8000, lambda: None, said)
     thread = threading.Thread(target=take.run, args=(stop,))
     thread.start()

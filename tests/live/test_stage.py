@@ -81,11 +81,11 @@ def test_it_waits_for_a_client_that_has_ports_but_is_not_yet_active(live, server
 
 @pytest.mark.slow
 def test_a_driver_that_hangs_as_it_opens_is_replaced(host, monkeypatch):
-    def launch(audio):
+    def launch(audio, early=None):
         hangs = next(turns)
         monkeypatch.setattr(supervisor, "_SILENT_S", 0.2 if hangs else 30)
         monkeypatch.setattr(driver, "main", hung_driver if hangs else real_main)
-        real_launch(audio)
+        real_launch(audio, early)
 
     turns = chain([True, False, True], repeat(False))
     real_launch, real_main = supervisor.Driver.launch, driver.main

@@ -7,7 +7,9 @@ import sys
 import tempfile
 import zipfile
 import zlib
+from collections.abc import Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,8 +46,16 @@ class Build(NamedTuple):
 
 def source_digest(*more: Path) -> str:
     """Changes whenever a kernel does, or one of the `more` files."""
-    paths = [*sorted(_DSP.rglob("*.py"), key=Path.as_posix), *more]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
+    return hashlib.sha256(_engines_source() + _joined(more)).hexdigest()[:12]
+
+
+@cache
+def _engines_source() -> bytes:
+    return _joined(sorted(_DSP.rglob("*.py"), key=Path.as_posix))
+
+
+def _joined(paths: Iterable[Path]) -> bytes:
+    return b"".join(path.read_bytes() for path in paths)
 
 
 def cached(module: str) -> Build | None:

@@ -30,18 +30,23 @@ _CLIENT = b"rtsep"
 _CLOSING_S = 2.0
 
 
-def main(host: Connection, memory: Memory, routing: Routing) -> None:
-    """Take the compiled code, and say "away", "refused" or "open". Then play from "start" until
-    the host's next word, or until saying "lost". It may say "fault" at any time, and then ends."""
+def main(host: Connection, memory: Memory) -> None:
+    """Take the routing and then the compiled code, and say "away", "refused" or "open". Then play
+    from "start" until the host's next word, or until saying "lost". It may say "fault" at any time,
+    and then ends."""
     children.ignore_signals()
     try:
         with hushed():
+            # Until this comes, the host may be using PortAudio, and a card can look busy.
+            if (routing := host.recv()) == "stop":
+                return
+            if routing.sink.is_jack:
+                _name_the_client()
+            devices.portaudio()
             if (builds := host.recv()) == "stop":
                 return
             processes.adopt_code(builds)
             memory.attach()
-            if routing.sink.is_jack:
-                _name_the_client()
             if stream := _open(host, memory.shared, routing):
                 _play(host, memory.shared, stream, routing)
     except (EOFError, ConnectionError):

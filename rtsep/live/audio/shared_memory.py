@@ -12,6 +12,7 @@ from rtsep.dsp.core import ENGINE
 from rtsep.dsp.state import STATE
 from rtsep.hush import hushed
 from rtsep.live.audio import waiting
+from rtsep.live.audio.late_block import LateBlock
 from rtsep.live.audio.shared import CALLBACK, RINGS, SHARED
 from rtsep.live.audio.workers import WORKERS
 
@@ -21,36 +22,53 @@ _STATE_BYTES = huge_pages.whole(STATE.itemsize + records.CACHE_LINE)
 class Memory:
     """The shared state, the engine's, and the ring buffers. It can be handed to a new process."""
 
-    def __init__(self, rings: dict[str, tuple[int, float]]) -> None:
-        """`rings` gives the rows and the least frames of each that is in use."""
-        self._shapes = {
-            name: (rows, 1 << int(frames).bit_length()) for name, (rows, frames) in rings.items()
-        }
-        sizes = {"shared": SHARED.itemsize}
-        sizes |= {name: 4 * rows * capacity for name, (rows, capacity) in self._shapes.items()}
+    def __init__(self) -> None:
         spawn = multiprocessing.get_context("spawn")
         # So large a block starts a file of its own, as huge pages need.
-        self._blocks: dict[str, Any] = {"state": spawn.RawArray("B", _STATE_BYTES)}
-        self._blocks |= {name: spawn.RawArray("B", size + 64) for name, size in sizes.items()}
+        self._state = spawn.RawArray("B", _STATE_BYTES)
+        self._shared = spawn.RawArray("B", SHARED.itemsize + records.CACHE_LINE)
+        self._late = LateBlock()
+        self._samples: dict[str, np.ndarray] = {}
         with hushed():  # This starts Python's tracker, which would complain after a kill -9.
             self.wakes, self.answers = (
                 [spawn.Semaphore(0) for _ in range(WORKERS)] for _ in range(2)
             )
-        for name, (rows, capacity) in self._shapes.items():
-            self._header(name)[()] = (0, rows, capacity, 0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_samples": {}}
+
+    def make_rings(self, sizes: dict[str, tuple[int, float]]) -> None:
+        """Once. sizes: the rows and the least frames of each that is in use.
+
+        A process that already has this memory may use them from then on.
+        """
+        for name, (rows, frames) in sizes.items():
+            self._header(name)[()] = (0, rows, 1 << int(frames).bit_length(), 0)
+        self._rings()
 
     @property
     def shared(self) -> Any:
         """The callback's record, with its fields as attributes."""
-        return records.View(records.allocate(SHARED, self._blocks["shared"]))
+        return records.View(records.allocate(SHARED, self._shared))
 
     @property
     def state(self) -> np.ndarray:
-        return records.allocate(STATE, self._blocks["state"])
+        return records.allocate(STATE, self._state)
 
     def ring(self, name: str) -> "Ring":
-        dtype = np.dtype([("all", np.float32, self._shapes[name])])
-        return Ring(self._header(name), records.allocate(dtype, self._blocks[name])["all"])
+        return Ring(self._header(name), self._rings()[name])
+
+    def _rings(self) -> dict[str, np.ndarray]:
+        """The samples of each that is in use, as (rows, capacity). They lie one after another."""
+        if not self._samples:
+            headers = {name: records.View(self._header(name)) for name in RINGS}
+            shapes = {name: (own.rows, own.capacity) for name, own in headers.items() if own.rows}
+            size = 4 * sum(int(rows * capacity) for rows, capacity in shapes.values())
+            left = np.frombuffer(self._late.mapped(size) if size else b"", np.float32)
+            for name, (rows, capacity) in shapes.items():
+                own, left = np.split(left, [rows * capacity])
+                self._samples[name] = own.reshape(rows, capacity)
+        return self._samples
 
     def _header(self, name: str) -> np.ndarray:
         found = self.shared
@@ -65,14 +83,14 @@ class Memory:
         """Give the callback this process's addresses, and fault every page in before it runs."""
         self.shared.run = native.address(native.library(ENGINE).rtsep_run)
         waiting.attach(self.shared.workers, self.wakes, self.answers)
-        for name in self._shapes:
-            self._header(name)["address"] = self.ring(name).samples.ctypes.data
-        for block in self._blocks.values():
-            address, size = ctypes.addressof(block), ctypes.sizeof(block)
-            native.library(CALLBACK).touch(address, size - 8, 0)
+        for name, samples in self._rings().items():
+            self._header(name)["address"] = samples.ctypes.data
+        for block in (self.state, self.shared.array, *self._rings().values()):
+            address, size = block.ctypes.data, block.nbytes
             # On macOS the blocks are mapped files, which could be paged out. A refusal is no harm.
             if sys.platform != "win32":
                 ctypes.CDLL(None).mlock(ctypes.c_void_p(address), ctypes.c_size_t(size))
+            native.library(CALLBACK).touch(address, size - 8, 0)
         self.shared.engine = huge_pages.alias(self.state.ctypes.data, _STATE_BYTES)
 
 

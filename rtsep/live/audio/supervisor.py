@@ -2,10 +2,12 @@
 
 import threading
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import NamedTuple
 
 from rtsep.errors import InputError
+from rtsep.hush import hushed
 from rtsep.live.audio import devices, driver
 from rtsep.live.audio.channels import CLOSING_S
 from rtsep.live.audio.routing import Routing
@@ -16,6 +18,25 @@ from rtsep.live.processes import Child
 _STALL_S = 3.0
 _SILENT_S = 30.0
 """A driver that says nothing for so long while it opens a device has hung."""
+
+
+class Launched(NamedTuple):
+    """A driver's process that has been told nothing yet."""
+
+    memory: Memory
+    child: Child
+
+
+@contextmanager
+def launched_early() -> Iterator[Launched]:
+    """For a `Host` that is about to be made. Python then loads while the devices are looked for."""
+    memory = Memory()
+    with hushed():
+        child = Child(driver.main, memory)
+    try:
+        yield Launched(memory, child)
+    finally:
+        child.end()
 
 
 class Driver:
@@ -59,10 +80,11 @@ class Driver:
         period_s = int(self._shared.block) / routing.rate if routing.sink.is_jack else 0
         return sum(seconds + period_s for seconds in self._reported_s if 0 <= seconds < 60)
 
-    def launch(self) -> None:
+    def launch(self, early: Launched | None = None) -> None:
         """Returns at once, so that the driver loads while the host does."""
         devices.release()
-        self._child = Child(driver.main, self._memory, self._routing)
+        self._child = early.child if early else Child(driver.main, self._memory)
+        self._child.send(self._routing)
         self._has_code = False
 
     def connect(

@@ -73,7 +73,7 @@ def test_without_the_private_api_a_python_callback_stands_in(bay, monkeypatch):
     monkeypatch.setattr(
         devices.portaudio(), "_StreamBase", without_c_callbacks(devices.portaudio()._StreamBase)
     )
-    memory, routed = Memory({}), routing.resolve(routing.Patch("source", "sink"), None)
+    memory, routed = Memory(), routing.resolve(routing.Patch("source", "sink"), None)
     Driver(memory, routed, 0, Notices())
     Engine(48000, output_db=-20)._core.move_to(memory.state)
     memory.attach()

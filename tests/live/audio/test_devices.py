@@ -71,7 +71,7 @@ def test_windows_finds_both_directions_on_the_best_system_and_shows_each_card_on
 def test_wasapi_is_opened_shared_at_its_own_count_or_exclusively(machine, exclusive, channels):
     machine(WINDOWS)
     patch = Patch("Focusrite", "Focusrite", "1", "1", exclusive=exclusive)
-    asked, _ = driver.new_stream(Memory({}).shared, resolve(patch, None))
+    asked, _ = driver.new_stream(Memory().shared, resolve(patch, None))
     assert (asked["channels"], asked["extra_settings"]["exclusive"]) == (channels, exclusive)
 
 
