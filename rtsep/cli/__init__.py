@@ -5,7 +5,7 @@ import gc
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from importlib import import_module
 from typing import Any
 
@@ -27,6 +27,7 @@ _MODULES = {
 }
 """Where each command is. Only the one that runs is imported, so that it starts quickly."""
 
+_HELP_FLAGS = ["-h", "--help"]
 _HELP = """Turns the drums in any music up or down, in files or while it plays.
 
 \b
@@ -53,7 +54,7 @@ def application(command: str = "") -> Any:
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+        context_settings={"help_option_names": _HELP_FLAGS, "max_content_width": 100},
     )
     version = typer.Option(
         False, "--version", callback=show_version, is_eager=True, help="Show the version."
@@ -83,6 +84,15 @@ def _no_collections() -> Iterator[None]:
         gc.enable()
 
 
+def _head_start(arguments: list[str]) -> AbstractContextManager[Any]:
+    """`live` has its driver's process load while the flags are read and the devices looked for."""
+    if arguments[:1] != ["live"] or {*_HELP_FLAGS} & {*arguments}:
+        return nullcontext()
+    from rtsep.live.audio.supervisor import launched_early
+
+    return launched_early()
+
+
 def main() -> None:
     # Or each of NumPy's BLAS threads would spin for 0.1 s after loading, and after every product.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
@@ -96,7 +106,8 @@ def main() -> None:
     with _no_collections():
         app = application(*arguments[:1])
     try:
-        app(arguments, prog_name="rtsep")
+        with _head_start(arguments) as early:
+            app(arguments, prog_name="rtsep", obj=early)
     except InputError as error:
         terminal.warn(f"error: {error}")
         sys.exit(1)

@@ -8,7 +8,7 @@ import sys
 from contextlib import ExitStack
 from typing import Annotated, Any
 
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
 from rtsep.cli import terminal
 from rtsep.cli.options import with_settings
@@ -20,7 +20,7 @@ from rtsep.errors import InputError
 from rtsep.hush import hushed
 from rtsep.live import levels, network
 from rtsep.live.audio.devices import Missing
-from rtsep.live.audio.supervisor import Launched, launched_early
+from rtsep.live.audio.supervisor import Launched
 from rtsep.live.host import Host
 from rtsep.live.options import Options
 from rtsep.live.ui.status import Monitor
@@ -31,6 +31,7 @@ from rtsep.store import rigs
 @with_cabling
 @with_programme
 def live(
+    context: Context,
     settings: Settings,
     cabling: Cabling,
     programme: dict[str, Any],
@@ -65,7 +66,7 @@ def live(
     with spooled(give_up) as spool:
         with ExitStack() as stack:
             sockets = {name: stack.enter_context(cabling.listen(name)) for name in cabling.ports}
-            host = _host(options, cabling, wait, stack.enter_context(launched_early()))
+            host = _host(options, cabling, wait, context.obj)
             stack.enter_context(hushed())
             stack.enter_context(host)
             for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -82,7 +83,7 @@ def live(
         _report(host)
 
 
-def _host(options: Options, cabling: Cabling, wait: bool, early: Launched) -> Host:
+def _host(options: Options, cabling: Cabling, wait: bool, early: Launched | None) -> Host:
     try:
         host = Host(options, terminal.say if wait else None, early)
     except InputError as error:

@@ -90,6 +90,7 @@ class Host:
             stack.callback(self.effects.pool.close)
             self._compile()
             self._assemble()
+            self._memory.fault_in()
             # A busy Python thread would otherwise hold up MIDI and effects for 5 ms at a time.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(0.0003)

@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,6 @@ class Sink:
             sign,
         )
         self._resample = resampling.Resampler(given.rate, held.rate, given.channels)
-        self._noise = np.random.default_rng(0)
         self._clipped, self.peak = 0, 0.0
         self.clipping = ""
         """A word on that, if any sample passed full scale."""
@@ -49,6 +49,10 @@ class Sink:
     def clips(self) -> bool:
         """Whether its samples are integers, which end at full scale."""
         return self._bits not in (None, "float")
+
+    @cached_property
+    def _noise(self) -> "np.random.Generator":
+        return np.random.default_rng(0)
 
     def write(self, block: np.ndarray) -> None:
         """Append (channels, frames)."""

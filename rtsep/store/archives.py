@@ -1,6 +1,7 @@
 """Versioned NumPy archives of plain arrays. Nothing in one is unpickled or taken on trust."""
 
 import io
+import math
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,15 +27,15 @@ class Archive:
         with self._members.open(f"{name}.npy") as file:
             if np.lib.format.read_magic(file) != (1, 0):
                 raise InputError(f'"{name}" is not a plain array.')
-            found, _, dtype = np.lib.format.read_array_header_1_0(file)
+            found, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
             if dtype.kind not in kinds or dtype.itemsize > 256:
                 raise InputError(f'"{name}" holds {dtype}, which a dictionary does not use there.')
             sizes = [size if isinstance(size, range) else range(size, size + 1) for size in shape]
             if len(found) != len(sizes) or not all(map(range.__contains__, sizes, found)):
                 wanted = ", ".join(f"{s[0]} to {s[-1]}" if len(s) > 1 else str(s[0]) for s in sizes)
                 raise InputError(f'"{name}" has shape {found}, and must have ({wanted}).')
-            file.seek(0)
-            return np.asarray(np.lib.format.read_array(file, allow_pickle=False))
+            values = np.frombuffer(file.read(math.prod(found) * dtype.itemsize), dtype)
+            return values.reshape(found, order="F" if is_fortran else "C")
 
     def floats(
         self, name: str, shape: tuple[int | range, ...], low: float, high: float

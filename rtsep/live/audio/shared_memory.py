@@ -85,13 +85,17 @@ class Memory:
         waiting.attach(self.shared.workers, self.wakes, self.answers)
         for name, samples in self._rings().items():
             self._header(name)["address"] = samples.ctypes.data
+        self.fault_in()
+        self.shared.engine = huge_pages.alias(self.state.ctypes.data, _STATE_BYTES)
+
+    def fault_in(self) -> None:
+        """The first process to do so has the pages made, which is the slow part."""
         for block in (self.state, self.shared.array, *self._rings().values()):
             address, size = block.ctypes.data, block.nbytes
             # On macOS the blocks are mapped files, which could be paged out. A refusal is no harm.
             if sys.platform != "win32":
                 ctypes.CDLL(None).mlock(ctypes.c_void_p(address), ctypes.c_size_t(size))
             native.library(CALLBACK).touch(address, size - 8, 0)
-        self.shared.engine = huge_pages.alias(self.state.ctypes.data, _STATE_BYTES)
 
 
 def word(view: Any, name: str) -> memoryview:

@@ -29,7 +29,7 @@ class Launched(NamedTuple):
 
 @contextmanager
 def launched_early() -> Iterator[Launched]:
-    """For a `Host` that is about to be made. Python then loads while the devices are looked for."""
+    """For a `Host` that is about to be made."""
     memory = Memory()
     with hushed():
         child = Child(driver.main, memory)
