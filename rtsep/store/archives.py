@@ -34,8 +34,10 @@ class Archive:
             if len(found) != len(sizes) or not all(map(range.__contains__, sizes, found)):
                 wanted = ", ".join(f"{s[0]} to {s[-1]}" if len(s) > 1 else str(s[0]) for s in sizes)
                 raise InputError(f'"{name}" has shape {found}, and must have ({wanted}).')
-            values = np.frombuffer(file.read(math.prod(found) * dtype.itemsize), dtype)
-            return values.reshape(found, order="F" if is_fortran else "C")
+            size = math.prod(found) * dtype.itemsize
+            if not size or len(data := file.read(size)) < size:
+                raise InputError(f'"{name}" is cut short.')
+            return np.frombuffer(data, dtype).reshape(found, order="F" if is_fortran else "C")
 
     def floats(
         self, name: str, shape: tuple[int | range, ...], low: float, high: float
