@@ -48,10 +48,10 @@ def _read_counter(_context: Any) -> Any:
 
 _cycles: Any = intrinsic(_read_counter)
 # The engine links to these, which are compiled apart. Here they are compiled with their caller.
-_analyse_input, _causal_branch, _advance_trunk, _look_ahead_branch = (
+_mask_bands, _causal_branch, _advance_trunk, _look_ahead_branch = (
     jit.stage(vars(stage)["function"])
     for stage in (
-        path.analyse_input,
+        path.mask_bands,
         path.causal_branch,
         path.advance_trunk,
         path.look_ahead_branch,
@@ -75,9 +75,9 @@ def _timed_steps(address: int, audio: np.ndarray, spent: np.ndarray) -> None:
         input_buffer.append(s.input, setup, audio, start, setup.step)
         step = s.steps
         now = _cycles()
-        _analyse_input(state, step)
+        path.analyse_input(state, step)
         now = _lap(spent, 0, now)
-        path.mask_bands(state, step)
+        _mask_bands(state, step)
         now = _lap(spent, 1, now)
         _causal_branch(state, step)
         now = _lap(spent, 2, now)

@@ -166,7 +166,7 @@ def refresh_templates(state: Record) -> None:
     nmf.refresh(s.nmf, w.nmf, w.banks, s.genre.blend, state.knobs.adapt)
 
 
-@apart(STATE)
+@stage
 def analyse_input(state: Record, step: int) -> None:
     """From `s.input` to `s.lowband`, `s.stereo` and `s.spectra`."""
     setup, plans, s = state.setup, state.plans, state.stages
@@ -202,7 +202,7 @@ def analyse_input(state: Record, step: int) -> None:
     faults.follow_peak(s.faults, s.spectra.power)
 
 
-@kernel
+@apart(STATE)
 def mask_bands(state: Record, step: int) -> None:
     """From `s.spectra` to `s.wiener`, and to `s.band_gru` with its logits for the causal branch."""
     s, w = state.stages, state.weights[state.slot]

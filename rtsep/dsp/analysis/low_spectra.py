@@ -111,7 +111,7 @@ def of_mixture(own: Record, branch: int, channels: int, samples: Floats) -> None
 def of_neighbours(own: Record, branch: int, channels: int, samples: Floats) -> None:
     """samples: (channels, 240), the neighbours' mean. The mixture's spectra must be there."""
     for window in range(NEIGHBOUR_WINDOWS):
-        _transform(own, NEIGHBOURS_LONG + window, branch, window, channels, samples)
+        _transform(own, NEIGHBOURS_LONG + window, branch, window, channels, samples[:])
     for channel in range(channels):
         for row in range(NEIGHBOURS_LONG, SPECTRA):
             _limit(own.by_channel[channel], row, own.limits)
@@ -141,19 +141,18 @@ def _transform(
     own: Record, row: int, branch: int, window: int, channels: int, samples: Floats
 ) -> None:
     """Two channels at a time, so the matrix is read half as often."""
-    left, right, zero = own.folded[0], own.folded[1], splat_half(ZERO)
+    zero = splat_half(ZERO)
     for channel in range(0, channels, 2):
         for member in range(2):
             _fold(own, branch, window, samples[channel + member], own.folded[member])
-        left_re = left_im = right_re = right_im = zero, zero, zero
-        for time in range(_REACHES[branch, window]):
-            cosines, sines = time * SPECTRUM, time * SPECTRUM + BINS
-            left_re = _add_products(left_re, left[_EVEN, time], cosines)
-            right_re = _add_products(right_re, right[_EVEN, time], cosines)
-            left_im = _add_products(left_im, left[_ODD, time], sines)
-            right_im = _add_products(right_im, right[_ODD, time], sines)
-        _put(own.by_channel[channel, row], left_re, left_im)
-        _put(own.by_channel[channel + 1, row], right_re, right_im)
+        for part in range(2):  # The real parts come of the even samples, and the others of the odd.
+            left = right = zero, zero, zero
+            for time in range(_REACHES[branch, window]):
+                at = time * SPECTRUM + part * BINS
+                left = _add_products(left, own.folded[0, part, time], at)
+                right = _add_products(right, own.folded[1, part, time], at)
+            _put(own.by_channel[channel, row], part * BINS, left)
+            _put(own.by_channel[channel + 1, row], part * BINS, right)
 
 
 @kernel
@@ -185,10 +184,10 @@ def _add_products(sums: _Part, sample: float32, at: int) -> _Part:
 
 
 @kernel
-def _put(spectrum: Floats, re: _Part, im: _Part) -> None:
-    for third in range(3):
-        store(spectrum, third * HALF_LANES, re[third])
-        store(spectrum, BINS + third * HALF_LANES, im[third])
+def _put(spectrum: Floats, at: int, part: _Part) -> None:
+    store(spectrum, at, part[0])
+    store(spectrum, at + HALF_LANES, part[1])
+    store(spectrum, at + 2 * HALF_LANES, part[2])
 
 
 @kernel

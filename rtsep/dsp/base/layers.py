@@ -9,6 +9,7 @@ from numpy import float32
 from rtsep.dsp.base.jit import Floats, kernel, stage
 from rtsep.dsp.base.lanes import (
     LANES,
+    Lanes,
     element,
     load,
     maximum,
@@ -113,9 +114,9 @@ def residual_cross(
                     d = d + splat(element(x, at + 3 * width)) * weight
                     e = e + splat(element(x, at + 4 * width)) * weight
                     f = f + splat(element(x, at + 5 * width)) * weight
-            for member, sums in ((0, a), (1, b), (2, c), (3, d), (4, e), (5, f)):
-                at = first + member * width + column
-                store(out, at, load(x, at) + positive_part(sums))
+            _store_tile(out, first + column, width, (a, b, c, d, e, f))
+            for at in range(first + column, first + TILE * width, width):
+                store(out, at, load(x, at) + positive_part(load(out, at)))
 
 
 @stage
@@ -293,5 +294,15 @@ def _tiles(
             if activation == RELU:
                 a, b, c = positive_part(a), positive_part(b), positive_part(c)
                 d, e, f = positive_part(d), positive_part(e), positive_part(f)
-            for member, sums in ((0, a), (1, b), (2, c), (3, d), (4, e), (5, f)):
-                store(out, to + member * outputs, sums)
+            _store_tile(out, to, outputs, (a, b, c, d, e, f))
+
+
+@kernel
+def _store_tile(out: Floats, at: int, stride: int, rows: tuple[Lanes, ...]) -> None:
+    """A loop over a tuple would go through memory."""
+    store(out, at, rows[0])
+    store(out, at + stride, rows[1])
+    store(out, at + 2 * stride, rows[2])
+    store(out, at + 3 * stride, rows[3])
+    store(out, at + 4 * stride, rows[4])
+    store(out, at + 5 * stride, rows[5])

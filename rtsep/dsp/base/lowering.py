@@ -153,7 +153,8 @@ class _Dispatcher(registry.CPUDispatcher):
         self._apart = not kernel.inline
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        return super().get_call_template([*map(self._general, arguments)], keywords)
+        named = {name: self._general(kind) for name, kind in dict(keywords).items()}
+        return super().get_call_template([*map(self._general, arguments)], named)
 
     def _general(self, kind: Any) -> Any:
         """Constants and fixed shapes are no reason for another copy. LLVM finds them again."""

@@ -41,6 +41,9 @@ def object_code(bitcode: bytes, machine: llvm.TargetMachine) -> bytes:
 def optimised(bitcode: bytes, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     module = llvm.parse_bitcode(bitcode)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    options = llvm.create_pipeline_tuning_options(speed_level=3)
+    # These would double the code, which leaves the cache between blocks as the data does.
+    options.loop_unrolling = options.loop_interleaving = False
+    builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return module

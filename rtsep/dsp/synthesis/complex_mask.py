@@ -51,22 +51,23 @@ def set_weights(
         own.gates[bin] = own.gate_bias[bin] + GRU_IN_GATE * gru_mask[bin] + outputs[bin, GATE]
     for bin in range(PADDED_BINS):
         own.gates[bin] = sigmoid(sharpness * own.gates[bin])
-    for bin in range(BINS):
-        for row in range(SPECTRA):
-            for part in range(2):
-                weight = min(max(outputs[bin, 2 * row + part], -WEIGHT_LIMIT), WEIGHT_LIMIT)
-                own.weights[row, part * BINS + bin] = own.gates[bin] * weight
-        if whole:
-            own.weights[MIDDLE, bin] += own.gates[bin]
+    for row in range(SPECTRA):
+        for bin in range(BINS):
+            own.weights[row, bin] = outputs[bin, 2 * row]
+            own.weights[row, BINS + bin] = outputs[bin, 2 * row + 1]
+        for at in range(SPECTRUM):
+            own.weights[row, at] = min(max(own.weights[row, at], -WEIGHT_LIMIT), WEIGHT_LIMIT)
+    scale_weights(own, own.weights[:], own.gates[:])
+    for bin in range(BINS if whole else 0):
+        own.weights[MIDDLE, bin] += own.gates[bin]
 
 
 @kernel
 def scale_weights(own: Record, weights: Floats, gains: Floats) -> None:
     """Take another mask's `weights`, (5, 48), times a gain for each bin."""
     for row in range(SPECTRA):
-        for bin in range(BINS):
-            own.weights[row, bin] = weights[row, bin] * gains[bin]
-            own.weights[row, BINS + bin] = weights[row, BINS + bin] * gains[bin]
+        for at in range(0, SPECTRUM, HALF_LANES):
+            store(own.weights[row], at, load_half(weights[row], at) * load_half(gains, at % BINS))
 
 
 @stage

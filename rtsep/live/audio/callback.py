@@ -4,16 +4,17 @@ Only this file sees all of the shared state, and so only it says what feeds what
 
     _take_in            the device's input, or the player's songs
     _separate           the engine -> three tracks, to which the player adds its own
-    _send               those tracks and the thru inputs go to the effects' workers, which answer
-    _band               the dry tracks are delayed to match and faded, and the wet ones replace them
-    _thru               likewise for the thru inputs, at a delay of their own
+    _effects
+      _send             those tracks and the thru inputs go to the effects' workers, which answer
+      _band             the dry tracks are delayed to match and faded, and the wet ones replace them
+      _thru             likewise for the thru inputs, at a delay of their own
     _mix                the tracks and the thru channels -> the outputs, under the ceiling
     channels            give_out: to the device. The take is spared its fades
 
 Throughout, `s` is the shared state. A call names a part's own state first.
 """
 
-from rtsep.dsp.base.jit import Floats, Record, exact, export
+from rtsep.dsp.base.jit import Floats, Record, apart, exact, export
 from rtsep.dsp.base.maths import ONE, ZERO, copy, fill
 from rtsep.dsp.base.memory import atomic_add, call, fence, floats_at, record_at
 from rtsep.dsp.base.records import offset
@@ -61,9 +62,7 @@ def callback(
         _take_in(s, rate, inputs, tracks[MIX], heard)
         _take_in_thru(s, inputs, thru_track[0], channel_count + len(routed))
         _separate(s, address + _TRACKS_AT, tracks)
-        _send(s, engine.knobs, rate, tracks, thru_track)
-        _band(s, engine.knobs, rate, tracks)
-        _thru(s, rate, thru_track)
+        _effects(s, chunk)
         _mix(s, rate, tracks, thru_track[0], routed)
         _record(s.take, channel_count, routed)
         ring.publish(s.take, chunk)
@@ -103,6 +102,17 @@ def _separate(s: Record, address: int, tracks: Floats) -> None:
     for track in range(3):
         playback.add(s.playback, FIRST_TRACK + track, tracks[track])
     playback.end(s.playback)
+
+
+@apart(SHARED)
+def _effects(s: Record, frames: int) -> None:
+    engine = state_at(s.engine)
+    rate = engine.setup.rate
+    tracks = floats_at(s.tracks.ctypes.data, (3, engine.setup.channels, frames))
+    thru_track = floats_at(s.thru_inputs.ctypes.data, (1, s.thru.count, frames))
+    _send(s, engine.knobs, rate, tracks, thru_track)
+    _band(s, engine.knobs, rate, tracks)
+    _thru(s, rate, thru_track)
 
 
 @exact

@@ -124,7 +124,8 @@ def mean(values: Floats) -> float32:
 def _deal_out(by_band: Floats, by_subband: Floats) -> None:
     """From (features, 48 bands) to (features * 3 members, sub-bands)."""
     for row in range(len(by_band)):
-        for member in range(BANDS_EACH):
-            for subband in range(SUBBANDS):
-                band = LOW_BANDS + BANDS_EACH * subband + member
-                by_subband[BANDS_EACH * row + member, subband] = by_band[row, band]
+        bands, members = by_band[row, LOW_BANDS:], by_subband[BANDS_EACH * row :]
+        for subband in range(SUBBANDS):
+            members[0, subband] = bands[BANDS_EACH * subband]
+            members[1, subband] = bands[BANDS_EACH * subband + 1]
+            members[2, subband] = bands[BANDS_EACH * subband + 2]
