@@ -15,7 +15,9 @@ from tests.released.frozen import Release
 from tests.support import read
 
 OLD = Release("0.3.0")
-EXACT_DB = 90
+EXACT_DB = 50
+"""Not to the bit, as the engine's sums have changed their order. Release 0.3.0 itself is only 55 dB
+from its drum stem when the input's last bit changes. Another dictionary's is about 12 dB away."""
 
 
 @pytest.fixture(autouse=True)
