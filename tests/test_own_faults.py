@@ -73,7 +73,7 @@ def test_in_reading_midi_dictionaries_presets_and_rigs(monkeypatch):
     monkeypatch.setattr(mido, "MidiFile", takes_nothing)
     with pytest.raises(TypeError):
         midi_files.read(ROOT / "tests/data/0.2.0/take.mid")
-    monkeypatch.setattr(np.lib.format, "read_array", takes_nothing)
+    monkeypatch.setattr(np.lib.format, "read_array_header_1_0", takes_nothing)
     with pytest.raises(TypeError):
         dictionaries.read(storage.SHIPPED / "dictionaries.npz")
     rigs.save(rigs.Rig({}))

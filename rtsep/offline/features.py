@@ -11,7 +11,7 @@ _LIMIT = 6
 
 def level(power: np.ndarray) -> np.ndarray:
     """The music's own power is 0.6, and each 22 dB is 1 more."""
-    return compiled.scaled_log(power, LEAST_POWER, scale=0.2, offset=0.6)
+    return compiled.scaled_log(power, float(LEAST_POWER), scale=0.2, offset=0.6)
 
 
 def loudness(powers: np.ndarray, reach: int) -> np.ndarray:

@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 from rtsep import Engine
+from rtsep.dsp.analysis import low_spectra, lowband
 from rtsep.dsp.base import fft, lowering, maths, records  # noqa: F401  It lets Numba call kernels.
 from rtsep.dsp.base.jit import kernel
+from rtsep.dsp.constants import CAUSAL, LOOK_AHEAD
 
 
 @numba.njit
@@ -44,3 +46,16 @@ def test_no_decay_ends_in_denormals_which_are_slow(tail):
     for path, array in records.leaves(engine._core.state["stages"]):
         size = np.abs(array)
         assert not ((size > 0) & (size < np.finfo(np.float32).tiny)).any(), path
+
+
+@pytest.mark.parametrize("channels", [1, 2, 8])
+@pytest.mark.parametrize("branch", [CAUSAL, LOOK_AHEAD])
+def test_the_low_spectra_are_plain_dfts(branch, channels):
+    own = records.View(records.allocate(low_spectra.STATE))
+    samples = np.random.default_rng(0).standard_normal((channels + 2, lowband.SPAN), np.float32)
+    low_spectra.of_mixture(own, branch, channels, samples)
+    phasors = low_spectra.phasors(branch, np.arange(lowband.SPAN))
+    for window in range(low_spectra.WINDOWS):
+        shape = low_spectra.window_shape(branch, window)
+        wanted = (samples[:channels] * shape * 2 / shape.sum()) @ phasors
+        assert np.allclose(own.by_channel[:channels, window], wanted, atol=1e-6)

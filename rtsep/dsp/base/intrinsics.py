@@ -39,10 +39,16 @@ _half_lanes = _LanesType(ir.VectorType(ir.FloatType(), HALF_LANES))
 _integers = _LanesType(_BITS)
 
 
+def _data(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
+    """Numba's `make_array` would emit a dozen instructions for this one, which slows compiling."""
+    position = context.data_model_manager[array_type].get_field_position("data")
+    return builder.extract_value(array, position)
+
+
 def _pointer(
     context: Any, builder: Any, array_type: Any, array: Any, index: Any, *, to: Any
 ) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
+    data = _data(context, builder, array_type, array)
     return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
 
 
@@ -153,7 +159,7 @@ def _vector_of(bits: int, count: int) -> ir.VectorType:
 
 def element(_context: Any, array: Any, _index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        data = _data(context, builder, signature.args[0], args[0])
         return builder.load(builder.gep(data, [args[1]]))
 
     return types.float32(array, types.intp), emit

@@ -6,6 +6,7 @@ inside every caller, all the way up. It also starts afresh for each constant tha
 
 import inspect
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -13,6 +14,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils, codegen, compiler, registry
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, lower_cast, typeof_impl
 
 from rtsep.dsp.base import intrinsics, jit
@@ -209,10 +211,11 @@ def bitcode(
     global _report
     _report = report
     try:
-        whole, *others = (
-            _c_function(_dispatcher(jit.stage(inspect.unwrap(each))), _signature(each), name)
-            for name, each in functions.items()
-        )
+        with _signatures_kept():
+            whole, *others = (
+                _c_function(_dispatcher(jit.stage(inspect.unwrap(each))), _signature(each), name)
+                for name, each in functions.items()
+            )
     finally:
         _report = None
     for other in others:
@@ -221,6 +224,27 @@ def bitcode(
         if not symbol.is_declaration and symbol.name not in functions:
             symbol.linkage = "internal"
     return bytes(whole.as_bitcode())
+
+
+@contextmanager
+def _signatures_kept() -> Iterator[None]:
+    """For each `+`, and on each turn of its inference, Numba would try all the rules again."""
+    context = registry.cpu_target.typing_context
+    resolve, found = context.resolve_function_type, {}
+
+    def resolve_once(function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or not isinstance(function, types.Function):
+            return resolve(function, arguments, keywords)
+        if (key := (function, *arguments)) not in found:
+            found[key] = resolve(function, arguments, keywords)
+        return found[key]
+
+    with global_compiler_lock:
+        context.resolve_function_type = resolve_once
+        try:
+            yield
+        finally:
+            del context.resolve_function_type
 
 
 def _signature(function: Any) -> Any:
