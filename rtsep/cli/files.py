@@ -12,7 +12,7 @@ from typer import Argument, Exit, Option
 from rtsep.batch.executors import executor
 from rtsep.batch.files import Batch, Target, rendering
 from rtsep.batch.jobs import SPLIT_KNOBS, Outcome, Recipe
-from rtsep.cli import terminal
+from rtsep.cli import allocator, terminal
 from rtsep.cli.options import Overwrite, with_settings
 from rtsep.control import midi_files
 from rtsep.control.desk import Desk
@@ -265,6 +265,7 @@ def run(
     working: dict[Path, float] = {}
     total, stopped = len(batch.outputs), False
     label = next(iter(batch.outputs)).name if total == 1 else f"{total} files"
+    allocator.keep_freed_memory()
     with (
         terminal.progress(label) as show,
         executor(jobs, scheduler) as pool,

@@ -52,13 +52,22 @@ def decode(part: Part, frames: int, block: int, first: int = 0) -> Iterator[np.n
             done = sound.seek(first) if first else 0
             while done < frames:
                 with hushed() if sound.format == "MP3" else nullcontext():
-                    samples = sound.read(min(block, frames - done), "float32", always_2d=True)
-                if not len(samples):
+                    samples = _read(sound, min(block, frames - done))
+                if not samples.size:
                     raise Damaged(f"{done} of its {frames} frames are there")
-                done += len(samples)
-                yield samples.T
+                done += samples.shape[1]
+                yield samples
     except soundfile.LibsndfileError as error:
         raise Damaged(error.error_string.removeprefix("Error : ").strip(".")) from None
+
+
+def _read(sound: soundfile.SoundFile, frames: int) -> np.ndarray:
+    """Up to so many, as float32 (channels, frames)."""
+    if sound.subtype != "PCM_16":
+        return np.asarray(sound.read(frames, "float32", always_2d=True).T)
+    # To convert these itself, libsndfile would call Python for every 8 kB.
+    samples = sound.read(frames, "int16", always_2d=True).T.astype(np.float32, order="C")
+    return np.asarray(samples * np.float32(2**-15))
 
 
 def _check_whole(sound: soundfile.SoundFile) -> None:

@@ -17,26 +17,30 @@ class PagedAudio:
         """Blocks come in order."""
         for number, on_page, in_block in _pages(at, at + block.shape[-1], self._page):
             part = block[..., in_block]
-            if part.any():
+            if sounds := sounding(part):
                 if number not in self._pages:
                     self._pages[number] = np.zeros((*self._rows, self._page), np.float32)
                 self._pages[number][..., on_page] = part
-                silent_end = 0
-                if not part[..., -1].any():
-                    sounds = part.reshape(-1, part.shape[-1]).any(axis=0)
-                    silent_end = int(np.flip(sounds).argmax())
-                self.sounds_until = at + in_block.stop - silent_end
+                self.sounds_until = at + in_block.start + sounds.stop
 
     def read(self, start: int, end: int) -> np.ndarray:
-        out = np.zeros((*self._rows, end - start), np.float32)
+        out = np.empty((*self._rows, end - start), np.float32)
         for number, on_page, in_block in _pages(start, end, self._page):
-            if number in self._pages:
-                out[..., in_block] = self._pages[number][..., on_page]
+            page = self._pages.get(number)
+            out[..., in_block] = 0 if page is None else page[..., on_page]
         return out
 
     def forget(self, before: int) -> None:
         while self._pages and (oldest := next(iter(self._pages))) < before // self._page:
             del self._pages[oldest]
+
+
+def sounding(block: np.ndarray) -> range:
+    """The frames of (*rows, frames) from its first sound to its last."""
+    if block[..., :1].any() and block[..., -1:].any():
+        return range(block.shape[-1])
+    frames = np.flatnonzero(block.any(axis=tuple(range(block.ndim - 1))))
+    return range(frames[0], frames[-1] + 1) if frames.size else range(0)
 
 
 def _pages(start: int, end: int, page: int) -> Iterator[tuple[int, slice, slice]]:

@@ -13,7 +13,7 @@ from rtsep.dsp.model.nmf import REFRESH_STEPS
 from rtsep.offline import blas, correction
 from rtsep.offline.context import Contexts
 from rtsep.offline.correction import Correction
-from rtsep.offline.paged_audio import PagedAudio
+from rtsep.offline.paged_audio import PagedAudio, sounding
 
 # These are in steps. They are multiples of `REFRESH_STEPS`, so that a pass which starts in the
 # middle of a song refreshes its templates at the same moments as one from the start.
@@ -119,8 +119,8 @@ class StudioPass:
         """Of the mixture among these frames. With none, it is before the first."""
         while end > first:
             start = max(end - RINGING * self.core.step, first)
-            if (sounds := np.flatnonzero(self._tracks.read(start, end)[MIX].any(axis=0))).size:
-                return start + int(sounds[-1])
+            if sounds := sounding(self._tracks.read(start, end)[MIX]):
+                return start + sounds[-1]
             end = start
         return first - 1
 
@@ -153,15 +153,15 @@ class StudioPass:
             block = self._song.read(
                 self._position, min(until, self._position + KEPT_SHARES // 2 * hop)
             )
-            sounds = np.asarray(block.any(axis=0))
-            silent_until = self._position + (int(sounds.argmax()) if sounds.any() else sounds.size)
+            sounds = sounding(block)
+            silent_until = self._position + (sounds.start if sounds else block.shape[1])
             if silent_until - self._sounds_until > WARM_UP * step:
                 self._position = silent_until
-                if sounds.any():
+                if sounds:
                     self._begin_at(silent_until)
                 continue
-            if sounds.any():
-                self._sounds_until = self._position + sounds.size - int(sounds[::-1].argmax())
+            if sounds:
+                self._sounds_until = self._position + sounds.stop
             self._tracks.write(self._position - delay, self.core.separate(block)[: self._count])
             self._position += block.shape[1]
             self.report(_ENGINE_SHARE * block.shape[1])

@@ -267,3 +267,13 @@ def test_libsndfile_is_handed_no_descriptor_to_leak(monkeypatch):
     after = os.open(path, os.O_RDONLY)
     os.close(after)
     assert after == before and given and not any(isinstance(file, int) for file in given)
+
+
+@pytest.mark.parametrize("extension", ["wav", "aiff", "caf", "w64", "au", "flac"])
+def test_every_16_bit_value_is_read_as_libsndfile_converts_it(tmp_path, extension):
+    values = np.arange(-(2**15), 2**15).astype(np.int16)
+    path = tmp_path / f"ramp.{extension}"
+    soundfile.write(path, np.stack([values, values[::-1]], axis=1), 44100, "PCM_16")
+    audio = open_audio(path).read()
+    assert audio.dtype == np.float32
+    np.testing.assert_array_equal(audio, soundfile.read(path, dtype="float32")[0].T)
