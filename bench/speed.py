@@ -33,7 +33,9 @@ def stereo(songs: list[Song], seconds: int) -> np.ndarray:
 def run(songs: list[Song], _options: Namespace) -> None:
     rate, audio = songs[0].rate, stereo(songs, _SECONDS)
     blocks = [block.copy() for block in np.split(audio, range(_BLOCK, audio.shape[1], _BLOCK), 1)]
+    # A first call may compile.
     librosa.effects.hpss(audio[:, :rate])
+    rtsep.Separator(latency="offline", drums_db=6)(audio, rate)
     peer, costs = [], {name: list[np.ndarray]() for name in _SETTINGS}
     offline = []
     for _ in range(_ROUNDS):  # Taking turns spreads the machine's noise over both sides.
