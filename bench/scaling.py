@@ -23,5 +23,6 @@ def _rows(paths: list[Path]) -> Iterator[list[Any]]:
     """Every iteration costs the same and needs the same memory, so a few show both."""
     for method in METHODS:
         flags = ["--method", method, *["-O", "iterations=3"] * (method != "median")]
+        split(paths[0], *flags)  # Nothing is timed while it compiles.
         short, long = (split(path, *flags) for path in paths)
         yield [method, short.cpu_s, long.cpu_s, round(short.megabytes), round(long.megabytes)]
