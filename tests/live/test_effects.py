@@ -3,7 +3,9 @@ race, but the workers are real processes. `test_show.py` has those on a JACK ser
 
 import os
 import signal
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pedalboard
@@ -14,6 +16,7 @@ from rtsep import Separator, render_files
 from rtsep.control import midi_files, midi_learn
 from rtsep.control.recognition import Listener
 from rtsep.live import priority
+from rtsep.live.effects import pool
 from rtsep.live.recorder import MidiTake
 from rtsep.live.ui import keys, status
 from rtsep.metrics import sdr_db
@@ -196,6 +199,26 @@ def test_leaving_a_cut_in_the_effects_just_after_a_miss_is_no_louder(since_s):
     stage.switch("default")
     assert stage.tone(0.3) == pytest.approx(0.025, rel=0.01)
     assert np.abs(np.hstack(stage.heard)).max() < 0.0255
+
+
+@pytest.mark.parametrize("played_s", [0, 0.1], ids=["at the start", "later"])
+def test_a_worker_has_hung_only_once_it_was_seen_to_be_behind_for_long(played_s, monkeypatch):
+    """The pool goes unpolled while a device opens, and a block may be under way at any poll."""
+    stage = Stage(write_preset("[[effects.output]]\neffect = 'Invert'"))
+    if played_s:
+        stage.tone(played_s)
+        stage.host.programs.poll(0)
+    os.kill(stage.host.effects._worker.child.process.pid, signal.SIGSTOP)
+    stage.hurry(True)
+    stage.tone(0.01)
+
+    def has_hung_at(now):
+        monkeypatch.setattr(pool, "time", SimpleNamespace(monotonic=lambda: now))
+        stage.host.programs.poll(0)
+        return any("hung" in line for line in said(stage.host))
+
+    later = time.monotonic() + 5
+    assert [has_hung_at(later + seconds) for seconds in (0, 0.4, 0.6)] == [False, False, True]
 
 
 @pytest.mark.slow

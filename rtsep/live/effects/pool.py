@@ -49,8 +49,9 @@ class Worker:
     last_cue: int = 0
     """The last that named it."""
     since: float = 0.0
-    """When it began to load, or was last seen to keep up."""
-    answered: int = 0
+    """When it began to load, or was first seen at `stuck_at`."""
+    stuck_at: int | None = None
+    """The clock up to which it has answered, if it was behind at the last poll."""
     last_words: str = ""
 
     @property
@@ -185,18 +186,18 @@ class Pool:
                 each.racks.add(entry.number)
             else:
                 entry.failure = message.why
-            each.loading = None
-            each.since = time.monotonic()
+            each.loading = each.stuck_at = None
 
     def _has_hung(self, each: Worker) -> bool:
+        """Only time in which it is known to owe an answer counts, as polls may be far apart."""
         now, answered = time.monotonic(), int(self._shared.ports[each.number].answered)
         if each.loading:
             return now - each.since > remote.LOADING_LIMIT_S
         is_behind = self._is_heard(each) and answered < self._shared.sent_until
         is_behind &= each.last_cue <= self._shared.cued
-        if not is_behind or answered != each.answered:
+        if not is_behind or answered != each.stuck_at:
             each.since = now
-            each.answered = answered
+            each.stuck_at = answered if is_behind else None
         return now - each.since > _HUNG_S
 
     def _place(self, each: Worker) -> tuple[Entry | None, Effect | None]:
