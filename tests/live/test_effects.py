@@ -176,6 +176,31 @@ def test_a_missed_answer_plays_the_dry_stems_at_the_same_level_with_no_click(gai
     assert splatter(np.hstack(stage.heard)[:, 4800:36000]) < 0.012 * level
 
 
+@pytest.mark.parametrize(
+    ("effect", "most_peak"),
+    [
+        ("'Invert'", 1.05),
+        ("'HighpassFilter'\ncutoff_frequency_hz = 220", 1.35),  # An eighth of a cycle ahead.
+        ("'HighpassFilter'\ncutoff_frequency_hz = 1000", 1.35),  # Nearly a quarter.
+    ],
+    ids=["inverted", "shifted a little", "shifted far"],
+)
+def test_a_missed_answer_makes_no_click_or_peak_at_any_phase(effect, most_peak):
+    stage = Stage(write_preset(f"[[effects.output]]\neffect = {effect}"))
+    level, worker = stage.tone(0.5), stage.host.effects._worker.child.process.pid
+    for _ in range(16):  # Each turn lasts 22 cycles of the tone and a sixteenth.
+        os.kill(worker, signal.SIGSTOP)
+        os.waitpid(worker, os.WUNTRACED)
+        stage.hurry(True)
+        stage.tone(BLOCK / RATE)
+        os.kill(worker, signal.SIGCONT)
+        stage.hurry(False)
+        stage.tone((22 + 1 / 16) / 220 - BLOCK / RATE)
+    heard = np.hstack(stage.heard[1:])
+    assert stage.host.shared.workers.missed == 16
+    assert np.abs(heard).max() < most_peak * level and splatter(heard) < 0.005 * level
+
+
 def test_a_cut_in_the_effects_holds_when_the_first_answer_is_missed():
     stage = Stage(write_preset("[[effects.output]]\neffect = 'Gain'\ngain_db = -20"))
     for worker in stage.workers:

@@ -1,7 +1,9 @@
 """Lets the dry tracks stand in for wet ones that have not come, with no jump in level or click.
 
 A missed answer leaves nothing to fade out. So the last difference between what was heard and the
-dry tracks is played backwards, and that is faded out.
+dry tracks is continued, and that is faded out. As far as it was in step with the dry tracks it goes
+on with them, and the rest is played backwards. Were all of it played backwards, it could add to
+the dry tracks where it had been cancelling them.
 """
 
 import numpy as np
@@ -14,7 +16,7 @@ from rtsep.dsp.constants import CHUNK, MAX_CHANNELS
 
 _MATCH_S, _DUCK_S, _RECOVER_S = 0.4, 0.002, 0.05
 _MOST_GAIN = float32(8)
-_CONCEAL_S, _TURN_S = 0.004, 0.0005
+_CONCEAL_S, _TURN_S = 0.004, 0.0009
 """The mirror image starts upside down for the second, so that its slope joins on as well."""
 _HISTORY = 2048
 
@@ -24,9 +26,13 @@ STATE = record(
     wet_power=(3,),
     wet_peak=(3,),
     gain_less_one=(3,),
-    differences=(3 * MAX_CHANNELS, _HISTORY),
+    # For each channel of each track.
+    past_dry=(3 * MAX_CHANNELS, _HISTORY),  # Matched in level.
+    differences=(3 * MAX_CHANNELS, _HISTORY),  # What was heard, less that.
+    in_step=(3 * MAX_CHANNELS,),  # See `_fit_in_step`.
+    # For all.
     position=np.int64,
-    has_history=np.int64,
+    history_frames=np.int64,
     lost_at=np.int64,
     conceal_frames=np.int64,
     gains=(CHUNK,),
@@ -44,10 +50,10 @@ def forget(own: Record) -> None:
 @exact
 def rest(own: Record) -> None:
     """While there are no effects."""
-    for row in range(len(own.differences) if own.has_history else 0):
+    for row in range(len(own.differences) if own.history_frames else 0):
         fill(own.differences[row], ZERO)
     fill(own.gain_less_one, ZERO)
-    own.has_history = own.conceal_frames = 0
+    own.history_frames = own.conceal_frames = 0
 
 
 @exact
@@ -65,7 +71,7 @@ def conceal(own: Record, rate: float) -> None:
 @exact
 def advance(own: Record, frames: int) -> None:
     own.position += frames
-    own.has_history = 1
+    own.history_frames += frames
 
 
 @exact
@@ -98,25 +104,57 @@ def blend(
     wrap, since = _HISTORY - 1, own.position - own.lost_at
     concealed = min(max(own.conceal_frames - since, 0), frames)
     for channel in range(channels):
-        past = own.differences[track * channels + channel]
+        row = track * channels + channel
+        if concealed and not since:
+            own.in_step[row] = _fit_in_step(own, row)
         for frame in range(frames):
             matched = own.gains[frame] * dry[channel, frame]
             heard = wet[channel, frame] + shares[frame] * (matched - wet[channel, frame])
             if frame < concealed:
-                heard += _mirrored(own, past, since + frame + 1, rate)
-            past[(own.position + frame) & wrap] = heard - matched
+                heard += _continued(own, row, since + frame + 1, rate, matched)
+            own.past_dry[row, (own.position + frame) & wrap] = matched
+            own.differences[row, (own.position + frame) & wrap] = heard - matched
             dry[channel, frame] = heard
     if not concealed:
         own.conceal_frames = 0
 
 
 @exact
-def _mirrored(own: Record, past: Floats, age: int, rate: float) -> float32:
-    """age: in frames since the last that was heard whole."""
-    last, image = past[(own.lost_at - 1) % _HISTORY], past[(own.lost_at - 1 - age) % _HISTORY]
-    upside_down = ONE - _smooth(age / (_TURN_S * rate))
+def _fit_in_step(own: Record, row: int) -> float32:
+    """The multiple of the dry track that best fits the difference just before the loss.
+
+    It is 0 for effects that change little, -1 if they leave nothing in phase, and -2 if inverted.
+    """
+    if own.history_frames <= own.conceal_frames:
+        return ZERO
+    product, power = ZERO, float32(1e-20)
+    for age in range(own.conceal_frames):
+        at = (own.lost_at - 1 - age) % _HISTORY
+        product += own.differences[row, at] * own.past_dry[row, at]
+        power += own.past_dry[row, at] * own.past_dry[row, at]
+    return min(max(product / power, float32(-2)), ZERO)
+
+
+@exact
+def _continued(own: Record, row: int, age: int, rate: float, dry: float32) -> float32:
+    """The difference as it fades out. age: in frames since the last that was heard whole."""
+    last, image = _out_of_step(own, row, 0), _out_of_step(own, row, age)
+    mirrored = image + float32(2) * _bell(age / (_TURN_S * rate)) * (last - image)
     fade = ONE - _smooth(age / own.conceal_frames)
-    return float32(fade * (image + float32(2) * upside_down * (last - image)))
+    return float32(fade * (own.in_step[row] * dry + mirrored))
+
+
+@exact
+def _out_of_step(own: Record, row: int, age: int) -> float32:
+    """The rest of the difference, so many frames before the last that was heard whole."""
+    at = (own.lost_at - 1 - age) % _HISTORY
+    return float32(own.differences[row, at] - own.in_step[row] * own.past_dry[row, at])
+
+
+@exact
+def _bell(share: float) -> float32:
+    """From 1 down to 0. In so short a turn, the jump in `_smooth`'s curvature would be a click."""
+    return float32(max(1 - share * share, 0.0) ** 8)
 
 
 @exact
@@ -139,7 +177,7 @@ def _match(
         most = cut if cut < 1 else min(max(own.wet_peak[track] / peak, ONE), _MOST_GAIN)
         wanted = min(np.sqrt(own.wet_power[track] / own.dry_power[track]), most)
     gain = ONE + own.gain_less_one[track]
-    is_new = is_unheard and not own.has_history
+    is_new = is_unheard and not own.history_frames
     step = ONE if is_new else float32(1 / ((_DUCK_S if wanted < gain else _RECOVER_S) * rate))
     for frame in range(dry.shape[1]):
         gain += step * (wanted - gain)
