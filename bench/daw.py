@@ -56,6 +56,7 @@ if os.geteuid() == 0:
 _FIRST_LV2_KNOB = 9
 _ROUNDING_DB = 100
 _TICKS_A_SECOND = 282240000
+_EXPORT_BLOCK = 2048
 
 
 class Project:
@@ -85,16 +86,18 @@ class Project:
         self._arrange(audio)
 
     def export(self) -> np.ndarray:
-        """Ardour 7.3's tool at times crashes or hangs as it ends, with other plugins too."""
+        """Ardour 7.3's tool at times crashes, hangs or spoils its file, even with no plugin."""
         made = self._home / "export.wav"
         flags = ("-b", "float", "-s", RATE, "-o", made)
-        for _ in range(3):
+        for _ in range(5):
             made.unlink(missing_ok=True)
             with suppress(InputError, subprocess.TimeoutExpired):
                 self._run(f"{self._ardour}-export", *flags, self._folder, "project")
             if made.exists() and soundfile.info(made).frames == self._frames:
-                return np.asarray(soundfile.read(made, dtype="float32")[0].T)
-        raise InputError("Ardour did not finish an export in three tries.")
+                audio = np.asarray(soundfile.read(made, dtype="float32")[0].T)
+                if not _is_spoiled(audio):
+                    return audio
+        raise InputError("Ardour did not make a whole export in five tries.")
 
     def reopen_and_save(self) -> None:
         self._lua(_REOPEN)
@@ -156,6 +159,15 @@ class Project:
         holds = [(frame - 1, db) for (_, db), (frame, _) in pairwise(FADER)]
         events.text = "".join(f"{time(frame)} {db}\n" for frame, db in sorted([*FADER, *holds]))
         project.write(self._folder / "project.ardour")
+
+
+def _is_spoiled(audio: np.ndarray) -> bool:
+    """Whether Ardour has put one stray value, which may be NaN, at the start of a channel's blocks.
+
+    audio: (channels, frames).
+    """
+    starts = audio[:, _EXPORT_BLOCK::_EXPORT_BLOCK]
+    return any(np.unique(channel).size == 1 for channel in starts)
 
 
 def expected(audio: np.ndarray, latency: str, silence: int) -> np.ndarray:
