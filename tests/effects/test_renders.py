@@ -90,6 +90,9 @@ def test_a_render_is_pedalboard_by_hand_on_the_stems(name, channels, monkeypatch
     wanted, rendered = by_hand(make, drums), read("b.wav") - harmonic
     if name == "ZamHeadX2":  # In such long blocks, the first one in a process passes the dry sound.
         wanted = max(wanted, drums, key=lambda each: sdr_db(each, rendered))
+    if name == "ZamTube":  # In pedalboard alone, two loads may be 52 dB apart. It dies away in 1 s.
+        assert sdr_db(wanted, rendered) > 40
+        wanted, rendered = wanted[:, RATE:], rendered[:, RATE:]
     # pedalboard's GSM is 16 dB from itself when it is given a piece in two calls.
     assert sdr_db(wanted, rendered) > (10 if "GSM" in name else 60)
 
