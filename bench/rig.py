@@ -85,6 +85,7 @@ class _Patchbay:
         self._midi = self._source.midi_outports.register("knobs")
         self._audio, self._position = np.zeros((2, 0), np.float32), 0
         self._level = level
+        self._late_s = 0.0
         self._outbox: list[list[int]] = []
         self._heard: list[np.ndarray] = []
         self._sent_at: list[int] = []
@@ -100,7 +101,13 @@ class _Patchbay:
         return self._position >= self._audio.shape[1] + RATE // 10
 
     def plug_midi(self, port: str = "rtsep:rtsep") -> None:
+        """Returns once messages get through. A connection counts only from JACK's next cycle."""
         self._source.connect(self._midi, port)
+        wait_for(lambda: self._midi.is_connected_to(port))
+
+    def hold_up_cycles(self, seconds: float) -> None:
+        """Be so late in every cycle, as a client on a busy machine is."""
+        self._late_s = seconds
 
     def send(self, *message: int) -> None:
         self._outbox.append(list(message))
@@ -139,6 +146,8 @@ class _Patchbay:
 
     def _take(self, _frames: int) -> None:
         self._heard.append(np.stack([port.get_array() for port in self._ins]))
+        if self._late_s:
+            time.sleep(self._late_s)
 
 
 class _Elsewhere(BaseManager):

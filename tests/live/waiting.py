@@ -26,7 +26,19 @@ def said(host):
 
 
 def notice(host, words):
-    return until(host, lambda: said(host) and words in (text := said(host).pop(0)) and text)
+    """The next notice that has these words. Those before it are dropped."""
+    dropped = []
+
+    def found():
+        while unread := said(host):
+            if words in (text := unread.pop(0)):
+                return text
+            dropped.append(text)
+
+    try:
+        return until(host, found)
+    except TimeoutError:
+        raise TimeoutError(f'the host did not say "{words}", but only {dropped}') from None
 
 
 def from_first_sound(audio):

@@ -5,6 +5,7 @@ Ports are polled. A callback would take the GIL inside JACK's own process cycle.
 
 import os
 import re
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -20,11 +21,17 @@ from rtsep.live.ports.backends import JACK, WINDOWS, Backend
 
 VIRTUAL = "rtsep"
 _ALSA_CLIENTS = Path("/proc/asound/seq/clients")
+_CONNECT_S = 2.0
+"""A connection that has not been made after so long is asked for again."""
 
 
 class _Wanted(NamedTuple):
     name: str
     sends: bool
+
+    @property
+    def kind(self) -> str:
+        return "MIDI out" if self.sends else "MIDI"
 
 
 class _Open(NamedTuple):
@@ -33,6 +40,7 @@ class _Open(NamedTuple):
     client: Any
     end: str
     """The name of our end of the connection."""
+    opened_at: float
 
 
 class Ports:
@@ -46,6 +54,8 @@ class Ports:
         self._virtual: Any = None
         self._graph: Graph | None = None
         self._open: dict[_Wanted, _Open] = {}
+        self._connecting: dict[_Wanted, _Open] = {}
+        """JACK makes a connection in its next cycle, and until then it looks like a broken one."""
         self._said: dict[object, str] = {}
 
     @property
@@ -88,22 +98,25 @@ class Ports:
                 self._open_virtual(backend)
 
     def scan(self, *, strict: bool = False) -> bool:
-        """Let go of what was unplugged, and open what was plugged in. True if any was opened."""
-        opened = False
+        """Let go of what was unplugged, and open what was plugged in. True if any now connects."""
+        connected = False
         for wanted in self._wanted if self._backends else ():
             present = self._present(wanted.sends)
             if (each := self._open.get(wanted)) and not self._stands(each, present):
                 backends.close(self._open.pop(wanted).client)
             try:
-                opened |= wanted not in self._open and self._look_for(wanted, present)
+                if wanted not in self._open and wanted not in self._connecting:
+                    self._look_for(wanted, present)
             except InputError as error:
                 if strict:
                     raise
                 self._report(wanted, str(error), Severity.WARNING)
-        return opened
+            connected |= wanted in self._connecting and self._confirm(wanted, present)
+        return connected
 
     def close(self) -> None:
-        for client in filter(None, [self._virtual, *(each.client for each in self._open.values())]):
+        hardware = [each.client for each in (self._open | self._connecting).values()]
+        for client in filter(None, [self._virtual, *hardware]):
             backends.close(client)
         for backend in self._backends:
             backend.close()
@@ -112,6 +125,7 @@ class Ports:
         self._virtual = None
         self._graph = None
         self._open = {}
+        self._connecting = {}
         self._backends = []
         self._said = {}
 
@@ -135,18 +149,17 @@ class Ports:
             return not re.search(ours, _ALSA_CLIENTS.read_text(errors="replace"), re.M)
         return True
 
-    def _look_for(self, wanted: _Wanted, present: list[tuple[str, Backend]]) -> bool:
-        kind = "MIDI out" if wanted.sends else "MIDI"
+    def _look_for(self, wanted: _Wanted, present: list[tuple[str, Backend]]) -> None:
         numbered = any(backend.api == WINDOWS for _, backend in present)
         ports = [port for port, _ in present]
         index = names.match(wanted.name, ports, "MIDI port", numbered=numbered)
         if index is None:
             waiting = "is not plugged in. It will be picked up when it is."
-            self._report(wanted, f'{kind}: "{wanted.name}" {waiting}')
-            return False
+            return self._report(wanted, f'{wanted.kind}: "{wanted.name}" {waiting}')
         port, backend = present[index]
-        if any((w.sends, each.port) == (wanted.sends, port) for w, each in self._open.items()):
-            return False
+        taken = (self._open | self._connecting).items()
+        if any((other.sends, each.port) == (wanted.sends, port) for other, each in taken):
+            return
         way, client = "out" if wanted.sends else "in", None
         end = f"{way}-{os.getpid()}-{self._wanted.index(wanted)}"
         try:
@@ -158,12 +171,23 @@ class Ports:
         except backends.refusals() as error:
             if client:
                 backends.close(client)
-            self._report(wanted, f'cannot open MIDI port "{port}": {error}', Severity.WARNING)
-            return False
-        self._open[wanted] = _Open(port, backend, client, end)
-        self._said.pop(wanted, None)
-        self._report(wanted, f'{kind}: "{port}" is connected.')
-        return True
+            return self._cannot_open(wanted, port, error)
+        self._connecting[wanted] = _Open(port, backend, client, end, time.monotonic())
+
+    def _confirm(self, wanted: _Wanted, present: list[tuple[str, Backend]]) -> bool:
+        """Whether the connection that was asked for has been made. If so, it is put to use."""
+        each = self._connecting[wanted]
+        if self._stands(each, present):
+            self._open[wanted] = self._connecting.pop(wanted)
+            self._said.pop(wanted, None)
+            self._report(wanted, f'{wanted.kind}: "{each.port}" is connected.')
+            return True
+        is_there = (each.port, each.backend) in present
+        if not is_there or time.monotonic() - each.opened_at > _CONNECT_S:
+            backends.close(self._connecting.pop(wanted).client)
+            if is_there:
+                self._cannot_open(wanted, each.port, f"{each.backend.name} did not connect it")
+        return False
 
     def _open_virtual(self, backend: Backend) -> None:
         # JACK's clients need names of their own, and the audio's is "rtsep".
@@ -175,11 +199,14 @@ class Ports:
         except backends.refusals() as error:
             if client:
                 backends.close(client)
-            return self._report("", f'cannot open MIDI port "{VIRTUAL}": {error}', Severity.WARNING)
+            return self._cannot_open("", VIRTUAL, error)
         if backend.api == JACK and self._graph:
             self._graph.alias(f"{owner}:{VIRTUAL}", f"{VIRTUAL}:{VIRTUAL}")
         self._virtual = client
         self._report("", f'MIDI: the virtual port "{VIRTUAL}" is open on {backend.name}.')
+
+    def _cannot_open(self, about: object, port: str, cause: Exception | str) -> None:
+        self._report(about, f'cannot open MIDI port "{port}": {cause}', Severity.WARNING)
 
     def _report(self, about: object, text: str, severity: Severity = Severity.INFO) -> None:
         if self._said.get(about) != text:

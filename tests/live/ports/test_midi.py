@@ -14,8 +14,9 @@ import pytest
 from bench.rig import wait_for
 from rtsep import Engine, InputError
 from rtsep.live import names
+from rtsep.live.jack_graph import Graph
 from rtsep.live.notices import Notices
-from rtsep.live.ports import backends
+from rtsep.live.ports import backends, midi
 from rtsep.live.ports.midi import Ports
 from rtsep.metrics import sdr_db
 from rtsep.store import presets
@@ -158,6 +159,7 @@ def test_with_no_midi_at_all_the_audio_runs_and_one_line_says_why(live, song):
 
 def test_learn_binds_the_next_control_and_saves_it(host):
     with controller("new") as out, host(midi=("new",)) as running:
+        notice(running, "is connected")
         running.controller.learn("decay")
         out.send_message([0xB3, 20, 5])
         notice(running, "decay is learned, as a fader (CC 20 ch 4)")
@@ -226,10 +228,38 @@ def test_a_controller_that_is_back_within_one_scan_works(host):
             again = controller("quick")
             out = again.__enter__()
         assert "not plugged" not in notice(running, "MIDI")
-        play_for(running, 0.05)  # A connection counts from JACK's next cycle.
         out.send_message([0xB0, 20, 127])
         until(running, lambda: running.desk.get("drums_db") == 12)
         again.__exit__(None, None, None)
+
+
+def test_late_cycles_lose_no_message_from_a_controller_that_was_just_connected(bay):
+    """JACK makes a connection in its next cycle. Until then, it looks like a broken one."""
+    notices = Notices()
+    with controller("fader") as out, closing(Ports(["fader"], [], notices)) as ports:
+        ports.find_backends()
+        bay.hold_up_cycles(0.05)
+        wait_for(ports.scan)
+        out.send_message([0xB0, 20, 127])
+        assert not ports.scan()
+        assert wait_for(lambda: list(ports.messages())) == [[0xB0, 20, 127]]
+        assert sum("is connected" in str(each) for each in notices.take()) == 1
+
+
+def test_a_connection_that_is_never_made_is_reported_and_asked_for_again(server, monkeypatch):
+    notices = Notices()
+    with controller("fader") as out, closing(Ports(["fader"], [], notices)) as ports:
+        ports.find_backends()
+        with monkeypatch.context() as patch:
+            patch.setattr(midi, "_CONNECT_S", 0)
+            patch.setattr(Graph, "peers", lambda *_: [])
+            assert not ports.scan() and not ports.scan() and ports.connected == ["rtsep"]
+        assert [str(each) for each in notices.take()[1:]] == [
+            'warning: cannot open MIDI port "fader:out": Jack did not connect it'
+        ]
+        wait_for(ports.scan)
+        out.send_message([0xB0, 20, 127])
+        assert wait_for(lambda: list(ports.messages())) == [[0xB0, 20, 127]]
 
 
 def test_values_go_back_and_a_controller_that_echoes_causes_no_loop(host, either_library):
